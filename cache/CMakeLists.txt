@@ -1,0 +1,11 @@
+find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
+
+larder_library(cache
+  cache.cpp entry_index.cpp hash.cpp
+  policies/registry.cpp
+  http/answer.cpp http/date.cpp http/directives.cpp http/freshness.cpp http/headers.cpp
+  http/message.cpp http/redirect.cpp http/storing.cpp http/url.cpp http/validation.cpp
+  http/vary.cpp)
+set_target_properties(larder_cache PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_include_directories(larder_cache SYSTEM PRIVATE ${XXHASH_INCLUDE_DIR})
+target_link_libraries(larder_cache PUBLIC larder::base)

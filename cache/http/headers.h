@@ -1,0 +1,108 @@
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace larder::http {
+
+struct Header {
+  std::string_view name;
+  std::string_view value;
+};
+
+/// Header fields in order, with repeats. Names match without regard to case. All of it sits in one
+/// allocation, and any change invalidates the views that were handed out. A value type.
+class Headers {
+ public:
+  class Iterator {
+   public:
+    explicit Iterator(const char* position) : position_(position) {}
+
+    Header operator*() const {
+      Lengths lengths{};
+      std::memcpy(&lengths, position_, sizeof lengths);
+      const char* name = position_ + sizeof lengths;
+      return {{name, lengths.name}, {name + lengths.name, lengths.value}};
+    }
+    Iterator& operator++() {
+      const std::string_view value = (**this).value;
+      position_ = value.data() + value.size();
+      return *this;
+    }
+    bool operator==(const Iterator&) const = default;
+
+   private:
+    const char* position_;
+  };
+
+  Headers() = default;
+  Headers(std::initializer_list<Header> headers);
+
+  /// A copy with room for `spare_bytes` more.
+  Headers(const Headers& other, size_t spare_bytes);
+
+  Iterator begin() const { return Iterator(packed_.data()); }
+  Iterator end() const { return Iterator(packed_.data() + packed_.size()); }
+  bool empty() const { return packed_.empty(); }
+  size_t count() const;
+
+  /// The memory in use, which is a little more than the size on the wire.
+  size_t bytes() const { return packed_.size(); }
+
+  bool has(std::string_view name) const { return first(name).has_value(); }
+  std::optional<std::string_view> first(std::string_view name) const;
+
+  /// The members of a comma-separated field, over all of its lines.
+  std::vector<std::string_view> list(std::string_view name) const;
+
+  /// Neither view may point into this object.
+  void add(std::string_view name, std::string_view value);
+  void set(std::string_view name, std::string_view value);
+  void remove(std::string_view name);
+
+  template <class Predicate>
+  void remove_if(Predicate matches_name) {
+    Headers kept;
+    kept.packed_.reserve(packed_.size());
+    for (const Header header : *this) {
+      if (!matches_name(header.name)) {
+        kept.add(header.name, header.value);
+      }
+    }
+    *this = std::move(kept);
+  }
+
+  void clear() { packed_.clear(); }
+  void shrink_to_fit() { packed_.shrink_to_fit(); }
+  bool operator==(const Headers&) const = default;
+
+ private:
+  struct Lengths {
+    uint32_t name;
+    uint32_t value;
+  };
+
+  std::string packed_;  // For each field: Lengths, name, value.
+};
+
+/// The trimmed, non-empty members of a list. A comma inside quotes does not split.
+std::vector<std::string_view> split_list(std::string_view value);
+
+/// Adds a header that somebody typed as "Name: value". Throws UsageError.
+void add_header_line(std::string_view line, Headers& headers);
+
+/// Whether the text is a valid field name or method (RFC 9110, section 5.6.2).
+bool is_token(std::string_view text);
+
+/// Whether fields of this name concern one connection only (RFC 9110, section 7.6.1).
+bool is_hop_by_hop(std::string_view name);
+
+/// Drops those, and the fields that Connection names.
+void remove_hop_by_hop(Headers& headers);
+
+}  // namespace larder::http

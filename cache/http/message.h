@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "larder/cache/http/headers.h"
+
+namespace larder::http {
+
+/// Immutable bytes that copies and slices share. A value type; copies may be used on any thread.
+class Body {
+ public:
+  Body() = default;
+  explicit Body(std::string bytes);
+
+  /// Bytes that stay valid for as long as `owner` lives.
+  Body(const std::shared_ptr<const void>& owner, std::string_view bytes)
+      : data_(owner, bytes.data()), size_(bytes.size()) {}
+
+  std::string_view view() const { return {data_.get(), size_}; }
+  size_t size() const { return size_; }
+  bool empty() const { return size_ == 0; }
+  Body slice(size_t offset, size_t length) const { return {data_, view().substr(offset, length)}; }
+
+ private:
+  std::shared_ptr<const char> data_;
+  size_t size_ = 0;
+};
+
+struct Request {
+  std::string url;
+  std::string method = "GET";
+  Headers headers;
+  Body body;
+};
+
+struct Response {
+  int status = 0;
+  Headers headers;
+  Body body;
+};
+
+/// GET and HEAD, the methods that a stored response can answer.
+inline bool is_retrieval(std::string_view method) {
+  return method == "GET" || method == "HEAD";
+}
+
+/// Methods that change nothing at the origin (RFC 9110, section 9.2.1).
+bool is_safe(std::string_view method);
+
+/// Methods that may be sent twice (RFC 9110, section 9.2.2).
+bool is_idempotent(std::string_view method);
+
+/// Whether a header or query parameter with this name is likely to hold a secret.
+bool looks_like_credential(std::string_view name);
+
+/// Whether any of the headers looks like a credential.
+bool carries_credentials(const Headers& headers);
+
+}  // namespace larder::http

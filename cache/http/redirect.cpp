@@ -1,0 +1,61 @@
+#include "larder/cache/http/redirect.h"
+
+#include "larder/base/error.h"
+#include "larder/base/text.h"
+
+namespace larder::http {
+
+bool is_redirect(const Response& response) {
+  const int status = response.status;
+  return ((status >= 301 && status <= 303) || status == 307 || status == 308) &&
+         response.headers.has("Location");
+}
+
+Url follow_redirect(Request& request, const Url& from, const Response& redirect,
+                    HostEncoder encode_host) {
+  Url next;
+  try {
+    next = from.resolve(redirect.headers.first("Location").value_or(""), encode_host);
+  } catch (const Error& error) {
+    throw Error(
+        ErrorCode::origin_broken,
+        concat({from.origin(), " redirected to a URL that cannot be followed: ", error.what()}));
+  }
+  const bool becomes_get = redirect.status == 303
+                               ? request.method != "HEAD"
+                               : redirect.status < 303 && request.method == "POST";
+  const bool other_origin = next.origin() != from.origin();
+  request.headers.remove_if([&](std::string_view name) {
+    return (becomes_get && to_lower(name).starts_with("content-")) ||
+           (other_origin && looks_like_credential(name));
+  });
+  if (becomes_get) {
+    request.method = "GET";
+    request.body = {};
+  }
+  request.url = next.key();
+  return next;
+}
+
+std::vector<std::string> invalidated_keys(std::string_view method, const Url& url,
+                                          const Response& response, HostEncoder encode_host) {
+  if (is_safe(method) || response.status >= 400) {
+    return {};
+  }
+  std::vector<std::string> keys = {url.key()};
+  for (const std::string_view name : {"Location", "Content-Location"}) {
+    try {
+      const Url named = url.resolve(response.headers.first(name).value_or(""), encode_host);
+      // One origin must not be able to flush another's entries.
+      if (named.origin() == url.origin() &&
+          std::find(keys.begin(), keys.end(), named.key()) == keys.end()) {
+        keys.push_back(named.key());
+      }
+    } catch (const Error&) {
+      continue;  // What is no URL names nothing stored.
+    }
+  }
+  return keys;
+}
+
+}  // namespace larder::http

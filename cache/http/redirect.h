@@ -1,0 +1,26 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "larder/cache/http/message.h"
+#include "larder/cache/http/url.h"
+
+// Where a response points: the next hop of a redirect, and what a write makes obsolete.
+namespace larder::http {
+
+inline constexpr int kMaxRedirects = 10;
+
+bool is_redirect(const Response& response);
+
+/// Rewrites `request`, which was for `from`, into the request for the next hop, and returns that
+/// hop's URL (RFC 9110, section 15.4). Credentials stay behind when the origin changes.
+/// Throws Error when the Location cannot be followed.
+Url follow_redirect(Request& request, const Url& from, const Response& redirect,
+                    HostEncoder encode_host);
+
+/// The keys that this exchange invalidates (RFC 9111, section 4.4).
+std::vector<std::string> invalidated_keys(std::string_view method, const Url& url,
+                                          const Response& response, HostEncoder encode_host);
+
+}  // namespace larder::http

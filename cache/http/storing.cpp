@@ -1,0 +1,244 @@
+#include "larder/cache/http/storing.h"
+
+#include <array>
+
+#include "larder/base/text.h"
+#include "larder/cache/cache.h"
+#include "larder/cache/http/date.h"
+#include "larder/cache/http/directives.h"
+#include "larder/cache/http/vary.h"
+
+namespace larder::http {
+namespace {
+
+// RFC 9110, section 15.1.
+bool is_heuristically_cacheable(int status) {
+  constexpr std::array kStatuses = {200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501};
+  return std::find(kStatuses.begin(), kStatuses.end(), status) != kStatuses.end();
+}
+
+// The statuses that RFC 9110 defines.
+bool is_understood(int status) {
+  const auto within = [&](int first, int last) { return status >= first && status <= last; };
+  return within(200, 206) || within(300, 305) || within(307, 308) || within(400, 417) ||
+         within(421, 422) || status == 426 || within(500, 505);
+}
+
+// These answer a precondition or range of one request, or RFC 6585 forbids storing them.
+bool is_never_stored(int status) {
+  constexpr std::array kStatuses = {304, 412, 416, 428, 429, 431, 511};
+  return status < 200 || std::find(kStatuses.begin(), kStatuses.end(), status) != kStatuses.end();
+}
+
+// RFC 9111, section 4.2.1.
+std::optional<Millis> explicit_lifetime(const Headers& headers, const Directives& directives,
+                                        TimePoint date, bool shared) {
+  if (shared && directives.s_maxage) {
+    return *directives.s_maxage;
+  }
+  if (directives.max_age) {
+    return *directives.max_age;
+  }
+  if (!headers.has("Expires")) {
+    return std::nullopt;
+  }
+  // A malformed Expires is in the past (section 5.3).
+  return std::max(date_in(headers, "Expires", date).value_or(date) - date, Millis(0));
+}
+
+// A tenth of the time since the last change (RFC 9111, section 4.2.2), but at most a day.
+Millis heuristic_lifetime(const Headers& headers, TimePoint date) {
+  const Millis unchanged = date - date_in(headers, "Last-Modified", date).value_or(date);
+  const Millis tenth = std::chrono::floor<Seconds>(unchanged / 10);
+  return std::clamp<Millis>(tenth, Millis(0), std::chrono::hours(24));
+}
+
+// RFC 9111, section 4.2.3. Date counts whole seconds, so the time of arrival is rounded to match.
+Millis initial_age(const Headers& headers, TimePoint date, Timing timing) {
+  const Millis apparent = std::chrono::floor<Seconds>(timing.received) - date;
+  const Millis corrected = stated_age(headers) + (timing.received - timing.sent);
+  return std::max({apparent, corrected, Millis(0)});
+}
+
+std::optional<NotStored> forbidden_by_message(const Request& request, const Response& response,
+                                              const Directives& directives, bool shared) {
+  if (request.method != "GET" || !request.body.empty()) {
+    return NotStored::method;
+  }
+  if (request_directives(request.headers).no_store) {
+    return NotStored::request_no_store;
+  }
+  if (response.status == 206) {
+    return NotStored::partial;
+  }
+  if (is_never_stored(response.status) ||
+      (directives.must_understand && !is_understood(response.status))) {
+    return NotStored::status;
+  }
+  if (directives.no_store && !directives.must_understand) {
+    return NotStored::no_store;
+  }
+  if (shared && directives.is_private) {
+    return NotStored::is_private;
+  }
+  if (varies_on_everything(response.headers)) {
+    return NotStored::vary_star;
+  }
+  return std::nullopt;
+}
+
+void remove_unstorable_fields(Headers& headers, const Directives& directives, bool shared) {
+  headers.remove("Age");
+  for (const std::string& name : directives.no_cache_fields) {
+    headers.remove(name);
+  }
+  if (shared) {
+    for (const std::string& name : directives.private_fields) {
+      headers.remove(name);
+    }
+  }
+  headers.shrink_to_fit();
+}
+
+void copy_reuse_directives(const Directives& directives, bool shared, StoredResponse& stored) {
+  stored.stale_while_revalidate = directives.stale_while_revalidate.value_or(Seconds(0));
+  stored.stale_if_error = directives.stale_if_error.value_or(Seconds(0));
+  stored.always_validate = directives.no_cache;
+  stored.never_stale = directives.no_cache || directives.must_revalidate ||
+                       (shared && (directives.proxy_revalidate || directives.s_maxage));
+  stored.immutable = directives.immutable;
+  // RFC 9111, section 3.5.
+  stored.serves_authorized =
+      !shared || directives.is_public || directives.must_revalidate || directives.s_maxage;
+}
+
+bool could_be_reused(const StoredResponse& stored) {
+  const bool has_grace = stored.stale_while_revalidate + stored.stale_if_error > Seconds(0);
+  return has_validator(stored.response.headers) ||
+         (!stored.always_validate && (stored.lifetime > Millis(0) || has_grace));
+}
+
+// Why a shared cache must keep this response from other callers, if it must.
+std::optional<NotStored> meant_for_one_caller(const Request& request, const StoredResponse& stored,
+                                              bool explicitly_cacheable) {
+  if (!stored.serves_authorized && request.headers.has("Authorization")) {
+    return NotStored::authorized;
+  }
+  if (!explicitly_cacheable && stored.response.headers.has("Set-Cookie")) {
+    return NotStored::set_cookie;
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::string_view to_string(NotStored reason) {
+  switch (reason) {
+    case NotStored::method:
+      return "method";
+    case NotStored::request_no_store:
+      return "request-no-store";
+    case NotStored::status:
+      return "status";
+    case NotStored::partial:
+      return "partial";
+    case NotStored::no_store:
+      return "no-store";
+    case NotStored::is_private:
+      return "private";
+    case NotStored::authorized:
+      return "authorized";
+    case NotStored::set_cookie:
+      return "set-cookie";
+    case NotStored::vary_star:
+      return "vary-star";
+    case NotStored::no_freshness:
+      return "no-freshness";
+    case NotStored::invalidated:
+      return "invalidated";
+    case NotStored::too_large:
+      return "too-large";
+    case NotStored::not_admitted:
+      return "not-admitted";
+  }
+  return "unknown";
+}
+
+std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
+                                                         const Response& response, Timing timing,
+                                                         const Rules& rules) {
+  const Headers& headers = response.headers;
+  const Directives directives = response_directives(headers);
+  if (const auto reason = forbidden_by_message(request, response, directives, rules.shared)) {
+    return *reason;
+  }
+  const TimePoint date = date_in(headers, "Date", timing.received)
+                             .value_or(std::chrono::floor<Seconds>(timing.received));
+  const std::optional<Millis> stated = explicit_lifetime(headers, directives, date, rules.shared);
+  const bool may_guess =
+      is_heuristically_cacheable(response.status) || directives.is_public || directives.is_private;
+  if (!stated && !may_guess) {
+    return NotStored::status;
+  }
+
+  StoredResponse stored{.response = response,
+                        .selecting = selecting_headers(request.headers, headers),
+                        .born = timing.received - initial_age(headers, date, timing),
+                        .received = timing.received};
+  stored.lifetime = stated.value_or(rules.default_ttl.value_or(heuristic_lifetime(headers, date)));
+  const bool explicitly_cacheable =
+      directives.is_public || (stated && *stated > Millis(0) && !directives.no_cache);
+  if (rules.ttl_override && may_guess) {
+    stored.lifetime = *rules.ttl_override;
+  }
+  copy_reuse_directives(directives, rules.shared, stored);
+  if (rules.shared && !explicitly_cacheable) {
+    // The origin never said that this is the same for everybody.
+    select_by_credentials(request.headers, stored.selecting);
+    stored.selected_by_credentials = true;
+  }
+  stored.fresh_on_arrival = !stored.always_validate && stored.lifetime > timing.sent - stored.born;
+  remove_unstorable_fields(stored.response.headers, directives, rules.shared);
+
+  if (rules.shared) {
+    if (const auto reason = meant_for_one_caller(request, stored, explicitly_cacheable)) {
+      return *reason;
+    }
+  }
+  if (!could_be_reused(stored)) {
+    return NotStored::no_freshness;
+  }
+  return stored;
+}
+
+Seconds stated_age(const Headers& response) {
+  const std::vector<std::string_view> ages = response.list("Age");
+  return parse_delta_seconds(ages.empty() ? "" : ages.front()).value_or(Seconds(0));
+}
+
+bool has_validator(const Headers& response) {
+  return response.has("ETag") || response.has("Last-Modified");
+}
+
+bool may_answer(const StoredResponse& stored, const Headers& request) {
+  // What an anonymous caller was told, a 404 say, is no answer for one who has signed in.
+  return selects(request, stored.selecting) &&
+         (stored.serves_authorized || !request.has("Authorization")) &&
+         (!stored.selected_by_credentials || covers_credentials(stored.selecting, request));
+}
+
+Headers selecting_like(const StoredResponse& sibling, const Headers& request) {
+  Headers selecting = selecting_headers(request, sibling.response.headers);
+  if (sibling.selected_by_credentials) {
+    select_by_credentials(request, selecting);
+  }
+  return selecting;
+}
+
+uint64_t heap_bytes_of(const StoredResponse& stored) {
+  constexpr uint64_t kBodyOwnerBytes = 80;
+  return heap_bytes(stored.response.headers.bytes()) + heap_bytes(stored.selecting.bytes()) +
+         heap_bytes(stored.response.body.size()) + kBodyOwnerBytes;
+}
+
+}  // namespace larder::http

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+#include <variant>
+
+#include "larder/base/clock.h"
+#include "larder/cache/http/message.h"
+
+// Whether a response may be stored, and what is kept of it (RFC 9111, section 3).
+namespace larder::http {
+
+/// What a cache's owner decides.
+struct Rules {
+  /// False for a cache that serves one user.
+  bool shared = true;
+  /// The lifetime of responses that state none, in place of the Last-Modified heuristic.
+  std::optional<Millis> default_ttl;
+  /// The lifetime of responses that may be stored, whatever they state.
+  std::optional<Millis> ttl_override;
+  /// How long past its freshness a response may stand in for an origin that cannot be reached.
+  Millis stale_if_unreachable = std::chrono::hours(24);
+};
+
+/// When the request left and when the response's headers arrived.
+struct Timing {
+  TimePoint sent;
+  TimePoint received;
+};
+
+/// A whole response, with everything that a lookup needs already parsed.
+struct StoredResponse {
+  Response response;  ///< Without Age, which is computed for each reply.
+  Headers selecting;  ///< See selecting_headers().
+  TimePoint born;     ///< When its age was zero.
+  TimePoint received;
+  Millis lifetime{};
+  Seconds stale_while_revalidate{};
+  Seconds stale_if_error{};
+  bool always_validate = false;  ///< no-cache
+  bool never_stale = false;      ///< must-revalidate and the like
+  bool immutable = false;
+  bool serves_authorized = false;        ///< May answer a request that has Authorization.
+  bool selected_by_credentials = false;  ///< Only for requests with the same cookies and keys.
+  bool fresh_on_arrival = false;         ///< Leaving aside the time that the request itself took.
+};
+
+enum class NotStored {
+  method,
+  request_no_store,
+  status,
+  partial,
+  no_store,
+  is_private,
+  authorized,
+  set_cookie,
+  vary_star,
+  no_freshness,
+  invalidated,
+  too_large,
+  not_admitted,
+};
+
+inline constexpr size_t kNotStoredReasons = static_cast<size_t>(NotStored::not_admitted) + 1;
+
+/// The reason's name in replies, logs and metric labels.
+std::string_view to_string(NotStored reason);
+
+std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
+                                                         const Response& response, Timing timing,
+                                                         const Rules& rules);
+
+/// The response's Age field; 0 when it is absent or malformed (RFC 9111, section 5.1).
+Seconds stated_age(const Headers& response);
+
+bool has_validator(const Headers& response);
+
+/// Whether the stored response is one that this request may be given, fresh or not.
+bool may_answer(const StoredResponse& stored, const Headers& request);
+
+/// The selecting headers that this request's response will have if it is like `sibling`, which is
+/// another response for the same URL.
+Headers selecting_like(const StoredResponse& sibling, const Headers& request);
+
+/// The heap memory that the response holds, besides its own struct.
+uint64_t heap_bytes_of(const StoredResponse& stored);
+
+}  // namespace larder::http

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "larder/cache/http/headers.h"
+
+// Which requests a stored response may answer (RFC 9111, section 4.1).
+namespace larder::http {
+
+/// Whether the response depends on more than request headers: "Vary: *", or a malformed Vary.
+bool varies_on_everything(const Headers& response);
+
+/// What the request had in each field that the response varies on. A response with a content
+/// coding varies on Accept-Encoding, whether or not it says so.
+Headers selecting_headers(const Headers& request, const Headers& response);
+
+/// Whether `request` has the same in those fields.
+bool selects(const Headers& request, const Headers& selecting);
+
+/// Adds the request's cookies, API keys and the like to `selecting`, as if Vary had named them.
+void select_by_credentials(const Headers& request, Headers& selecting);
+
+/// Whether `selecting` names every credential that the request has.
+bool covers_credentials(const Headers& selecting, const Headers& request);
+
+/// Whether the request's Accept-Encoding allows that content coding. Without the field only
+/// "identity" is allowed, since a caller who did not ask cannot be assumed to decode.
+bool accepts_coding(const Headers& request, std::string_view coding);
+
+}  // namespace larder::http

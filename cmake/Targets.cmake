@@ -1,0 +1,41 @@
+# How every Larder target is declared.
+
+if(LARDER_SANITIZE)
+  add_compile_options(-fsanitize=${LARDER_SANITIZE} -fno-sanitize-recover=all
+    -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${LARDER_SANITIZE})
+endif()
+
+function(larder_warnings target)
+  # Designated initialisers leave fields at their defaults on purpose.
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wnon-virtual-dtor
+    -Wno-missing-field-initializers $<$<BOOL:${LARDER_WERROR}>:-Werror>)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+    # GCC 12 warns about its own std::string concatenation (GCC bug 105329).
+    target_compile_options(${target} PRIVATE -Wno-restrict -Wno-psabi)
+  endif()
+endfunction()
+
+# A static library of the current folder, whose headers are included as "larder/<folder>/x.h".
+# Each library gets an include root that shows its own folder alone, so including a header of a
+# library that was not linked fails to compile.
+function(larder_library name)
+  file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  set(root ${PROJECT_BINARY_DIR}/include/${name})
+  cmake_path(GET folder PARENT_PATH parent)
+  file(MAKE_DIRECTORY ${root}/larder/${parent})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${root}/larder/${folder} SYMBOLIC)
+
+  add_library(larder_${name} STATIC ${ARGN})
+  add_library(larder::${name} ALIAS larder_${name})
+  set_target_properties(larder_${name} PROPERTIES EXPORT_NAME ${name})
+  target_compile_features(larder_${name} PUBLIC cxx_std_20)
+  target_include_directories(larder_${name} PUBLIC
+    $<BUILD_INTERFACE:${root}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  larder_warnings(larder_${name})
+endfunction()
+
+function(larder_program name)
+  add_executable(${name} ${ARGN})
+  larder_warnings(${name})
+endfunction()
