@@ -1,0 +1,178 @@
+/**
+ * Larder's API. One port serves it over the framed or buffered transport, with the binary or
+ * compact protocol, so a stock client works with its defaults. Calls may be pipelined; replies
+ * come in order. After a timeout, close the connection: the late reply is still on its way.
+ */
+
+namespace cpp larder.wire
+namespace java larder
+namespace py larder
+
+/** How a request was answered. After redirects it is the costliest outcome among the hops. */
+enum Outcome {
+  /** Fetched from the origin. */
+  MISS = 1,
+  /** Fresh in the cache; the origin was not asked. */
+  HIT = 2,
+  /** The origin confirmed the stored copy and sent no body. */
+  REVALIDATED = 3,
+  /** A stored copy past its freshness, where HTTP or the caller allows it. */
+  STALE = 4,
+  /** Shared another caller's origin fetch. */
+  COALESCED = 5,
+  /** The cache took no part: an unsafe method, or "Cache-Control: no-store" in the request. */
+  BYPASS = 6,
+}
+
+enum ErrorCode {
+  /** A malformed URL, method, header or message. Sending it again will not help. */
+  INVALID_REQUEST = 1,
+  /** The origin's address or host is not allowed, or the call needs the admin token. */
+  FORBIDDEN = 2,
+  /** The name did not resolve, the connection failed, or the certificate was not trusted. */
+  ORIGIN_UNREACHABLE = 3,
+  ORIGIN_TIMEOUT = 4,
+  /** The origin's reply was cut short or malformed, or it redirected without end. */
+  ORIGIN_BROKEN = 5,
+  /** The call or the origin's reply is over a limit. Fetch a large body with Range headers. */
+  TOO_LARGE = 6,
+  /** The proxy is at a limit, or cannot do this just now. Try again after a pause. */
+  OVERLOADED = 7,
+  /** The proxy wants a token; see authenticate(). */
+  UNAUTHENTICATED = 8,
+}
+
+struct Header {
+  1: string name
+  /** Binary, since HTTP allows bytes that are not UTF-8. */
+  2: binary value
+}
+
+struct Request {
+  /** An http or https URL. "user:password@" becomes an Authorization header. */
+  1: string url
+  /** GET when unset. Methods other than GET and HEAD pass through, and writes invalidate. */
+  2: optional string method
+  /**
+   * In order; a name may repeat. Cache-Control, conditional and Range headers work as in HTTP.
+   * Host, Content-Length and hop-by-hop headers are the proxy's business and are ignored.
+   * Bodies come decompressed unless Accept-Encoding allows their coding.
+   */
+  3: optional list<Header> headers
+  4: optional binary body
+  /** For the whole call, redirects included. It cannot extend the proxy's --origin-timeout. */
+  5: optional i32 timeout_ms
+  /** True when unset. At most 10 are followed; credentials do not follow to another origin. */
+  6: optional bool follow_redirects
+}
+
+struct Response {
+  /** The origin's 404 or 500 is a Response, not a ProxyError. */
+  1: i32 status
+  /** The origin's headers, with Cache-Status (RFC 9211) and, from the cache, Age. */
+  2: list<Header> headers
+  3: binary body
+  4: Outcome outcome
+  /** Time since the origin produced or last confirmed this response. */
+  5: i64 age_seconds
+  /** Where the response came from; set only when redirects were followed. */
+  6: optional string final_url
+  /** Why a fetched response was not stored, such as "no-store" or "no-freshness". */
+  7: optional string not_stored_reason
+}
+
+exception ProxyError {
+  1: ErrorCode code
+  /** For people: the cause and, where there is one, the remedy. */
+  2: string message
+}
+
+struct PartitionStats {
+  1: string name
+  2: string policy
+  3: i64 entries
+  4: i64 used_bytes
+  5: i64 capacity_bytes
+  6: i64 evictions
+}
+
+/** Counts since the proxy started. */
+struct Stats {
+  1: string version
+  2: i64 uptime_seconds
+  /** Answered get, fetch and getDocument calls, by outcome in lower case. */
+  3: map<string, i64> outcomes
+  /** The share of those that were HIT, STALE or REVALIDATED, from 0 to 1. */
+  4: double hit_ratio
+  /** The same share, by body bytes. */
+  5: double byte_hit_ratio
+  /** Calls that ended in a ProxyError. */
+  6: i64 errors
+  7: i64 origin_requests
+  8: i64 connections
+  /** The partition named "default" comes first. */
+  9: list<PartitionStats> partitions
+}
+
+/** Set exactly one field. */
+struct Selection {
+  /** Every URL that starts with this, such as "https://example.com/api/". */
+  1: optional string prefix
+  /** Every response whose Surrogate-Key header has this word. */
+  2: optional string tag
+  3: optional bool everything
+}
+
+struct ListRequest {
+  /** Only URLs that start with this. */
+  1: optional string prefix
+  /** The previous page's next_cursor; unset for the first page. */
+  2: optional string cursor
+  /** About how many entries a page should hold: 100 when unset, 1000 at most. */
+  3: optional i32 limit
+}
+
+/** One stored response. A URL with several variants has one for each. */
+struct ListedEntry {
+  1: string url
+  2: i32 status
+  3: i64 body_bytes
+  4: i64 age_seconds
+  /** Negative once it is stale. */
+  5: i64 ttl_seconds
+  6: string partition
+}
+
+struct Listing {
+  /** In no particular order. A page may be empty although more follow. */
+  1: list<ListedEntry> entries
+  /** Unset on the last page. */
+  2: optional string next_cursor
+}
+
+service CacheProxy {
+  /** A GET with no headers that follows redirects. */
+  Response get(1: string url) throws (1: ProxyError error)
+
+  Response fetch(1: Request request) throws (1: ProxyError error)
+
+  /**
+   * Drops every stored variant of the URL; returns how many there were. A fetch that is under
+   * way is not stored. Needs the admin token if the proxy has one.
+   */
+  i64 purge(1: string url) throws (1: ProxyError error)
+
+  /** The body alone, whatever the status. Wire-compatible with clients of the gtrpc proxy. */
+  binary getDocument(1: string url) throws (1: ProxyError error)
+
+  Stats stats() throws (1: ProxyError error)
+
+  /** Like purge(), for many URLs at once. */
+  i64 purgeMatching(1: Selection selection) throws (1: ProxyError error)
+
+  /** Pages through what is in memory. Needs the admin token if the proxy has one. */
+  Listing listEntries(1: ListRequest request) throws (1: ProxyError error)
+
+  /** Presents the token or the admin token. It holds for the rest of this connection. */
+  void authenticate(1: string token) throws (1: ProxyError error)
+}
