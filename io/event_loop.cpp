@@ -1,0 +1,135 @@
+#include "larder/io/event_loop.h"
+
+#include <event2/event.h>
+#include <pthread.h>
+#include <sys/eventfd.h>
+
+#include <stdexcept>
+
+namespace larder::io {
+namespace {
+
+event_base* new_base() {
+  const std::unique_ptr<event_config, void (*)(event_config*)> config(event_config_new(),
+                                                                      event_config_free);
+  event_config_set_flag(config.get(), EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV);
+  event_base* base = event_base_new_with_config(config.get());
+  if (base == nullptr) {
+    throw std::runtime_error("cannot create an event loop; raise the limit on open files");
+  }
+  return base;
+}
+
+void call_function(evutil_socket_t /*fd*/, short /*what*/, void* function) {
+  (*static_cast<std::function<void()>*>(function))();
+}
+
+}  // namespace
+
+Event::Event(EventLoop& loop)
+    : base_(loop.base()), event_(event_new(base_, -1, 0, nullptr, nullptr)) {
+  if (event_ == nullptr) {
+    throw std::bad_alloc();
+  }
+}
+
+Event::~Event() {
+  event_free(event_);
+}
+
+Watcher::Watcher(EventLoop& loop, int fd, std::function<void(Readiness)> on_ready)
+    : Event(loop), fd_(fd), on_ready_(std::move(on_ready)) {}
+
+void Watcher::watch(Readiness interest) {
+  if (interest == interest_) {
+    return;
+  }
+  interest_ = interest;
+  event_del(event_);
+  if (interest.read || interest.write) {
+    const auto what = static_cast<short>((interest.read ? EV_READ : 0) |
+                                         (interest.write ? EV_WRITE : 0) | EV_PERSIST);
+    const auto notify = [](evutil_socket_t /*fd*/, short ready, void* self) {
+      static_cast<Watcher*>(self)->on_ready_({(ready & EV_READ) != 0, (ready & EV_WRITE) != 0});
+    };
+    event_assign(event_, base_, fd_, what, notify, this);
+    event_add(event_, nullptr);
+  }
+}
+
+Timer::Timer(EventLoop& loop, std::function<void()> on_time)
+    : Event(loop), on_time_(std::move(on_time)) {
+  event_assign(event_, base_, -1, 0, call_function, &on_time_);
+}
+
+void Timer::start(Micros delay) {
+  const timeval after{.tv_sec = delay.count() / 1'000'000, .tv_usec = delay.count() % 1'000'000};
+  event_add(event_, &after);
+}
+
+void Timer::start_soon() {
+  event_active(event_, EV_TIMEOUT, 0);
+}
+
+void Timer::stop() {
+  event_del(event_);
+}
+
+SignalHandler::SignalHandler(EventLoop& loop, int signal, std::function<void()> on_signal)
+    : Event(loop), on_signal_(std::move(on_signal)) {
+  event_assign(event_, base_, signal, EV_SIGNAL | EV_PERSIST, call_function, &on_signal_);
+  event_add(event_, nullptr);
+}
+
+EventLoop::EventLoop()
+    : base_(new_base(), event_base_free),
+      wake_(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)),
+      wake_watcher_(*this, wake_.get(), [this](Readiness) { run_posted(); }) {
+  if (!wake_) {
+    throw std::runtime_error("cannot create an event loop; raise the limit on open files");
+  }
+  wake_watcher_.watch({.read = true});
+}
+
+void EventLoop::run() {
+  event_base_dispatch(base());
+}
+
+void EventLoop::stop() {
+  post([this] { event_base_loopbreak(base()); });
+}
+
+void EventLoop::post(std::function<void()> task) {
+  std::unique_lock lock(mutex_);
+  const bool was_empty = posted_.empty();
+  posted_.push_back(std::move(task));
+  lock.unlock();
+  if (was_empty) {
+    ::eventfd_write(wake_.get(), 1);
+  }
+}
+
+void EventLoop::run_posted() {
+  eventfd_t count = 0;
+  ::eventfd_read(wake_.get(), &count);
+  std::vector<std::function<void()>> tasks;
+  {
+    const std::lock_guard lock(mutex_);
+    tasks.swap(posted_);
+  }
+  for (std::function<void()>& task : tasks) {
+    std::exchange(task, nullptr)();
+  }
+}
+
+LoopThread::LoopThread(EventLoop& loop, const std::string& name)
+    : loop_(loop), thread_([&loop] { loop.run(); }) {
+  ::pthread_setname_np(thread_.native_handle(), name.c_str());
+}
+
+LoopThread::~LoopThread() {
+  loop_.stop();
+  thread_.join();
+}
+
+}  // namespace larder::io

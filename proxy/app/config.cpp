@@ -1,0 +1,196 @@
+#include "larder/proxy/app/config.h"
+
+#include <sched.h>
+
+#include <set>
+
+#include "larder/base/error.h"
+#include "larder/base/text.h"
+#include "larder/proxy/app/config_file.h"
+#include "larder/proxy/app/flags.h"
+#include "larder/proxy/origin/international_host.h"
+
+namespace larder::proxy {
+namespace {
+
+constexpr std::string_view kUsage =
+    "Usage: larder-proxy [FLAGS]\n\n"
+    "A caching HTTP proxy that apps call over Thrift. Every flag is also a variable, as in\n"
+    "LARDER_CACHE_SIZE=1G, and a key in the --config file, as in cache-size = \"1G\". A flag wins\n"
+    "over a variable, and a variable over the file. Defaults are in brackets.";
+
+constexpr std::string_view kExamples =
+    "Examples:\n"
+    "  larder-proxy --cache-size 1G\n"
+    "  larder-proxy --allow-net 10.0.0.0/8 --default-ttl 30s\n"
+    "  larder-proxy --listen 0.0.0.0:9090 --token-file token --tls-cert cert.pem --tls-key key.pem";
+
+size_t usable_cores() {
+  cpu_set_t cores;
+  return ::sched_getaffinity(0, sizeof cores, &cores) == 0 ? static_cast<size_t>(CPU_COUNT(&cores))
+                                                           : 1;
+}
+
+std::string variable_for(std::string_view name) {
+  std::string variable = "LARDER_" + to_upper(name);
+  std::replace(variable.begin(), variable.end(), '-', '_');
+  return variable;
+}
+
+void set_from(const std::string& place, const Flag& flag, std::string_view value) {
+  try {
+    flag.set(value);
+  } catch (const UsageError& error) {
+    throw UsageError(concat({place, ": ", error.what()}));
+  }
+}
+
+// Returns the names of the flags that were given, or nothing after --help.
+std::optional<std::set<std::string>> apply_arguments(Arguments arguments, std::vector<Flag> flags) {
+  std::set<std::string> given;
+  for (Flag& flag : flags) {
+    flag.set = [&given, name = flag.name, set = flag.set](std::string_view value) {
+      given.insert(name);
+      set(value);
+    };
+  }
+  const CommandLine command{std::string(kUsage), std::move(flags), std::string(kExamples)};
+  return command.parse_flags_only(arguments) ? std::optional(given) : std::nullopt;
+}
+
+void apply_environment(const Environment& environment, const std::vector<Flag>& flags,
+                       std::set<std::string>& given, Config& config) {
+  std::vector<std::string> known;
+  for (const Flag& flag : flags) {
+    const std::string& variable = known.emplace_back(variable_for(flag.name));
+    const auto found = environment.find(variable);
+    if (found != environment.end() && !found->second.empty() && given.insert(flag.name).second) {
+      set_from(variable, flag, found->second);
+    }
+  }
+  for (const auto& [variable, value] : environment) {
+    if (variable.starts_with("LARDER_") && !is_one_of(variable, {"LARDER_PROXY"}) &&
+        std::find(known.begin(), known.end(), variable) == known.end()) {
+      config.warnings.push_back(
+          concat({variable, " is no setting and is ignored", suggestion(variable, known)}));
+    }
+  }
+}
+
+const Flag& flag_for(const FileSetting& setting, const std::vector<Flag>& flags) {
+  std::vector<std::string> names;
+  for (const Flag& flag : flags) {
+    if (flag.name == setting.name) {
+      return flag;
+    }
+    names.push_back(flag.name);
+  }
+  std::string hint = suggestion(setting.name, names);
+  if (hint.empty()) {
+    hint = setting.partition.empty() ? "; keys are named like the flags in --help"
+                                     : "; a partition takes " + join(names, ", ");
+  }
+  throw UsageError(concat({setting.place, ": unknown key", hint}));
+}
+
+void apply_file(const std::string& path, const std::set<std::string>& given, Config& config) {
+  for (const FileSetting& setting : read_config_file(path)) {
+    std::vector<NamedPartition>& partitions = config.partitions;
+    const bool top_level = setting.partition.empty();
+    if (!top_level && (partitions.empty() || partitions.back().name != setting.partition)) {
+      partitions.push_back({.name = setting.partition});
+    }
+    const std::vector<Flag> flags =
+        top_level ? setting_flags(config) : partition_flags(partitions.back());
+    const Flag& flag = flag_for(setting, flags);
+    if (top_level && given.contains(flag.name)) {
+      continue;
+    }
+    for (const std::string& value : setting.values) {
+      set_from(setting.place, flag, value);
+    }
+  }
+}
+
+void check_together(const Config& config) {
+  if (config.rpc.tls_certificate_file.empty() != config.rpc.tls_key_file.empty()) {
+    throw UsageError("TLS needs both --tls-cert and --tls-key");
+  }
+  if (config.max_buffered < 2 * config.limits.body_bytes) {
+    throw UsageError(concat({"--max-buffered (", format_size(config.max_buffered),
+                             ") must be at least twice --max-body-size (",
+                             format_size(config.limits.body_bytes), ")"}));
+  }
+}
+
+PartitionSettings resolve_partition(const NamedPartition& named, const PartitionSettings& whole) {
+  const bool plain_name = std::all_of(named.name.begin(), named.name.end(), [](char c) {
+    return is_letter(c) || is_digit(c) || c == '-' || c == '_';
+  });
+  if (!plain_name || named.name == whole.name) {
+    throw UsageError(concat({"a partition cannot be named ", quote(named.name),
+                             "; use letters, digits, - and _, and not 'default'"}));
+  }
+  if (named.prefixes.empty() || !named.size) {
+    throw UsageError(concat({"partition ", quote(named.name), " needs a prefix and a size"}));
+  }
+  PartitionSettings partition{named.name, named.prefixes, *named.size,
+                              named.policy.value_or(whole.policy), whole.rules};
+  partition.rules.ttl_override = named.ttl;
+  if (named.default_ttl) {
+    partition.rules.default_ttl = named.default_ttl;
+  }
+  return partition;
+}
+
+}  // namespace
+
+Config::Config() {
+  rpc.threads = std::min<size_t>(usable_cores(), 8);
+}
+
+EngineSettings Config::engine_settings() const {
+  EngineSettings settings{.partitions = {cache},
+                          .limits = limits,
+                          .max_waiters = max_waiters,
+                          .allowed_hosts = allowed_hosts,
+                          .refresh_ahead = refresh_ahead,
+                          .encode_host = encode_international_host};
+  std::set<std::string> prefixes;
+  for (const NamedPartition& named : partitions) {
+    PartitionSettings partition = resolve_partition(named, cache);
+    if (partition.size > settings.partitions.front().size) {
+      throw UsageError(concat({"the partitions' sizes add up to more than --cache-size (",
+                               format_size(cache.size), "), which includes them; raise it"}));
+    }
+    for (const std::string& prefix : partition.prefixes) {
+      if (!prefixes.insert(prefix).second) {
+        throw UsageError(concat({"the prefix ", quote(prefix), " is listed twice; keep one"}));
+      }
+    }
+    settings.partitions.front().size -= partition.size;
+    settings.partitions.push_back(std::move(partition));
+  }
+  return settings;
+}
+
+std::optional<Config> load_config(Arguments arguments, const Environment& environment) {
+  Config config;
+  std::string path;
+  std::vector<Flag> flags = setting_flags(config);
+  flags.insert(flags.begin(),
+               {"config", "FILE", "Read settings and partitions from this TOML file.",
+                [&](std::string_view value) { path = value; }});
+  std::optional<std::set<std::string>> given = apply_arguments(arguments, flags);
+  if (!given) {
+    return std::nullopt;
+  }
+  apply_environment(environment, flags, *given, config);
+  if (!path.empty()) {
+    apply_file(path, *given, config);
+  }
+  check_together(config);
+  return config;
+}
+
+}  // namespace larder::proxy

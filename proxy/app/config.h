@@ -1,0 +1,60 @@
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "larder/base/command_line.h"
+#include "larder/base/endpoint.h"
+#include "larder/proxy/core/settings.h"
+#include "larder/proxy/observe/log.h"
+#include "larder/proxy/origin/settings.h"
+#include "larder/proxy/rpc/settings.h"
+
+namespace larder::proxy {
+
+/// A [partition.NAME] table.
+struct NamedPartition {
+  std::string name;
+  std::vector<std::string> prefixes;
+  std::optional<uint64_t> size;
+  std::optional<std::string> policy;
+  std::optional<Millis> ttl;
+  std::optional<Millis> default_ttl;
+};
+
+/// Every setting of a proxy. A value type.
+struct Config {
+  Config();
+
+  Endpoint listen{"127.0.0.1", 9090};
+  std::optional<Endpoint> metrics_listen = Endpoint{"127.0.0.1", 9464};
+  bool allow_anonymous = false;
+  /// The whole cache. Named partitions take their sizes out of it and inherit the rest.
+  PartitionSettings cache;
+  std::vector<NamedPartition> partitions;
+  MessageLimits limits;
+  uint64_t max_waiters = EngineSettings().max_waiters;
+  uint64_t max_buffered = 128 * kMiB;
+  std::vector<std::string> allowed_hosts;
+  bool refresh_ahead = true;
+  OriginSettings origin;
+  RpcSettings rpc;
+  Millis drain_timeout = Seconds(10);
+  LogLevel log_level = LogLevel::info;
+  LogFormat log_format = LogFormat::text;
+  std::string access_log;
+
+  /// LARDER_* variables that are no settings. Others set such variables too, so it is no error.
+  std::vector<std::string> warnings;
+
+  /// Throws UsageError when the settings contradict each other.
+  EngineSettings engine_settings() const;
+};
+
+using Environment = std::map<std::string, std::string>;
+
+/// Takes each setting from its flag, else its LARDER_* variable, else the --config file. Returns
+/// nothing after --help or --version. Throws UsageError.
+std::optional<Config> load_config(Arguments arguments, const Environment& environment);
+
+}  // namespace larder::proxy

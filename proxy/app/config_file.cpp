@@ -1,0 +1,84 @@
+#include "larder/proxy/app/config_file.h"
+
+#include <toml++/toml.h>
+
+#include "larder/base/error.h"
+#include "larder/base/files.h"
+#include "larder/base/text.h"
+
+namespace larder::proxy {
+namespace {
+
+std::string place_of(const std::string& path, const toml::source_region& region) {
+  return concat({path, ":", std::to_string(region.begin.line)});
+}
+
+std::string to_text(const toml::node& node, const std::string& place) {
+  if (const auto* text = node.as_string()) {
+    return text->get();
+  }
+  if (const auto* integer = node.as_integer()) {
+    return std::to_string(integer->get());
+  }
+  if (const auto* number = node.as_floating_point()) {
+    return to_fixed(number->get(), 3);
+  }
+  if (const auto* truth = node.as_boolean()) {
+    return truth->get() ? "true" : "false";
+  }
+  throw UsageError(place +
+                   ": expected a string, number or boolean; the only tables are "
+                   "[partition.NAME], and other keys go above them");
+}
+
+FileSetting read_setting(const std::string& path, const toml::key& key, const toml::node& node) {
+  FileSetting setting{.name = std::string(key.str()),
+                      .place = concat({place_of(path, key.source()), ": ", key.str()})};
+  std::replace(setting.name.begin(), setting.name.end(), '_', '-');
+  if (const toml::array* items = node.as_array()) {
+    for (const toml::node& item : *items) {
+      setting.values.push_back(to_text(item, setting.place));
+    }
+  } else {
+    setting.values.push_back(to_text(node, setting.place));
+  }
+  return setting;
+}
+
+void read_partitions(const std::string& path, const toml::table& partitions,
+                     std::vector<FileSetting>& settings) {
+  for (const auto& [name, partition] : partitions) {
+    if (!partition.is_table() || partition.as_table()->empty() || name.empty()) {
+      throw UsageError(place_of(path, name.source()) +
+                       ": write a partition as [partition.NAME], with a prefix and a size");
+    }
+    for (const auto& [key, node] : *partition.as_table()) {
+      settings.push_back(read_setting(path, key, node));
+      settings.back().partition = name.str();
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<FileSetting> read_config_file(const std::string& path) {
+  toml::table root;
+  try {
+    root = toml::parse(read_text_file(path));
+  } catch (const toml::parse_error& error) {
+    throw UsageError(
+        concat({place_of(path, error.source()), ": not valid TOML (", error.description(),
+                R"(); write a setting like cache-size = "64MiB", in UTF-8)"}));
+  }
+  std::vector<FileSetting> settings;
+  for (const auto& [key, node] : root) {
+    if (key == "partition" && node.is_table()) {
+      read_partitions(path, *node.as_table(), settings);
+    } else {
+      settings.push_back(read_setting(path, key, node));
+    }
+  }
+  return settings;
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,164 @@
+#include "larder/proxy/app/flags.h"
+
+#include "larder/base/files.h"
+#include "larder/base/setters.h"
+#include "larder/base/text.h"
+#include "larder/proxy/origin/international_host.h"
+
+namespace larder::proxy {
+namespace {
+
+std::optional<Endpoint> parse_endpoint_or_off(std::string_view text) {
+  return is_one_of(trim(text), {"off", ""}) ? std::nullopt : std::optional(Endpoint::parse(text));
+}
+
+// "0" and "off" mean that no lifetime is assumed.
+std::optional<Millis> parse_ttl(std::string_view text) {
+  const Millis ttl = is_one_of(trim(text), {"off"}) ? Millis(0) : parse_duration(text);
+  return ttl == Millis(0) ? std::nullopt : std::optional(ttl);
+}
+
+http::Url parse_url(std::string_view text) {
+  try {
+    return http::Url::parse(text, encode_international_host);
+  } catch (const Error& error) {
+    throw UsageError(concat({quote(http::redact_url(text)), ": ", error.what()}));
+  }
+}
+
+std::string parse_host_pattern(std::string_view text) {
+  const std::string_view wildcard = text.starts_with("*.") ? "*." : "";
+  const std::string_view host = text.substr(wildcard.size());
+  if (host.find_first_of("/*@?#") != std::string_view::npos ||
+      (contains(host, ':') && !host.ends_with(']'))) {
+    throw UsageError(quote(text) +
+                     " is not a host; write it like api.example.com or *.example.com");
+  }
+  return concat({wildcard, parse_url(concat({"http://", host})).host});
+}
+
+std::string parse_certificate_file(std::string_view path) {
+  if (!contains(read_file(std::string(path), 16 * kMiB), "CERTIFICATE-----")) {
+    throw UsageError(quote(path) + " holds no PEM certificate");
+  }
+  return std::string(path);
+}
+
+std::string parse_token_file(std::string_view path) {
+  return read_token_file(std::string(path));
+}
+
+LogLevel parse_log_level(std::string_view text) {
+  return parse_choice<LogLevel>(text, {{"debug", LogLevel::debug},
+                                       {"info", LogLevel::info},
+                                       {"warning", LogLevel::warning},
+                                       {"warn", LogLevel::warning},
+                                       {"error", LogLevel::error},
+                                       {"off", LogLevel::off}});
+}
+
+LogFormat parse_log_format(std::string_view text) {
+  return parse_choice<LogFormat>(text, {{"text", LogFormat::text}, {"json", LogFormat::json}});
+}
+
+std::vector<Flag> general_flags(Config& config) {
+  return {
+      {"listen", "HOST:PORT", "The Thrift port (127.0.0.1:9090).",
+       set(config.listen, Endpoint::parse)},
+      {"metrics-listen", "HOST:PORT", "Serves /metrics and /healthz; or 'off' (127.0.0.1:9464).",
+       set(config.metrics_listen, parse_endpoint_or_off)},
+      {"threads", "N", "Threads that serve hits (one for each core, at most 8).",
+       set_count(config.rpc.threads, 1, 256)},
+      {"cache-size", "SIZE", "Memory for the cache, bookkeeping included (256MiB).",
+       set(config.cache.size, parse_size)},
+      {"policy", "NAME",
+       concat({"Eviction policy: ", join(policy_names(), ", "), " (", kDefaultPolicy, ")."}),
+       set(config.cache.policy, policy_name)},
+      {"default-ttl", "TIME", "Cache replies that say nothing about freshness for this long (off).",
+       set(config.cache.rules.default_ttl, parse_ttl)},
+      {"stale-if-unreachable", "TIME",
+       "How long after expiry a copy may stand in for an origin that fails to answer (24h).",
+       set(config.cache.rules.stale_if_unreachable, parse_duration)},
+      {"refresh-ahead", "",
+       "Refresh popular entries shortly before they expire (on; =false for off).",
+       set(config.refresh_ahead, parse_switch)},
+      {"log-level", "LEVEL", "debug, info, warning, error or off (info).",
+       set(config.log_level, parse_log_level)},
+      {"log-format", "FORMAT", "text or json (text).", set(config.log_format, parse_log_format)},
+      {"access-log", "FILE", "Log each request to this file, or to 'stdout' or 'stderr' (off).",
+       set_text(config.access_log)},
+  };
+}
+
+std::vector<Flag> access_flags(Config& config) {
+  return {
+      {"allow-net", "CIDR",
+       "Also fetch from these addresses, though they are not public. Repeatable.",
+       append_each(config.origin.allowed_networks, Network::parse)},
+      {"allow-host", "HOST", "Fetch only from these hosts, like *.example.com. Repeatable.",
+       append_each(config.allowed_hosts, parse_host_pattern)},
+      {"ca-file", "FILE", "Also trust these PEM certificates for HTTPS origins.",
+       set(config.origin.ca_file, parse_certificate_file)},
+      {"tls-cert", "FILE", "Serve the Thrift port over TLS, with this PEM certificate chain.",
+       set(config.rpc.tls_certificate_file, parse_certificate_file)},
+      {"tls-key", "FILE", "The certificate's key.", set_text(config.rpc.tls_key_file)},
+      {"token-file", "FILE", "Callers must present the token in this file.",
+       set(config.rpc.token, parse_token_file)},
+      {"admin-token-file", "FILE", "Purging and listing need the token in this file.",
+       set(config.rpc.admin_token, parse_token_file)},
+      {"allow-anonymous", "", "Listen beyond loopback although there is no --token-file.",
+       set(config.allow_anonymous, parse_switch)},
+  };
+}
+
+std::vector<Flag> limit_flags(Config& config) {
+  constexpr uint64_t kMany = 1'000'000;
+  return {
+      {"max-body-size", "SIZE", "Of a request or response (15MiB).",
+       set_size(config.limits.body_bytes, 0, kGiB)},
+      {"max-header-size", "SIZE", "Of all headers of a request or response (64KiB).",
+       set_size(config.limits.header_bytes, 256, 256 * kKiB)},
+      {"max-url-size", "SIZE", "Of a URL (8KiB).",
+       set_size(config.limits.url_bytes, 64, 64 * kKiB)},
+      {"max-buffered", "SIZE", "Memory for calls, bodies and replies in transit (128MiB).",
+       set_size(config.max_buffered, kMiB, 1024 * kGiB)},
+      {"max-connections", "N", "Open Thrift connections (16384).",
+       set_count(config.rpc.max_connections, 1, kMany)},
+      {"max-fetches", "N", "Origin requests under way (2048).",
+       set_count(config.origin.max_fetches, 1, kMany)},
+      {"max-fetches-per-origin", "N", "The same for one scheme, host and port (1024).",
+       set_count(config.origin.max_fetches_per_origin, 1, kMany)},
+      {"max-waiters", "N", "Calls that are waiting for an origin (16384).",
+       set_count(config.max_waiters, 1, kMany)},
+      {"connect-timeout", "TIME", "For a name lookup, and again for TCP and TLS (10s).",
+       set_timeout(config.origin.connect_timeout)},
+      {"origin-timeout", "TIME", "For one whole origin request (30s).",
+       set_timeout(config.origin.timeout)},
+      {"idle-timeout", "TIME", "Close a connection that makes no call for this long (10m).",
+       set_timeout(config.rpc.idle_timeout)},
+      {"slow-client-timeout", "TIME",
+       "Close one that moves under 16 KiB of a call or reply in this time (30s).",
+       set_timeout(config.rpc.slow_client_timeout)},
+      {"drain-timeout", "TIME", "How long calls under way may take after SIGTERM (10s).",
+       set(config.drain_timeout, parse_duration)},
+  };
+}
+
+}  // namespace
+
+std::vector<Flag> setting_flags(Config& config) {
+  return all_of({general_flags(config), access_flags(config), limit_flags(config)});
+}
+
+std::vector<Flag> partition_flags(NamedPartition& partition) {
+  const auto add_prefix = [&](std::string_view text) {
+    partition.prefixes.push_back(parse_url(text).key());
+  };
+  return {{"prefix", "URL", "", add_prefix},
+          {"size", "SIZE", "", set(partition.size, parse_size)},
+          {"policy", "NAME", "", set(partition.policy, policy_name)},
+          {"ttl", "TIME", "", set(partition.ttl, parse_duration)},
+          {"default-ttl", "TIME", "", set(partition.default_ttl, parse_ttl)}};
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,145 @@
+#include "larder/proxy/app/proxy.h"
+
+#include "larder/base/text.h"
+#include "larder/proxy/observe/exposition.h"
+#include "larder/proxy/origin/curl_origin.h"
+
+namespace larder::proxy {
+namespace {
+
+FileDescriptor listen_for(std::string_view flag, const Endpoint& endpoint) {
+  try {
+    return io::listen_on(endpoint);
+  } catch (const UsageError& error) {
+    throw UsageError(concat({error.what(), "; choose another address with ", flag}));
+  }
+}
+
+OriginSettings origin_settings(const Config& config) {
+  OriginSettings settings = config.origin;
+  settings.limits = config.limits;
+  return settings;
+}
+
+std::optional<AccessLog> open_access_log(const Config& config) {
+  if (is_one_of(config.access_log, {"", "off"})) {
+    return std::nullopt;
+  }
+  return std::make_optional<AccessLog>(config.access_log, config.log_format);
+}
+
+http::Response text_response(int status, std::string text) {
+  return {status,
+          {{"Content-Type", "text/plain; version=0.0.4; charset=utf-8"}},
+          http::Body(std::move(text))};
+}
+
+}  // namespace
+
+Proxy::Proxy(Config config, const Clock& clock, Lookup lookup)
+    : config_(std::move(config)),
+      engine_settings_(config_.engine_settings()),
+      log_(config_.log_level, config_.log_format),
+      access_log_(open_access_log(config_)),
+      budget_(config_.max_buffered),
+      metrics_(config_.rpc.threads),
+      store_(engine_settings_.partitions, config_.rpc.threads, budget_, clock),
+      origin_(make_curl_origin(origin_settings(config_),
+                               {engine_loop_, budget_, metrics_.engine, log_, clock},
+                               std::move(lookup))),
+      engine_(engine_settings_, {engine_loop_, *origin_, store_, budget_, metrics_.engine, clock}),
+      server_(
+          loop_, open_thrift_port(),
+          {config_.rpc, engine_, budget_, metrics_, log_, access_log_ ? &*access_log_ : nullptr}),
+      drain_timer_(loop_, [this] { check_drained(); }) {
+  open_metrics_port();
+  engine_thread_.emplace(engine_loop_, "larder-engine");
+}
+
+// The threads post to each other, so all of them end before any loop goes.
+Proxy::~Proxy() {
+  server_.stop();
+  engine_thread_.reset();
+}
+
+void Proxy::run() {
+  for (const std::string& warning : config_.warnings) {
+    log_.warning(warning);
+  }
+  log_.info(
+      concat({"Larder ", version(), " is listening on ", endpoint_.to_string(), " with a cache of ",
+              format_size(config_.cache.size), " (", config_.cache.policy, ")"}));
+  if (metrics_endpoint_) {
+    log_.info(concat({"metrics are at http://", metrics_endpoint_->to_string(), "/metrics"}));
+  }
+  loop_.run();
+  log_.info("stopped");
+}
+
+void Proxy::drain() {
+  loop_.post([this] {
+    if (drain_deadline_) {
+      loop_.stop();
+      return;
+    }
+    log_.info("draining: finishing the calls under way");
+    drain_deadline_ = SteadyClock::now() + config_.drain_timeout;
+    server_.drain();
+    check_drained();
+  });
+}
+
+FileDescriptor Proxy::open_thrift_port() {
+  FileDescriptor listener = listen_for("--listen", config_.listen);
+  endpoint_ = io::local_endpoint(listener.get());
+  const std::optional<IpAddress> address = IpAddress::parse(endpoint_.host);
+  if (!(address && address->is_loopback()) && config_.rpc.token.empty() &&
+      !config_.allow_anonymous) {
+    throw UsageError(concat({"anybody who can reach ", config_.listen.to_string(),
+                             " could use this proxy; add --token-file, or --allow-anonymous"}));
+  }
+  return listener;
+}
+
+void Proxy::open_metrics_port() {
+  if (!config_.metrics_listen) {
+    return;
+  }
+  FileDescriptor listener = listen_for("--metrics-listen", *config_.metrics_listen);
+  metrics_endpoint_ = io::local_endpoint(listener.get());
+  http_server_.emplace(
+      loop_, std::move(listener),
+      [this](const http::Request& request, const io::HttpServer::Respond& respond) {
+        respond(serve_http(request));
+      });
+}
+
+http::Response Proxy::serve_http(const http::Request& request) const {
+  const std::string path = request.url.substr(0, request.url.find('?'));
+  if (path == "/healthz") {
+    return drain_deadline_ ? text_response(503, "draining\n") : text_response(200, "ok\n");
+  }
+  if (path != "/metrics") {
+    return text_response(404, "Larder serves /metrics and /healthz here.\n");
+  }
+  const Gauges gauges{
+      .partitions = store_.usage(),
+      .waiting_calls = engine_.waiting_calls(),
+      .buffered_bytes = budget_.used(),
+      .dropped_log_lines = log_.dropped_lines() + (access_log_ ? access_log_->dropped_lines() : 0)};
+  return text_response(200, render_metrics(metrics_, gauges));
+}
+
+void Proxy::check_drained() {
+  if (metrics_.connections == 0) {
+    loop_.stop();
+  } else if (SteadyClock::now() >= drain_deadline_) {
+    log_.warning(std::to_string(metrics_.connections) +
+                 " connections were still busy at the end of --drain-timeout");
+    loop_.stop();
+  } else {
+    drain_timer_.start(Millis(10));
+  }
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "larder/io/event_loop.h"
+#include "larder/io/http_server.h"
+#include "larder/proxy/app/config.h"
+#include "larder/proxy/origin/resolver.h"
+#include "larder/proxy/rpc/server.h"
+
+namespace larder::proxy {
+
+/// A whole proxy, put together from its parts. The thread in run() accepts connections and serves
+/// the metrics; serving threads and the engine's thread do the rest.
+class Proxy {
+ public:
+  /// Binds its ports and starts its threads. Throws UsageError.
+  explicit Proxy(Config config, const Clock& clock = system_clock(), Lookup lookup = system_lookup);
+  Proxy(const Proxy&) = delete;
+  Proxy& operator=(const Proxy&) = delete;
+  ~Proxy();
+
+  /// The ports as they were bound.
+  const Endpoint& endpoint() const { return endpoint_; }
+  const std::optional<Endpoint>& metrics_endpoint() const { return metrics_endpoint_; }
+
+  io::EventLoop& loop() { return loop_; }
+
+  /// Serves until a drain has ended.
+  void run();
+
+  /// Stops accepting and lets the calls under way finish. A second call ends the wait.
+  /// Thread-safe.
+  void drain();
+
+ private:
+  FileDescriptor open_thrift_port();
+  void open_metrics_port();
+  http::Response serve_http(const http::Request& request) const;
+  void check_drained();
+
+  Config config_;
+  EngineSettings engine_settings_;
+  Log log_;
+  std::optional<AccessLog> access_log_;
+  MemoryBudget budget_;
+  Metrics metrics_;
+  Store store_;
+  io::EventLoop engine_loop_;
+  std::unique_ptr<Origin> origin_;
+  Engine engine_;
+
+  io::EventLoop loop_;
+  Endpoint endpoint_;
+  std::optional<Endpoint> metrics_endpoint_;
+  Server server_;
+  std::optional<io::HttpServer> http_server_;
+  io::Timer drain_timer_;
+  std::optional<SteadyClock::time_point> drain_deadline_;
+  std::optional<io::LoopThread> engine_thread_;
+};
+
+}  // namespace larder::proxy

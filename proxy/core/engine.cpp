@@ -1,0 +1,122 @@
+#include "larder/proxy/core/engine.h"
+
+#include "larder/base/text.h"
+#include "larder/cache/http/redirect.h"
+#include "larder/proxy/core/exchange.h"
+
+namespace larder::proxy {
+
+// A call's place among those that the engine has accepted and not yet answered.
+class Engine::Place {
+ public:
+  explicit Place(Engine& engine) : lease(engine.parts_.budget), waiters_(engine.waiters_) {
+    ++*waiters_;
+  }
+  Place(const Place&) = delete;
+  Place& operator=(const Place&) = delete;
+  ~Place() { --*waiters_; }
+
+  MemoryBudget::Lease lease;
+
+ private:
+  std::shared_ptr<std::atomic<uint64_t>> waiters_;  // A queued task may outlive the engine.
+};
+
+Engine::Engine(EngineSettings settings, Parts parts)
+    : settings_(std::move(settings)),
+      parts_(parts),
+      flights_(parts.origin, parts.store, parts.metrics, parts.clock) {}
+
+void Engine::fetch(Call call, Callback<Reply> done) {
+  // The exchange, its flight and the transfer each hold a copy of the URL and headers.
+  auto place = take_place(4 * (call.request.url.size() + call.request.headers.bytes()));
+  loop().post([this, place, call = std::move(call), done = std::move(done)]() mutable {
+    const auto owner = exchanges_.emplace(exchanges_.end());
+    auto finish = [this, owner, place, done = std::move(done)](Result<Reply> result) {
+      done(std::move(result));
+      exchanges_.erase(owner);
+    };
+    *owner = std::make_shared<Exchange>(*this, std::move(call), std::move(finish));
+    (*owner)->start();
+  });
+}
+
+void Engine::purge(const Selection& selection, Callback<uint64_t> done) {
+  loop().post([this, place = take_place(selection.value.size()),
+               normal = selection.normalised(settings_.encode_host),
+               done = std::move(done)] { done(invalidate(normal)); });
+}
+
+void Engine::list(const std::string& prefix, std::string cursor, size_t limit,
+                  Callback<Listing> done) {
+  auto place = take_place(prefix.size() + cursor.size());
+  std::string start = prefix.empty() ? "" : http::Url::parse(prefix, settings_.encode_host).key();
+  loop().post([this, place, start = std::move(start), cursor = std::move(cursor), limit,
+               done = std::move(done)] {
+    try {
+      done(store().list(start, cursor, limit));
+    } catch (const Error& error) {
+      done(error);
+    }
+  });
+}
+
+void Engine::refresh(http::Request request) {
+  std::shared_ptr<Place> place;
+  try {
+    place = take_place(request.url.size() + request.headers.bytes());
+  } catch (const Error&) {
+    return;  // The hit that asked for this is still good.
+  }
+  loop().post([this, place, request = std::move(request)] {
+    const http::Url url = http::Url::parse(request.url, settings_.encode_host);
+    const std::shared_ptr<const Object> object = store().find(url.key());
+    if (const http::StoredResponse* stored = object ? object->select(request.headers) : nullptr) {
+      flights_.refresh(url, request, *stored);
+    }
+  });
+}
+
+void Engine::pass_through(const http::Url& url, const http::Request& request,
+                          Origin::Callback done) {
+  auto finish = [this, url, method = request.method,
+                 done = std::move(done)](Result<Fetched> result) {
+    // A write whose answer was lost may have taken effect all the same.
+    const Fetched* fetched = std::get_if<Fetched>(&result);
+    const http::Response response = fetched != nullptr ? fetched->response : http::Response{};
+    const Error* error = std::get_if<Error>(&result);
+    const bool never_sent = error != nullptr && (error->code() == ErrorCode::origin_unreachable ||
+                                                 error->code() == ErrorCode::forbidden);
+    if (!never_sent) {
+      for (std::string& key :
+           http::invalidated_keys(method, url, response, settings_.encode_host)) {
+        invalidate({Selection::Kind::url, std::move(key)});
+      }
+    }
+    done(std::move(result));
+  };
+  parts_.origin.fetch(url, request, std::move(finish));
+}
+
+std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
+  constexpr uint64_t kBookkeepingBytes = 2 * kKiB;
+  auto place = std::make_shared<Place>(*this);
+  if (*waiters_ > settings_.max_waiters) {
+    throw Error(ErrorCode::overloaded,
+                concat({std::to_string(settings_.max_waiters),
+                        " calls are waiting already; try again shortly, or raise --max-waiters"}));
+  }
+  if (!place->lease.try_set(bytes + kBookkeepingBytes)) {
+    throw parts_.budget.refusal();
+  }
+  return place;
+}
+
+uint64_t Engine::invalidate(const Selection& selection) {
+  flights_.invalidate(selection);
+  const uint64_t dropped = store().purge(selection);
+  parts_.metrics.purged.add(dropped);
+  return dropped;
+}
+
+}  // namespace larder::proxy

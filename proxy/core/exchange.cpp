@@ -1,0 +1,276 @@
+#include "larder/proxy/core/exchange.h"
+
+#include "larder/base/text.h"
+#include "larder/cache/http/answer.h"
+#include "larder/cache/http/freshness.h"
+#include "larder/cache/http/redirect.h"
+#include "larder/cache/http/vary.h"
+#include "larder/proxy/core/engine.h"
+#include "larder/proxy/core/vetting.h"
+
+namespace larder::proxy {
+namespace {
+
+// Once for any flight, and once more for the right variant.
+constexpr int kMostWaits = 2;
+
+Outcome costlier(Outcome a, Outcome b) {
+  constexpr std::array kCheapestFirst = {Outcome::hit,       Outcome::revalidated, Outcome::stale,
+                                         Outcome::coalesced, Outcome::miss,        Outcome::bypass};
+  const auto rank = [&](Outcome outcome) {
+    return std::find(kCheapestFirst.begin(), kCheapestFirst.end(), outcome);
+  };
+  return rank(a) < rank(b) ? b : a;
+}
+
+bool origin_failed(ErrorCode code) {
+  return code == ErrorCode::origin_unreachable || code == ErrorCode::origin_timeout ||
+         code == ErrorCode::origin_broken || code == ErrorCode::overloaded;
+}
+
+// RFC 9111, section 5.2.1.7.
+Reply not_cached_reply() {
+  return {
+      .response = {.status = 504, .headers = {{"Cache-Status", "Larder; detail=only-if-cached"}}}};
+}
+
+}  // namespace
+
+Exchange::Exchange(Engine& engine, Call call, Callback done)
+    : engine_(engine),
+      call_(std::move(call)),
+      done_(std::move(done)),
+      deadline_(engine.loop(), [this] {
+        timed_out_ = true;
+        attempt([this] { give_up(timeout_error()); });
+      }) {}
+
+// Every way into the exchange goes through here, so that any step may throw an Error to end it.
+template <class Step>
+void Exchange::attempt(Step step) {
+  const std::shared_ptr<Exchange> alive = shared_from_this();
+  try {
+    step();
+  } catch (const Error& error) {
+    finish(error);
+  }
+}
+
+void Exchange::start() {
+  if (call_.timeout) {
+    deadline_.start(*call_.timeout);
+  }
+  attempt(
+      [this] { begin_hop(http::Url::parse(call_.request.url, engine_.settings().encode_host)); });
+}
+
+void Exchange::begin_hop(http::Url url) {
+  http::Request& request = call_.request;
+  url_ = std::move(url);
+  key_ = url_.key();
+  vet_url_length(key_, engine_.settings().limits);
+  vet_host(url_.host, engine_.settings().allowed_hosts);
+  if (!url_.credentials.empty() && !request.headers.has("Authorization")) {
+    request.headers.add("Authorization", "Basic " + to_base64(url_.credentials));
+  }
+  directives_ = http::request_directives(request.headers);
+  selecting_.clear();
+  waits_left_ = kMostWaits;
+  if (!http::bypasses_cache(request, directives_)) {
+    lookup();
+  } else if (directives_.only_if_cached) {
+    deliver(not_cached_reply());
+  } else {
+    pass_through();
+  }
+}
+
+void Exchange::pass_through() {
+  forward_reason_ = {};
+  const std::string_view reason = http::is_retrieval(call_.request.method) ? "bypass" : "method";
+  engine_.pass_through(
+      url_, call_.request, [weak = weak_from_this(), reason](Result<Fetched> result) {
+        if (const std::shared_ptr<Exchange> self = weak.lock()) {
+          self->attempt([&] {
+            http::Response& response = value_or_throw(result).response;
+            const Forwarding forwarding{.reason = reason, .status = response.status};
+            self->deliver(reply_from_origin(std::move(response), Outcome::bypass, forwarding));
+          });
+        }
+      });
+}
+
+void Exchange::lookup() {
+  const http::Request& request = call_.request;
+  const std::shared_ptr<const Object> object = engine_.store().find(key_);
+  const http::StoredResponse* stored = object ? object->select(request.headers) : nullptr;
+  if (stored != nullptr && serve_stored(*stored)) {
+    return;
+  }
+  if (directives_.only_if_cached) {
+    deliver(not_cached_reply());
+    return;
+  }
+  if (stored == nullptr) {
+    forward_reason_ = object ? "vary-miss" : "uri-miss";
+  } else {
+    const bool fresh = http::judge(*stored, {}, engine_.clock().now()) == http::Reuse::fresh;
+    forward_reason_ = fresh ? "request" : "stale";
+  }
+  if (object) {
+    selecting_ = http::selecting_like(object->variants.front(), request.headers);
+  }
+  if (wait()) {
+    return;
+  }
+  try {
+    engine_.flights().start(url_, request, stored, weak_from_this());
+  } catch (const Error& error) {
+    give_up(error);
+  }
+}
+
+bool Exchange::serve_stored(const http::StoredResponse& stored) {
+  const TimePoint now = engine_.clock().now();
+  const http::Reuse reuse = http::judge(stored, directives_, now);
+  if (reuse == http::Reuse::validate) {
+    return false;
+  }
+  engine_.store().count_use(key_);
+  if (reuse == http::Reuse::stale_while_revalidate && !directives_.only_if_cached) {
+    engine_.flights().refresh(url_, call_.request, stored);
+  }
+  const Outcome outcome = reuse == http::Reuse::fresh ? Outcome::hit : Outcome::stale;
+  deliver(reply_from_cache(stored, call_.request, outcome, now));
+  return true;
+}
+
+bool Exchange::wait() {
+  const http::Request& request = call_.request;
+  // A HEAD or a range should not wait for a whole body, and a reload wants a request of its own.
+  const bool wants_own = request.method != "GET" || request.headers.has("Range") ||
+                         directives_.no_cache || directives_.max_age == Seconds(0);
+  if (wants_own || waits_left_ == 0) {
+    return false;
+  }
+  --waits_left_;
+  return engine_.flights().join(key_, request.headers, selecting_, weak_from_this());
+}
+
+void Exchange::land(const Result<Arrival>& result, bool own) {
+  attempt([&] {
+    if (const Error* error = std::get_if<Error>(&result)) {
+      give_up(*error);
+      return;
+    }
+    const auto& arrival = std::get<Arrival>(result);
+    if (http::is_server_error(arrival.origin_status) &&
+        serve_stale_instead(arrival.origin_status)) {
+      return;
+    }
+    if (own) {
+      take_own(arrival);
+    } else {
+      take_shared(arrival);
+    }
+  });
+}
+
+void Exchange::take_own(const Arrival& arrival) {
+  http::Response response = arrival.response;
+  // Where the origin saw our validators in place of the caller's, the caller's are ours to judge.
+  if (arrival.revalidated || (arrival.shareable && call_.request.method == "GET")) {
+    http::tailor(response, call_.request, engine_.clock().now());
+  }
+  const Forwarding forwarding{.reason = forward_reason_,
+                              .status = arrival.origin_status,
+                              .stored = !arrival.not_stored,
+                              .not_stored = arrival.not_stored};
+  const Outcome outcome = arrival.revalidated ? Outcome::revalidated : Outcome::miss;
+  deliver(reply_from_origin(std::move(response), outcome, forwarding));
+}
+
+void Exchange::take_shared(const Arrival& arrival) {
+  const http::Request& request = call_.request;
+  if (!arrival.shareable || !arrival.shareable->fresh_on_arrival) {
+    // Waiting again would queue the callers one behind another, unless a purge was the cause.
+    if (arrival.not_stored != http::NotStored::invalidated) {
+      waits_left_ = 0;
+    }
+    lookup();
+    return;
+  }
+  const http::StoredResponse& shared = *arrival.shareable;
+  const TimePoint now = engine_.clock().now();
+  const bool limits_age = directives_.max_age || directives_.min_fresh;
+  if (!http::may_answer(shared, request.headers) ||
+      (limits_age && http::judge(shared, directives_, now) == http::Reuse::validate)) {
+    selecting_ = http::selecting_like(shared, request.headers);
+    lookup();
+    return;
+  }
+  engine_.store().count_use(key_);
+  const Forwarding forwarding{.reason = forward_reason_, .status = arrival.origin_status};
+  deliver(reply_from_cache(shared, request, Outcome::coalesced, now, forwarding));
+}
+
+// It looks again rather than keep what lookup() found, since that may have been purged meanwhile.
+bool Exchange::serve_stale_instead(int origin_status) {
+  const std::shared_ptr<const Object> object = engine_.store().find(key_);
+  const http::StoredResponse* stored = object ? object->select(call_.request.headers) : nullptr;
+  if (stored == nullptr || forward_reason_.empty() || stored->response.status == origin_status) {
+    return false;
+  }
+  const TimePoint now = engine_.clock().now();
+  const http::Rules& rules = engine_.store().rules_for(key_);
+  if (origin_status == 0 ? !http::may_replace_silence(*stored, directives_, now, rules)
+                         : !http::may_replace_error(*stored, directives_, now)) {
+    return false;
+  }
+  engine_.store().count_use(key_);
+  const Forwarding forwarding{.reason = forward_reason_, .status = origin_status};
+  deliver(reply_from_cache(*stored, call_.request, Outcome::stale, now, forwarding));
+  return true;
+}
+
+void Exchange::give_up(const Error& error) {
+  if (!origin_failed(error.code()) || !serve_stale_instead(0)) {
+    finish(error);
+  }
+}
+
+void Exchange::deliver(Reply reply) {
+  costliest_ = costlier(costliest_, reply.outcome);
+  if (!call_.follow_redirects || !http::is_redirect(reply.response)) {
+    reply.outcome = costliest_;
+    reply.final_url = redirects_ > 0 ? key_ : "";
+    finish(std::move(reply));
+    return;
+  }
+  if (++redirects_ > http::kMaxRedirects) {
+    throw Error(
+        ErrorCode::origin_broken,
+        concat({url_.origin(), " was still redirecting after ", std::to_string(http::kMaxRedirects),
+                " hops; turn follow_redirects off to see where to"}));
+  }
+  if (timed_out_) {
+    throw timeout_error();
+  }
+  begin_hop(
+      http::follow_redirect(call_.request, url_, reply.response, engine_.settings().encode_host));
+}
+
+void Exchange::finish(Result<Reply> result) {
+  deadline_.stop();
+  if (const Callback done = std::exchange(done_, nullptr)) {
+    done(std::move(result));
+  }
+}
+
+Error Exchange::timeout_error() const {
+  return {ErrorCode::origin_timeout,
+          concat({url_.origin(), " did not answer within the call's timeout of ",
+                  format_duration(call_.timeout.value_or(Millis(0)))})};
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "larder/cache/http/directives.h"
+#include "larder/io/event_loop.h"
+#include "larder/proxy/core/call.h"
+#include "larder/proxy/core/flights.h"
+
+namespace larder::proxy {
+
+class Engine;
+
+/// One call that was no plain hit, from its first hop to its reply:
+///
+///     begin_hop -> lookup -> wait or fetch -> land -> deliver -> (redirect: begin_hop)
+///               -> pass_through ----------------------^
+///
+/// It holds no thread while it waits. It is used on the engine's thread only.
+class Exchange final : public Flights::Passenger, public std::enable_shared_from_this<Exchange> {
+ public:
+  using Callback = std::function<void(Result<Reply>)>;
+
+  /// `done` is called once, and its owner then lets go of the exchange.
+  Exchange(Engine& engine, Call call, Callback done);
+
+  void start();
+
+ private:
+  template <class Step>
+  void attempt(Step step);
+
+  void begin_hop(http::Url url);
+  void pass_through();
+  void lookup();
+  bool serve_stored(const http::StoredResponse& stored);
+  bool wait();
+  void land(const Result<Arrival>& result, bool own) override;
+  void take_own(const Arrival& arrival);
+  void take_shared(const Arrival& arrival);
+  bool serve_stale_instead(int origin_status);
+  void give_up(const Error& error);
+  void deliver(Reply reply);
+  void finish(Result<Reply> result);
+  Error timeout_error() const;
+
+  Engine& engine_;
+  Call call_;
+  Callback done_;
+  io::Timer deadline_;
+
+  // The current hop.
+  http::Url url_;
+  std::string key_;
+  http::Directives directives_;
+  std::string_view forward_reason_;  // Empty when the cache takes no part.
+  http::Headers selecting_;          // Empty until a variant has shown what the URL varies on.
+  int waits_left_ = 0;
+
+  int redirects_ = 0;
+  bool timed_out_ = false;
+  Outcome costliest_ = Outcome::hit;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,238 @@
+#include "larder/proxy/core/flights.h"
+
+#include "larder/cache/hash.h"
+#include "larder/cache/http/freshness.h"
+#include "larder/cache/http/validation.h"
+#include "larder/cache/http/vary.h"
+
+namespace larder::proxy {
+namespace {
+
+constexpr uint64_t kRememberedUrls = 16'384;
+constexpr Seconds kRememberedFor(120);
+constexpr size_t kMostPurgedTags = 16;
+
+// A URL may well be shareable for anonymous callers and private for those who signed in.
+std::string usefulness_key(const std::string& key, const http::Headers& request) {
+  const uint64_t hash = hash_bytes(key, http::carries_credentials(request) ? 1 : 0);
+  return {reinterpret_cast<const char*>(&hash), sizeof hash};
+}
+
+// Whether a response that cannot be stored still shows that the stored one is out of date.
+bool supersedes_stored(int status) {
+  return (status < 400 && status != 304) || status == 404 || status == 410;
+}
+
+}  // namespace
+
+Flights::Flights(Origin& origin, Store& store, EngineMetrics& metrics, const Clock& clock)
+    : origin_(origin),
+      store_(store),
+      metrics_(metrics),
+      clock_(clock),
+      not_worth_waiting_until_({.capacity = kRememberedUrls, .policy = "lru"}) {}
+
+void Flights::start(const http::Url& url, const http::Request& request,
+                    const http::StoredResponse* stored, std::weak_ptr<Passenger> leader) {
+  Flight flight{.url = url, .key = url.key(), .request = request, .leader = std::move(leader)};
+  if (stored != nullptr && http::has_validator(stored->response.headers)) {
+    flight.validated = stored->response;
+    flight.request = http::with_validators(request, stored->response.headers);
+  }
+  flight.joinable = request.method == "GET" && !request.headers.has("Range") &&
+                    (flight.validated || !http::is_conditional(request.headers));
+  FlightList& flights = by_key_[flight.key];
+  const auto added = flights.insert(flights.end(), std::move(flight));
+  try {
+    send(added);
+  } catch (const Error&) {
+    remove(added);
+    throw;
+  }
+}
+
+void Flights::refresh(const http::Url& url, const http::Request& request,
+                      const http::StoredResponse& stored) {
+  if (find_joinable(url.key(), stored.selecting) != nullptr) {
+    return;
+  }
+  try {
+    start(url, http::for_whole_body(request), &stored, {});
+    metrics_.refreshes.add();
+  } catch (const Error&) {
+    return;  // Callers who wait have more need of the origin; a later request tries again.
+  }
+}
+
+bool Flights::join(const std::string& key, const http::Headers& request,
+                   const http::Headers& selecting, std::weak_ptr<Passenger> passenger) {
+  Flight* flight = find_joinable(key, selecting);
+  if (flight == nullptr) {
+    return false;
+  }
+  const auto until = not_worth_waiting_until_.get(usefulness_key(key, request));
+  if (until && clock_.now() < *until) {
+    return false;
+  }
+  if (flight->waiters.size() == flight->waiters.capacity()) {
+    std::erase_if(flight->waiters, [](const auto& waiter) { return waiter.expired(); });
+  }
+  flight->waiters.push_back(std::move(passenger));
+  return true;
+}
+
+void Flights::invalidate(const Selection& selection) {
+  const auto invalidate_all = [&](FlightList& flights) {
+    for (Flight& flight : flights) {
+      // A response's tags are not known until it arrives.
+      if (selection.kind == Selection::Kind::tag && flight.purged_tags.size() < kMostPurgedTags) {
+        flight.purged_tags.push_back(selection);
+      } else if (selection.kind == Selection::Kind::tag || selection.matches(flight.key, {})) {
+        flight.invalidated = true;
+      }
+    }
+  };
+  if (selection.kind != Selection::Kind::url) {
+    for (auto& [key, flights] : by_key_) {
+      invalidate_all(flights);
+    }
+  } else if (const auto found = by_key_.find(selection.value); found != by_key_.end()) {
+    invalidate_all(found->second);
+  }
+}
+
+Flights::Flight* Flights::find_joinable(const std::string& key, const http::Headers& selecting) {
+  if (const auto found = by_key_.find(key); found != by_key_.end()) {
+    for (Flight& flight : found->second) {
+      if (flight.joinable && !flight.invalidated &&
+          http::selects(flight.request.headers, selecting)) {
+        return &flight;
+      }
+    }
+  }
+  return nullptr;
+}
+
+void Flights::send(FlightList::iterator flight) {
+  origin_.fetch(flight->url, flight->request,
+                [this, flight](Result<Fetched> result) { receive(flight, std::move(result)); });
+}
+
+void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
+  if (const Error* error = std::get_if<Error>(&result)) {
+    finish(flight, *error);
+    return;
+  }
+  const Fetched& fetched = std::get<Fetched>(result);
+  const int status = fetched.response.status;
+  Arrival arrival{.response = fetched.response, .origin_status = status};
+
+  if (flight->validated && (status == 304 || flight->request.method == "HEAD")) {
+    if (std::optional<http::Response> freshened =
+            http::freshen(*flight->validated, fetched.response)) {
+      arrival.response = std::move(*freshened);
+      arrival.revalidated = true;
+      flight->request = http::for_whole_body(std::move(flight->request));
+    } else if (status == 304) {
+      // It confirms some other body than ours, so ours is out of date and we have none to give.
+      store_.drop_variants(flight->key, flight->request.headers);
+      flight->request = http::with_validators(std::move(flight->request), {});
+      flight->validated.reset();
+      try {
+        send(flight);
+      } catch (const Error& error) {
+        finish(flight, error);
+      }
+      return;
+    }
+  }
+  keep(flight, fetched, arrival);
+  if (arrival.not_stored) {
+    metrics_.not_stored[*arrival.not_stored].add();
+  }
+  remember_usefulness(*flight, arrival);
+  finish(flight, arrival);
+}
+
+void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival) {
+  const std::string& key = flight->key;
+  const auto is_purged = [&](const Selection& tag) {
+    return tag.matches(key, arrival.response.headers);
+  };
+  if (flight->invalidated ||
+      std::any_of(flight->purged_tags.begin(), flight->purged_tags.end(), is_purged)) {
+    arrival.not_stored = http::NotStored::invalidated;
+    return;
+  }
+  const http::Request& request = flight->request;
+  auto prepared =
+      http::prepare_to_store(request, arrival.response, fetched.timing, store_.rules_for(key));
+  if (const auto* reason = std::get_if<http::NotStored>(&prepared)) {
+    arrival.not_stored = *reason;
+    if (supersedes_stored(arrival.response.status) && !flight->overtaken) {
+      store_.drop_variants(key, request.headers);
+    }
+    return;
+  }
+  arrival.shareable = std::move(std::get<http::StoredResponse>(prepared));
+  if (flight->overtaken) {
+    arrival.not_stored = http::NotStored::invalidated;
+    return;
+  }
+  if (http::is_server_error(arrival.origin_status) && stored_outranks_error(*flight)) {
+    arrival.not_stored = http::NotStored::status;
+    return;
+  }
+  arrival.not_stored = store_.put(key, request.headers, *arrival.shareable, fetched.elapsed);
+
+  // An older request that is answered later must not bring an older body back.
+  for (auto older = by_key_.at(key).begin(); older != flight; ++older) {
+    older->overtaken =
+        older->overtaken || http::may_answer(*arrival.shareable, older->request.headers);
+  }
+}
+
+bool Flights::stored_outranks_error(const Flight& flight) {
+  const std::shared_ptr<const Object> object = store_.find(flight.key);
+  const http::StoredResponse* stored = object ? object->select(flight.request.headers) : nullptr;
+  return stored != nullptr && http::may_replace_error(*stored, {}, clock_.now());
+}
+
+void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) {
+  // A passing failure or a purge says nothing about the next response.
+  if (!flight.joinable || arrival.origin_status >= 500 ||
+      arrival.not_stored == http::NotStored::invalidated) {
+    return;
+  }
+  const std::string key = usefulness_key(flight.key, flight.request.headers);
+  if (arrival.shareable && arrival.shareable->fresh_on_arrival) {
+    not_worth_waiting_until_.erase(key);
+  } else {
+    not_worth_waiting_until_.put(key, std::make_shared<TimePoint>(clock_.now() + kRememberedFor),
+                                 {});
+  }
+}
+
+Flights::Flight Flights::remove(FlightList::iterator flight) {
+  const auto flights = by_key_.find(flight->key);
+  Flight removed = std::move(*flight);
+  flights->second.erase(flight);
+  if (flights->second.empty()) {
+    by_key_.erase(flights);
+  }
+  return removed;
+}
+
+void Flights::finish(FlightList::iterator flight, const Result<Arrival>& result) {
+  const Flight landed = remove(flight);
+  if (const auto leader = landed.leader.lock()) {
+    leader->land(result, true);
+  }
+  for (const auto& waiter : landed.waiters) {
+    if (const auto passenger = waiter.lock()) {
+      passenger->land(result, false);
+    }
+  }
+}
+
+}  // namespace larder::proxy

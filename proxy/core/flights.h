@@ -1,0 +1,86 @@
+#pragma once
+
+#include <functional>
+#include <list>
+#include <unordered_map>
+
+#include "larder/proxy/core/origin.h"
+#include "larder/proxy/core/store.h"
+
+namespace larder::proxy {
+
+/// How a flight ended well.
+struct Arrival {
+  /// For the caller who started it. After a 304 it is the stored response, freshened.
+  http::Response response;
+  int origin_status = 0;
+  bool revalidated = false;
+  /// Set when HTTP allows others to have the response, even if the cache had no room for it.
+  std::optional<http::StoredResponse> shareable;
+  std::optional<http::NotStored> not_stored;
+};
+
+/// The GET and HEAD requests that are on their way to origins. It stores what they bring, lets
+/// callers wait for another's request, and keeps a purge from being undone by a late response.
+/// It is used on the engine's thread only.
+class Flights {
+ public:
+  class Passenger {
+   public:
+    virtual ~Passenger() = default;
+    /// `own` is false for one who joined another's flight.
+    virtual void land(const Result<Arrival>& result, bool own) = 0;
+  };
+
+  Flights(Origin& origin, Store& store, EngineMetrics& metrics, const Clock& clock);
+
+  /// Sends the request, to validate `stored` if there is one. The flight goes on, and fills the
+  /// cache, even when all passengers have gone. Throws like Origin::fetch().
+  void start(const http::Url& url, const http::Request& request, const http::StoredResponse* stored,
+             std::weak_ptr<Passenger> leader);
+
+  /// Starts a flight without passengers, unless one for that response is under way already.
+  void refresh(const http::Url& url, const http::Request& request,
+               const http::StoredResponse& stored);
+
+  /// Waits for a flight whose request has the same in the `selecting` fields. Returns false when
+  /// there is none, or when this URL's responses have lately been of no use to those who waited.
+  bool join(const std::string& key, const http::Headers& request, const http::Headers& selecting,
+            std::weak_ptr<Passenger> passenger);
+
+  /// Keeps what is selected from being stored by the flights that are now under way.
+  void invalidate(const Selection& selection);
+
+ private:
+  struct Flight {
+    http::Url url;
+    std::string key;
+    http::Request request;
+    std::optional<http::Response> validated;  // The stored response that the origin is asked about.
+    bool joinable = false;
+    bool invalidated = false;
+    bool overtaken = false;  // A later request for the same variant has been answered.
+    std::vector<Selection> purged_tags;
+    std::weak_ptr<Passenger> leader;
+    std::vector<std::weak_ptr<Passenger>> waiters;
+  };
+  using FlightList = std::list<Flight>;
+
+  Flight* find_joinable(const std::string& key, const http::Headers& selecting);
+  void send(FlightList::iterator flight);
+  void receive(FlightList::iterator flight, Result<Fetched> result);
+  void keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival);
+  bool stored_outranks_error(const Flight& flight);
+  void remember_usefulness(const Flight& flight, const Arrival& arrival);
+  Flight remove(FlightList::iterator flight);
+  void finish(FlightList::iterator flight, const Result<Arrival>& result);
+
+  Origin& origin_;
+  Store& store_;
+  EngineMetrics& metrics_;
+  const Clock& clock_;
+  std::unordered_map<std::string, FlightList> by_key_;  // Oldest first. Origin bounds the total.
+  Cache<TimePoint> not_worth_waiting_until_;
+};
+
+}  // namespace larder::proxy

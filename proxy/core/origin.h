@@ -1,0 +1,30 @@
+#pragma once
+
+#include <functional>
+
+#include "larder/cache/http/storing.h"
+#include "larder/cache/http/url.h"
+#include "larder/proxy/core/reply.h"
+
+namespace larder::proxy {
+
+/// A whole response, without hop-by-hop headers, whose body agrees with its headers.
+struct Fetched {
+  http::Response response;
+  http::Timing timing;
+  Micros elapsed{};
+};
+
+/// The way to origin servers. It is used on the engine's thread only.
+class Origin {
+ public:
+  using Callback = std::function<void(Result<Fetched>)>;
+
+  virtual ~Origin() = default;
+
+  /// Sends one request and follows no redirect. Calls back once, and not before it has returned.
+  /// Throws Error (overloaded) instead when too many fetches are under way.
+  virtual void fetch(const http::Url& url, const http::Request& request, Callback done) = 0;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <variant>
+
+#include "larder/base/error.h"
+#include "larder/base/outcome.h"
+#include "larder/cache/http/storing.h"
+
+namespace larder::proxy {
+
+struct Reply {
+  http::Response response;
+  Outcome outcome = Outcome::miss;
+  Seconds age{};
+  std::optional<http::NotStored> not_stored;
+  std::string final_url;  ///< Empty unless redirects were followed.
+};
+
+template <class T>
+using Result = std::variant<T, Error>;
+
+template <class T>
+T& value_or_throw(Result<T>& result) {
+  if (const Error* error = std::get_if<Error>(&result)) {
+    throw Error(*error);
+  }
+  return std::get<T>(result);
+}
+
+/// What the Cache-Status header says about a request that went to the origin (RFC 9211).
+struct Forwarding {
+  std::string_view reason;  ///< Such as "uri-miss" or "stale". Empty if it did not go there.
+  int status = 0;           ///< The origin's; 0 if it gave none.
+  bool stored = false;
+  std::optional<http::NotStored> not_stored;
+};
+
+/// The reply from a stored response, tailored to the request, with Age and Cache-Status.
+Reply reply_from_cache(const http::StoredResponse& stored, const http::Request& request,
+                       Outcome outcome, TimePoint now, const Forwarding& forwarding = {});
+
+/// The reply that hands on what the origin has just sent or confirmed.
+Reply reply_from_origin(http::Response response, Outcome outcome, const Forwarding& forwarding);
+
+}  // namespace larder::proxy

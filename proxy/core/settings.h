@@ -1,0 +1,42 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "larder/base/units.h"
+#include "larder/cache/http/storing.h"
+#include "larder/cache/http/url.h"
+#include "larder/cache/policies/registry.h"
+
+namespace larder::proxy {
+
+/// A part of the cache with a size and policy of its own.
+struct PartitionSettings {
+  std::string name = "default";
+  std::vector<std::string> prefixes;  ///< Of keys. The longest that matches chooses the partition.
+  uint64_t size = 256 * kMiB;
+  std::string policy = std::string(kDefaultPolicy);
+  http::Rules rules;
+};
+
+/// For messages in both directions.
+struct MessageLimits {
+  uint64_t url_bytes = 8 * kKiB;
+  uint64_t header_bytes = 64 * kKiB;
+  uint64_t body_bytes = 15 * kMiB;
+};
+
+inline constexpr size_t kMaxHeaderCount = 256;
+
+struct EngineSettings {
+  /// The first one takes the keys that no prefix matches.
+  std::vector<PartitionSettings> partitions = {{}};
+  MessageLimits limits;
+  uint64_t max_waiters = 16'384;
+  /// "example.com" or "*.example.com". Empty allows every host.
+  std::vector<std::string> allowed_hosts;
+  bool refresh_ahead = true;
+  http::HostEncoder encode_host = nullptr;
+};
+
+}  // namespace larder::proxy

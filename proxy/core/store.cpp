@@ -1,0 +1,279 @@
+#include "larder/proxy/core/store.h"
+
+#include <algorithm>
+
+#include "larder/base/text.h"
+#include "larder/cache/hash.h"
+#include "larder/cache/http/freshness.h"
+
+namespace larder::proxy {
+namespace {
+
+using Variants = std::vector<http::StoredResponse>;
+
+uint64_t size_of(const Variants& variants) {
+  constexpr uint64_t kSharedCountBytes = 16;
+  uint64_t size = heap_bytes(sizeof(Object) + kSharedCountBytes) +
+                  heap_bytes(variants.size() * sizeof(http::StoredResponse));
+  for (const http::StoredResponse& variant : variants) {
+    size += http::heap_bytes_of(variant);
+  }
+  return size;
+}
+
+template <class Predicate>
+Variants variants_except(const std::shared_ptr<const Object>& object, Predicate is_dropped) {
+  Variants kept;
+  if (object) {
+    std::remove_copy_if(object->variants.begin(), object->variants.end(), std::back_inserter(kept),
+                        is_dropped);
+  }
+  return kept;
+}
+
+auto answers(const http::Headers& request) {
+  return [&](const http::StoredResponse& variant) { return http::may_answer(variant, request); };
+}
+
+struct Cursor {
+  uint64_t partition = 0;
+  uint64_t position = 0;
+};
+
+Cursor parse_cursor(std::string_view text) {
+  if (text.empty()) {
+    return {};
+  }
+  const size_t dash = text.find('-');
+  const std::optional<uint64_t> partition = parse_unsigned(text.substr(0, dash));
+  const std::optional<uint64_t> position = parse_unsigned(text.substr(dash + 1));
+  if (dash == std::string_view::npos || !partition || !position) {
+    throw Error(ErrorCode::invalid_request, "the cursor must be a page's next_cursor, or unset");
+  }
+  return {*partition, *position};
+}
+
+}  // namespace
+
+Object::Object(Variants newest_first, MemoryBudget& budget)
+    : variants(std::move(newest_first)), credit(budget) {
+  variants.shrink_to_fit();
+  int64_t body_bytes = 0;
+  for (const http::StoredResponse& variant : variants) {
+    body_bytes += static_cast<int64_t>(variant.response.body.size());
+  }
+  credit.set(-body_bytes);
+}
+
+const http::StoredResponse* Object::select(const http::Headers& request) const {
+  const auto found = std::find_if(variants.begin(), variants.end(), answers(request));
+  return found == variants.end() ? nullptr : &*found;
+}
+
+void Store::Reader::apply_uses() {
+  for (size_t i = 0; i < use_count_; ++i) {
+    uses_[i].first->touch(uses_[i].second);
+  }
+  use_count_ = 0;
+}
+
+// Keeps every reader out. Their handles die with the next write, so their uses are applied first.
+class Store::WriteLock {
+ public:
+  explicit WriteLock(Store& store) : store_(store) {
+    for (const auto& reader : store_.readers_) {
+      reader->mutex_.lock();
+    }
+    store_.policy_mutex_.lock();
+    for (const auto& reader : store_.readers_) {
+      reader->apply_uses();
+    }
+  }
+  WriteLock(const WriteLock&) = delete;
+  WriteLock& operator=(const WriteLock&) = delete;
+
+  ~WriteLock() {
+    store_.policy_mutex_.unlock();
+    for (const auto& reader : store_.readers_) {
+      reader->mutex_.unlock();
+    }
+  }
+
+ private:
+  Store& store_;
+};
+
+Store::Partition::Partition(PartitionSettings partition_settings, const Clock& clock)
+    : settings(std::move(partition_settings)),
+      cache({.capacity = settings.size,
+             .policy = settings.policy,
+             .count_overhead = true,
+             .seed = random_seed(),
+             .clock = &clock}) {}
+
+Store::Store(const std::vector<PartitionSettings>& partitions, size_t readers, MemoryBudget& budget,
+             const Clock& clock)
+    : budget_(budget), clock_(clock) {
+  for (const PartitionSettings& settings : partitions) {
+    partitions_.push_back(std::make_unique<Partition>(settings, clock));
+  }
+  for (size_t i = 0; i < readers; ++i) {
+    readers_.push_back(std::make_unique<Reader>(*this));
+  }
+}
+
+std::shared_ptr<const Object> Store::find(std::string_view key) {
+  const Cache<Object>::Handle found = partition_for(key).cache.find(key);
+  return found ? found.share() : nullptr;
+}
+
+void Store::count_use(std::string_view key) {
+  const std::lock_guard lock(policy_mutex_);
+  partition_for(key).cache.get(key);
+}
+
+std::optional<http::NotStored> Store::put(std::string_view key, const http::Headers& request,
+                                          http::StoredResponse response, Micros fetch_time) {
+  const uint64_t capacity = partition_for(key).cache.capacity();
+  if (http::heap_bytes_of(response) > capacity) {
+    drop_variants(key, request);
+    return http::NotStored::too_large;
+  }
+  Variants variants = variants_except(find(key), answers(request));
+  variants.insert(variants.begin(), std::move(response));
+  // Older variants must not make the URL so large that it is refused, or push out all others.
+  while (variants.size() > Object::kMaxVariants ||
+         (variants.size() > 1 && size_of(variants) > capacity / 4 * 3)) {
+    variants.pop_back();
+  }
+  if (!replace(key, std::move(variants), fetch_time)) {
+    return http::NotStored::not_admitted;
+  }
+  return std::nullopt;
+}
+
+void Store::drop_variants(std::string_view key, const http::Headers& request) {
+  const std::shared_ptr<const Object> object = find(key);
+  if (object && object->select(request) != nullptr) {
+    replace(key, variants_except(object, answers(request)), {});
+  }
+}
+
+uint64_t Store::purge(const Selection& selection) {
+  if (selection.kind == Selection::Kind::url) {
+    return purge_key(selection.value, selection);
+  }
+  // The search takes no lock, and each removal a short one, so hits go on meanwhile.
+  constexpr size_t kBatch = 1024;
+  uint64_t dropped = 0;
+  for (const auto& partition : partitions_) {
+    for (std::optional<uint64_t> cursor = 0; cursor;) {
+      std::vector<std::string> keys;
+      cursor =
+          partition->cache.scan(*cursor, kBatch, [&](std::string_view key, const Object& object) {
+            if (std::any_of(object.variants.begin(), object.variants.end(),
+                            [&](const auto& variant) {
+                              return selection.matches(key, variant.response.headers);
+                            })) {
+              keys.emplace_back(key);
+            }
+          });
+      for (const std::string& key : keys) {
+        dropped += purge_key(key, selection);
+      }
+    }
+  }
+  return dropped;
+}
+
+Listing Store::list(std::string_view prefix, std::string_view cursor_text, size_t limit) const {
+  // A page ends early rather than keep the engine searching for a rare prefix.
+  constexpr size_t kMostSteps = 100'000;
+  constexpr uint64_t kMostUrlBytes = 4 * kMiB;
+  const TimePoint now = clock_.now();
+  Cursor cursor = parse_cursor(cursor_text);
+  Listing listing;
+  uint64_t url_bytes = 0;
+  for (size_t step = 0; cursor.partition < partitions_.size(); ++step) {
+    if (listing.responses.size() >= limit || step == kMostSteps || url_bytes > kMostUrlBytes) {
+      listing.next_cursor =
+          concat({std::to_string(cursor.partition), "-", std::to_string(cursor.position)});
+      break;
+    }
+    const Partition& partition = *partitions_[cursor.partition];
+    const auto add = [&](std::string_view key, const Object& object) {
+      if (!key.starts_with(prefix)) {
+        return;
+      }
+      for (const http::StoredResponse& variant : object.variants) {
+        url_bytes += key.size();
+        listing.responses.push_back(
+            {std::string(key), partition.settings.name, variant.response.status,
+             variant.response.body.size(), std::chrono::floor<Seconds>(http::age_of(variant, now)),
+             std::chrono::floor<Seconds>(http::time_to_live(variant, now))});
+      }
+    };
+    const std::optional<uint64_t> next = partition.cache.scan(cursor.position, 1, add);
+    cursor = next ? Cursor{cursor.partition, *next} : Cursor{cursor.partition + 1, 0};
+  }
+  return listing;
+}
+
+std::vector<PartitionUsage> Store::usage() const {
+  const std::lock_guard lock(policy_mutex_);
+  std::vector<PartitionUsage> usage;
+  for (const auto& partition : partitions_) {
+    const Cache<Object>& cache = partition->cache;
+    usage.push_back({partition->settings.name, std::string(cache.type()), cache.entry_count(),
+                     cache.used_bytes(), cache.capacity(), cache.evictions()});
+  }
+  return usage;
+}
+
+Store::Partition& Store::longest_match(std::string_view key) {
+  Partition* best = partitions_.front().get();
+  size_t best_length = 0;
+  for (const auto& partition : partitions_) {
+    for (const std::string& prefix : partition->settings.prefixes) {
+      if (prefix.size() > best_length && key.starts_with(prefix)) {
+        best = partition.get();
+        best_length = prefix.size();
+      }
+    }
+  }
+  return *best;
+}
+
+uint64_t Store::purge_key(std::string_view key, const Selection& selection) {
+  const std::shared_ptr<const Object> object = find(key);
+  if (!object) {
+    return 0;
+  }
+  Variants kept = variants_except(object, [&](const http::StoredResponse& variant) {
+    return selection.matches(key, variant.response.headers);
+  });
+  const uint64_t dropped = object->variants.size() - kept.size();
+  replace(key, std::move(kept), {});
+  return dropped;
+}
+
+bool Store::replace(std::string_view key, Variants variants, Micros fetch_time) {
+  Partition& partition = partition_for(key);
+  if (variants.empty()) {
+    const WriteLock lock(*this);
+    partition.cache.erase(key);
+    return false;
+  }
+  Weight weight{.size = size_of(variants),
+                .cost = static_cast<double>(std::max(fetch_time, Micros(1)).count()),
+                .useless_at = TimePoint::min()};
+  for (const http::StoredResponse& variant : variants) {
+    weight.useless_at =
+        std::max(weight.useless_at, http::useless_at(variant, partition.settings.rules));
+  }
+  auto object = std::make_shared<const Object>(std::move(variants), budget_);
+  const WriteLock lock(*this);
+  return partition.cache.put(key, std::move(object), weight);
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,136 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "larder/cache/cache.h"
+#include "larder/proxy/core/memory_budget.h"
+#include "larder/proxy/core/selection.h"
+#include "larder/proxy/core/settings.h"
+#include "larder/proxy/observe/metrics.h"
+
+namespace larder::proxy {
+
+/// Everything that is stored under one URL. Immutable but for `hits`.
+struct Object {
+  static constexpr size_t kMaxVariants = 32;
+
+  Object(std::vector<http::StoredResponse> newest_first, MemoryBudget& budget);
+
+  /// The newest variant that may answer the request, fresh or not, or null.
+  const http::StoredResponse* select(const http::Headers& request) const;
+
+  std::vector<http::StoredResponse> variants;
+  MemoryBudget::Lease credit;
+  mutable std::atomic<uint8_t> hits = 0;  ///< See HitPath.
+};
+
+struct ListedResponse {
+  std::string key;
+  std::string partition;
+  int status = 0;
+  uint64_t body_bytes = 0;
+  Seconds age{};
+  Seconds time_to_live{};
+};
+
+struct Listing {
+  std::vector<ListedResponse> responses;
+  std::optional<std::string> next_cursor;
+};
+
+/// The memory cache, in partitions. It is not sharded, so each policy sees all of its traffic and
+/// an object may be as large as its partition.
+///
+/// Each serving thread reads through a Reader of its own, under a lock that nobody else wants
+/// between writes, and tells the policy of its hits in batches. One thread, the engine's, calls
+/// everything else. To write, it takes every reader's lock and first applies their batches.
+class Store {
+ public:
+  class alignas(64) Reader {
+   public:
+    explicit Reader(Store& store) : store_(store) {}
+
+    /// Calls `use` with the object under the key, if there is one, and returns whether there was.
+    /// A use is counted when `use` returns true.
+    template <class Use>
+    bool read(std::string_view key, Use use) {
+      Cache<Object>& cache = store_.partition_for(key).cache;
+      const std::lock_guard lock(mutex_);
+      const Cache<Object>::Handle found = cache.find(key);
+      if (found && use(*found)) {
+        uses_[use_count_++] = {&cache, found};
+        if (use_count_ == uses_.size()) {
+          const std::lock_guard policy_lock(store_.policy_mutex_);
+          apply_uses();
+        }
+      }
+      return static_cast<bool>(found);
+    }
+
+   private:
+    friend Store;
+    void apply_uses();
+
+    Store& store_;
+    std::mutex mutex_;
+    std::array<std::pair<Cache<Object>*, Cache<Object>::Handle>, 128> uses_;
+    size_t use_count_ = 0;
+  };
+
+  Store(const std::vector<PartitionSettings>& partitions, size_t readers, MemoryBudget& budget,
+        const Clock& clock);
+
+  Reader& reader(size_t thread) { return *readers_.at(thread); }
+
+  const http::Rules& rules_for(std::string_view key) { return partition_for(key).settings.rules; }
+
+  /// Does not count as a use.
+  std::shared_ptr<const Object> find(std::string_view key);
+  void count_use(std::string_view key);
+
+  /// Stores the response in place of the variants that answered the same request.
+  /// Returns why not, if it did not.
+  std::optional<http::NotStored> put(std::string_view key, const http::Headers& request,
+                                     http::StoredResponse response, Micros fetch_time);
+
+  /// Drops the variants that would answer the request.
+  void drop_variants(std::string_view key, const http::Headers& request);
+
+  /// Returns how many responses were dropped.
+  uint64_t purge(const Selection& selection);
+
+  /// Throws Error (invalid_request) for a cursor that no page gave.
+  Listing list(std::string_view prefix, std::string_view cursor, size_t limit) const;
+
+  /// Thread-safe.
+  std::vector<PartitionUsage> usage() const;
+
+ private:
+  struct Partition {
+    Partition(PartitionSettings partition_settings, const Clock& clock);
+
+    PartitionSettings settings;
+    Cache<Object> cache;
+  };
+  class WriteLock;
+
+  Partition& partition_for(std::string_view key) {
+    return partitions_.size() == 1 ? *partitions_.front() : longest_match(key);
+  }
+  Partition& longest_match(std::string_view key);
+  uint64_t purge_key(std::string_view key, const Selection& selection);
+  bool replace(std::string_view key, std::vector<http::StoredResponse> variants, Micros fetch_time);
+
+  MemoryBudget& budget_;
+  const Clock& clock_;
+  std::vector<std::unique_ptr<Partition>> partitions_;
+  std::vector<std::unique_ptr<Reader>> readers_;
+  // Guards the policies among readers, and the byte counts for usage(). Taken after a reader's.
+  mutable std::mutex policy_mutex_;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,161 @@
+#include "larder/proxy/observe/exposition.h"
+
+#include <prometheus/metric_family.h>
+#include <prometheus/text_serializer.h>
+#include <unistd.h>
+
+#include <fstream>
+#include <limits>
+
+#include "larder/base/command_line.h"
+
+namespace larder::proxy {
+namespace {
+
+using prometheus::MetricType;
+using Labels = std::vector<prometheus::ClientMetric::Label>;
+
+// Series belong to the family that was started last.
+class Page {
+ public:
+  Page& counter(const char* name, const char* help) {
+    return start(name, help, MetricType::Counter);
+  }
+  Page& gauge(const char* name, const char* help) { return start(name, help, MetricType::Gauge); }
+  Page& histogram(const char* name, const char* help) {
+    return start(name, help, MetricType::Histogram);
+  }
+
+  void add(uint64_t value, Labels labels = {}) {
+    prometheus::ClientMetric& series = add_series(std::move(labels));
+    series.counter.value = static_cast<double>(value);
+    series.gauge.value = static_cast<double>(value);
+  }
+
+  void add(const Histogram& source, Labels labels = {}) {
+    prometheus::ClientMetric::Histogram& histogram = add_series(std::move(labels)).histogram;
+    for (size_t i = 0; i < source.buckets.size(); ++i) {
+      histogram.sample_count += source.buckets[i].value();
+      const double bound = i < Histogram::kBoundsInNanos.size()
+                               ? static_cast<double>(Histogram::kBoundsInNanos[i]) / 1e9
+                               : std::numeric_limits<double>::infinity();
+      histogram.bucket.push_back({histogram.sample_count, bound});
+    }
+    histogram.sample_sum = static_cast<double>(source.nanos.value()) / 1e9;
+  }
+
+  std::string text() const { return prometheus::TextSerializer().Serialize(families_); }
+
+ private:
+  Page& start(const char* name, const char* help, MetricType type) {
+    families_.push_back({std::string("larder_") + name, help, type, {}});
+    return *this;
+  }
+
+  prometheus::ClientMetric& add_series(Labels labels) {
+    prometheus::ClientMetric& series = families_.back().metric.emplace_back();
+    series.label = std::move(labels);
+    return series;
+  }
+
+  std::vector<prometheus::MetricFamily> families_;
+};
+
+Labels label(const char* name, std::string_view value) {
+  return {{name, std::string(value)}};
+}
+
+void add_calls(Page& page, const Metrics& metrics) {
+  CallMetrics calls;
+  metrics.sum_calls(calls);
+  page.counter("requests_total", "Answered get, fetch and getDocument calls.");
+  for (const Outcome outcome : kOutcomes) {
+    page.add(calls.durations[outcome].count(), label("outcome", to_string(outcome)));
+  }
+  page.counter("response_bytes_total", "Body bytes in those answers.");
+  for (const Outcome outcome : kOutcomes) {
+    page.add(calls.body_bytes[outcome].value(), label("outcome", to_string(outcome)));
+  }
+  page.histogram("request_duration_seconds", "Time from reading a call to queueing its answer.");
+  for (const Outcome outcome : kOutcomes) {
+    page.add(calls.durations[outcome], label("outcome", to_string(outcome)));
+  }
+  page.counter("request_errors_total", "Calls that ended in a ProxyError; not in requests_total.");
+  for (const ErrorCode code : kProxyErrorCodes) {
+    page.add(calls.errors[code].value(), label("code", to_string(code)));
+  }
+  page.gauge("connections", "Open Thrift connections.").add(metrics.connections);
+}
+
+void add_engine(Page& page, const EngineMetrics& engine) {
+  page.counter("origin_requests_total", "Finished origin fetches, failed and refused ones too.")
+      .add(engine.origin_durations.count());
+  page.counter("origin_errors_total", "Origin fetches that brought no usable response.");
+  for (const ErrorCode code : kProxyErrorCodes) {
+    page.add(engine.origin_errors[code].value(), label("code", to_string(code)));
+  }
+  page.histogram("origin_duration_seconds", "Time that an origin fetch took.")
+      .add(engine.origin_durations);
+  page.counter("origin_bytes_total", "Body bytes that origins sent.")
+      .add(engine.origin_bytes.value());
+  page.gauge("origin_fetches_in_flight", "Origin fetches under way.")
+      .add(engine.fetches_in_flight.value());
+  page.counter("refreshes_total", "Origin fetches that no caller waited for.")
+      .add(engine.refreshes.value());
+  page.counter("not_stored_total", "Origin responses that were not stored.");
+  for (size_t i = 0; i < http::kNotStoredReasons; ++i) {
+    const auto reason = static_cast<http::NotStored>(i);
+    page.add(engine.not_stored[reason].value(), label("reason", to_string(reason)));
+  }
+  page.counter("purged_total", "Responses dropped from memory by purges and writes.")
+      .add(engine.purged.value());
+}
+
+void add_partitions(Page& page, const std::vector<PartitionUsage>& partitions) {
+  const auto add_each = [&](uint64_t PartitionUsage::*field) {
+    for (const PartitionUsage& partition : partitions) {
+      page.add(partition.*field, {{"partition", partition.name}, {"policy", partition.policy}});
+    }
+  };
+  page.gauge("cache_used_bytes", "Memory in use, with keys, headers and bookkeeping.");
+  add_each(&PartitionUsage::used_bytes);
+  page.gauge("cache_capacity_bytes", "The bound on cache_used_bytes.");
+  add_each(&PartitionUsage::capacity_bytes);
+  page.gauge("cache_entries", "URLs in memory.");
+  add_each(&PartitionUsage::entries);
+  page.counter("cache_evictions_total", "URLs dropped from memory to make room.");
+  add_each(&PartitionUsage::evictions);
+}
+
+uint64_t resident_bytes() {
+  uint64_t total_pages = 0;
+  uint64_t resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> total_pages >> resident_pages;
+  return resident_pages * static_cast<uint64_t>(::sysconf(_SC_PAGESIZE));
+}
+
+void add_process(Page& page, const Metrics& metrics, const Gauges& gauges) {
+  page.gauge("waiting_calls", "Calls that are no plain hits and have no answer yet.")
+      .add(gauges.waiting_calls);
+  page.gauge("buffered_bytes", "Memory for calls, bodies and replies in transit.")
+      .add(gauges.buffered_bytes);
+  page.gauge("resident_memory_bytes", "The process's resident memory.").add(resident_bytes());
+  page.counter("dropped_log_lines_total", "Log lines lost because their reader was too slow.")
+      .add(gauges.dropped_log_lines);
+  page.gauge("start_time_seconds", "When the proxy started, in Unix time.")
+      .add(static_cast<uint64_t>(metrics.started.time_since_epoch() / Seconds(1)));
+  page.gauge("build_info", "Always 1.").add(1, label("version", version()));
+}
+
+}  // namespace
+
+std::string render_metrics(const Metrics& metrics, const Gauges& gauges) {
+  Page page;
+  add_calls(page, metrics);
+  add_engine(page, metrics.engine);
+  add_partitions(page, gauges.partitions);
+  add_process(page, metrics, gauges);
+  return page.text();
+}
+
+}  // namespace larder::proxy

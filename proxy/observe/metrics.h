@@ -1,0 +1,112 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "larder/base/clock.h"
+#include "larder/base/error.h"
+#include "larder/base/outcome.h"
+#include "larder/cache/http/storing.h"
+
+namespace larder::proxy {
+
+/// A number that one thread writes and any thread reads, so it needs no locked instruction.
+class Counter {
+ public:
+  uint64_t value() const { return value_.load(std::memory_order_relaxed); }
+  void set(uint64_t value) { value_.store(value, std::memory_order_relaxed); }
+  void add(uint64_t amount = 1) { set(value() + amount); }
+
+ private:
+  std::atomic<uint64_t> value_ = 0;
+};
+
+/// Durations by bucket. One thread writes and any thread reads.
+struct Histogram {
+  /// Each bucket's upper bound; one more bucket takes the rest.
+  static constexpr std::array<int64_t, 24> kBoundsInNanos = {
+      1'000,       2'500,         5'000,         10'000,        25'000,         50'000,
+      100'000,     250'000,       500'000,       1'000'000,     2'500'000,      5'000'000,
+      10'000'000,  25'000'000,    50'000'000,    100'000'000,   250'000'000,    500'000'000,
+      750'000'000, 1'000'000'000, 2'500'000'000, 5'000'000'000, 10'000'000'000, 30'000'000'000};
+
+  void observe(std::chrono::nanoseconds duration);
+  void add(const Histogram& other);
+  uint64_t count() const;
+
+  std::array<Counter, kBoundsInNanos.size() + 1> buckets;
+  Counter nanos;
+};
+
+/// One T for each value of an enumeration whose values are below kSize.
+template <class Enum, class T, size_t kSize>
+class PerValue {
+ public:
+  T& operator[](Enum value) { return items_[static_cast<size_t>(value)]; }
+  const T& operator[](Enum value) const { return items_[static_cast<size_t>(value)]; }
+
+ private:
+  std::array<T, kSize> items_;
+};
+
+template <class T>
+using PerOutcome = PerValue<Outcome, T, kOutcomes.size() + 1>;
+using PerErrorCode = PerValue<ErrorCode, Counter, kProxyErrorCodes.size() + 1>;
+
+/// Written by one serving thread, on cache lines of its own.
+struct alignas(64) CallMetrics {
+  PerOutcome<Histogram> durations;
+  PerOutcome<Counter> body_bytes;
+  PerErrorCode errors;
+};
+
+/// Written by the engine's thread.
+struct EngineMetrics {
+  Histogram origin_durations;
+  Counter origin_bytes;
+  Counter fetches_in_flight;
+  PerErrorCode origin_errors;
+  PerValue<http::NotStored, Counter, http::kNotStoredReasons> not_stored;
+  Counter refreshes;
+  Counter purged;
+};
+
+struct PartitionUsage {
+  std::string name;
+  std::string policy;
+  uint64_t entries = 0;
+  uint64_t used_bytes = 0;
+  uint64_t capacity_bytes = 0;
+  uint64_t evictions = 0;
+};
+
+/// What is read off the proxy's parts when somebody asks.
+struct Gauges {
+  std::vector<PartitionUsage> partitions;
+  uint64_t waiting_calls = 0;
+  uint64_t buffered_bytes = 0;
+  uint64_t dropped_log_lines = 0;
+};
+
+/// Every counter of one proxy. Thread-safe as its parts describe.
+class Metrics {
+ public:
+  explicit Metrics(size_t serving_threads) : calls_(serving_threads) {}
+
+  CallMetrics& calls(size_t thread) { return calls_.at(thread); }
+
+  /// Adds every serving thread's counts to `total`.
+  void sum_calls(CallMetrics& total) const;
+
+  EngineMetrics engine;
+  std::atomic<uint64_t> connections = 0;
+  const TimePoint started = system_clock().now();
+
+ private:
+  std::vector<CallMetrics> calls_;
+};
+
+}  // namespace larder::proxy

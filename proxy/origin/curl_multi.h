@@ -1,0 +1,52 @@
+#pragma once
+
+#include <curl/curl.h>
+
+#include <functional>
+#include <memory>
+#include <unordered_map>
+
+#include "larder/io/event_loop.h"
+
+namespace larder::proxy {
+
+/// libcurl's multi interface, with its pool of connections, driven by an event loop.
+/// It is used on that loop's thread only.
+class CurlMulti {
+ public:
+  using Callback = std::function<void(CURLcode)>;
+
+  /// Keeps a handle running. Destroying it ends the transfer, without the callback.
+  class Running {
+   public:
+    Running(CurlMulti& multi, CURL* handle, Callback done);
+    Running(const Running&) = delete;
+    Running& operator=(const Running&) = delete;
+    ~Running();
+
+   private:
+    friend CurlMulti;
+    CurlMulti& multi_;
+    CURL* handle_;
+    Callback done_;
+  };
+
+  explicit CurlMulti(io::EventLoop& loop);
+  CurlMulti(const CurlMulti&) = delete;
+  CurlMulti& operator=(const CurlMulti&) = delete;
+
+  CURLSH* tls_sessions() const { return tls_sessions_.get(); }
+
+ private:
+  void watch(curl_socket_t socket, int what);
+  void act(curl_socket_t socket, int events);
+
+  io::EventLoop& loop_;
+  io::Timer timer_;
+  std::unordered_map<curl_socket_t, io::Watcher> watchers_;
+  std::unique_ptr<CURLSH, CURLSHcode (*)(CURLSH*)> tls_sessions_;
+  // Last, since its clean-up still calls back.
+  std::unique_ptr<CURLM, CURLMcode (*)(CURLM*)> multi_;
+};
+
+}  // namespace larder::proxy

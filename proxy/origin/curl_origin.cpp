@@ -1,0 +1,194 @@
+#include "larder/proxy/origin/curl_origin.h"
+
+#include <list>
+
+#include "larder/base/text.h"
+#include "larder/proxy/origin/curl_multi.h"
+#include "larder/proxy/origin/transfer.h"
+
+namespace larder::proxy {
+namespace {
+
+class CurlOrigin final : public Origin {
+ public:
+  CurlOrigin(OriginSettings settings, OriginParts parts, Lookup lookup)
+      : settings_(std::move(settings)),
+        parts_(parts),
+        resolver_(parts.loop, std::move(lookup)),
+        multi_(parts.loop),
+        context_{settings_, parts.budget, parts.clock, multi_.tls_sessions()} {}
+
+  void fetch(const http::Url& url, const http::Request& request, Callback done) override {
+    const std::string origin = url.origin();
+    check_limits(origin);
+    const auto fetch = fetches_.insert(fetches_.end(), nullptr);
+    *fetch = std::make_unique<Fetch>(parts_.loop, [this, fetch] { on_timer(fetch); });
+    (*fetch)->url = url;
+    (*fetch)->request = request;
+    (*fetch)->done = std::move(done);
+    ++fetches_by_origin_[origin];
+    parts_.metrics.fetches_in_flight.set(fetches_.size());
+    attempt(fetch, [&] { resolve(fetch); });
+  }
+
+ private:
+  struct Fetch {
+    Fetch(io::EventLoop& loop, std::function<void()> on_timer) : timer(loop, std::move(on_timer)) {}
+
+    http::Url url;
+    http::Request request;
+    Callback done;
+    SteadyClock::time_point started = SteadyClock::now();
+    io::Timer timer;
+    std::optional<Error> failure;  // To be reported when the timer fires.
+    std::shared_ptr<Resolver::Callback> on_resolved;
+    std::optional<Transfer> transfer;
+    std::optional<CurlMulti::Running> running;
+  };
+  using FetchPosition = std::list<std::unique_ptr<Fetch>>::iterator;
+
+  void check_limits(const std::string& origin) const {
+    if (fetches_.size() >= settings_.max_fetches) {
+      throw Error(ErrorCode::overloaded,
+                  concat({std::to_string(fetches_.size()),
+                          " fetches are under way; try again shortly, or raise --max-fetches"}));
+    }
+    const auto found = fetches_by_origin_.find(origin);
+    if (found != fetches_by_origin_.end() && found->second >= settings_.max_fetches_per_origin) {
+      throw Error(ErrorCode::overloaded,
+                  concat({std::to_string(found->second), " fetches from ", origin,
+                          " are under way; try again shortly, or raise --max-fetches-per-origin"}));
+    }
+  }
+
+  // A failure goes by way of the timer, since fetch() must return before it calls back.
+  template <class Step>
+  static void attempt(FetchPosition fetch, Step step) {
+    try {
+      step();
+    } catch (const Error& error) {
+      (*fetch)->failure = error;
+      (*fetch)->timer.start_soon();
+    }
+  }
+
+  void resolve(FetchPosition position) {
+    Fetch& fetch = **position;
+    if (const std::optional<Addresses> addresses = resolver_.known(fetch.url.host)) {
+      connect(position, *addresses);
+      return;
+    }
+    fetch.timer.start(std::min(settings_.connect_timeout, settings_.timeout));
+    fetch.on_resolved =
+        std::make_shared<Resolver::Callback>([this, position](Result<Addresses> result) {
+          attempt(position, [&] { connect(position, value_or_throw(result)); });
+        });
+    resolver_.resolve(fetch.url.host, fetch.on_resolved);
+  }
+
+  void connect(FetchPosition position, const Addresses& addresses) {
+    Fetch& fetch = **position;
+    Transfer& transfer = fetch.transfer.emplace(context_, fetch.url, fetch.request,
+                                                allowed_among(addresses, fetch.url.host));
+    fetch.running.emplace(multi_, transfer.handle(), [this, position, &transfer](CURLcode code) {
+      Result<Fetched> result;
+      try {
+        result = transfer.finish(code);
+      } catch (const Error& error) {
+        result = error;
+      }
+      finish(position, std::move(result));
+    });
+    fetch.timer.start(std::max<Micros>(settings_.timeout - elapsed(fetch), Micros(0)));
+  }
+
+  Addresses allowed_among(Addresses addresses, const std::string& host) const {
+    if (addresses.empty()) {
+      throw Error(ErrorCode::origin_unreachable, quote(host) + " has no address");
+    }
+    const std::string first = addresses.front().to_string();
+    std::erase_if(addresses, [&](const IpAddress& address) {
+      return !is_allowed(address, settings_.allowed_networks);
+    });
+    if (addresses.empty()) {
+      throw Error(
+          ErrorCode::forbidden,
+          concat({host == first ? "" : quote(host) + " resolves to ", first,
+                  host == first ? " is" : ", which is",
+                  " not a public address; to allow it, start the proxy with --allow-net ", first}));
+    }
+    return addresses;
+  }
+
+  void on_timer(FetchPosition position) {
+    const Fetch& fetch = **position;
+    if (fetch.failure) {
+      finish(position, *fetch.failure);
+    } else if (!fetch.transfer) {
+      finish(position,
+             Error(ErrorCode::origin_timeout, concat({"looking up ", quote(fetch.url.host),
+                                                      " took too long; see --connect-timeout"})));
+    } else {
+      finish(position,
+             Error(ErrorCode::origin_timeout,
+                   concat({fetch.url.origin(), " did not finish its response within ",
+                           format_duration(settings_.timeout), "; see --origin-timeout"})));
+    }
+  }
+
+  void finish(FetchPosition position, Result<Fetched> result) {
+    const Callback done = std::move((*position)->done);
+    const Micros took = elapsed(**position);
+    const auto count = fetches_by_origin_.find((*position)->url.origin());
+    if (--count->second == 0) {
+      fetches_by_origin_.erase(count);
+    }
+    fetches_.erase(position);
+
+    EngineMetrics& metrics = parts_.metrics;
+    metrics.fetches_in_flight.set(fetches_.size());
+    metrics.origin_durations.observe(took);
+    if (Fetched* fetched = std::get_if<Fetched>(&result)) {
+      fetched->elapsed = took;
+      metrics.origin_bytes.add(fetched->response.body.size());
+    } else {
+      const Error& error = std::get<Error>(result);
+      metrics.origin_errors[error.code()].add();
+      report(error);
+    }
+    done(std::move(result));
+  }
+
+  // An origin that is down would otherwise fill the log at the rate of the requests.
+  void report(const Error& error) {
+    const SteadyClock::time_point now = SteadyClock::now();
+    if (now >= next_warning_) {
+      next_warning_ = now + Seconds(1);
+      parts_.log.warning(error.what());
+    } else {
+      parts_.log.debug(error.what());
+    }
+  }
+
+  static Micros elapsed(const Fetch& fetch) {
+    return std::chrono::duration_cast<Micros>(SteadyClock::now() - fetch.started);
+  }
+
+  OriginSettings settings_;
+  OriginParts parts_;
+  Resolver resolver_;
+  CurlMulti multi_;
+  Transfer::Context context_;
+  std::list<std::unique_ptr<Fetch>> fetches_;
+  std::unordered_map<std::string, uint64_t> fetches_by_origin_;
+  SteadyClock::time_point next_warning_;
+};
+
+}  // namespace
+
+std::unique_ptr<Origin> make_curl_origin(OriginSettings settings, OriginParts parts,
+                                         Lookup lookup) {
+  return std::make_unique<CurlOrigin>(std::move(settings), parts, std::move(lookup));
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "larder/cache/cache.h"
+#include "larder/io/event_loop.h"
+#include "larder/proxy/core/reply.h"
+#include "larder/proxy/origin/address_guard.h"
+
+namespace larder::proxy {
+
+using Addresses = std::vector<IpAddress>;
+
+/// Looks a name up and may block for as long as it likes. Throws Error.
+using Lookup = std::function<Addresses(const std::string& host)>;
+
+/// getaddrinfo().
+Addresses system_lookup(const std::string& host);
+
+/// Resolves each name on a thread of its own, so a slow name delays nothing else, and remembers
+/// the answers briefly. libcurl's own resolver would block its loop whenever a transfer is given
+/// up during a lookup. It is used on its loop's thread only.
+class Resolver {
+ public:
+  using Callback = std::function<void(const Result<Addresses>&)>;
+
+  Resolver(io::EventLoop& loop, Lookup lookup);
+  Resolver(const Resolver&) = delete;
+  Resolver& operator=(const Resolver&) = delete;
+
+  /// Does not wait for lookups that are under way.
+  ~Resolver();
+
+  /// The addresses of a literal or of a name that was resolved lately.
+  std::optional<Addresses> known(const std::string& host);
+
+  /// Calls back later, if the callback is still alive then. Throws Error (overloaded).
+  void resolve(const std::string& host, std::weak_ptr<Callback> callback);
+
+ private:
+  struct Mailbox;
+  struct Remembered {
+    Addresses addresses;
+    SteadyClock::time_point until;
+  };
+
+  void start_lookup(const std::string& host);
+  void finish(const std::string& host, const Result<Addresses>& result);
+
+  Lookup lookup_;
+  std::shared_ptr<Mailbox> mailbox_;
+  Cache<Remembered> remembered_;
+  std::unordered_map<std::string, std::vector<std::weak_ptr<Callback>>> waiting_;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,174 @@
+#include "larder/proxy/origin/response_reader.h"
+
+#include <utility>
+
+#include "larder/base/text.h"
+#include "larder/cache/http/date.h"
+#include "larder/cache/http/validation.h"
+#include "larder/cache/http/vary.h"
+#include "larder/proxy/origin/content_coding.h"
+
+namespace larder::proxy {
+namespace {
+
+constexpr size_t kMostCodings = 3;
+
+[[noreturn]] void reject_broken(const std::string& what) {
+  throw Error(ErrorCode::origin_broken, what);
+}
+
+int parse_status(std::string_view status_line) {
+  const std::vector<std::string_view> words = split(status_line, ' ');
+  const uint64_t status = words.size() < 2 ? 0 : parse_unsigned(words[1]).value_or(0);
+  if (status < 100 || status > 999) {
+    reject_broken("sent a malformed status line");
+  }
+  return static_cast<int>(status);
+}
+
+// RFC 9112, section 6.3.
+std::optional<uint64_t> declared_length(const http::Headers& headers) {
+  std::optional<uint64_t> length;
+  for (const std::string_view text : headers.list("Content-Length")) {
+    const std::optional<uint64_t> value = parse_unsigned(text);
+    if (!value || (length && length != value)) {
+      reject_broken("sent a malformed or contradictory Content-Length");
+    }
+    length = value;
+  }
+  return length;
+}
+
+}  // namespace
+
+ResponseReader::ResponseReader(const http::Request& request, const MessageLimits& limits,
+                               MemoryBudget& budget)
+    : request_(request), limits_(limits), budget_(budget), lease_(budget) {}
+
+void ResponseReader::add_header_line(std::string_view line) {
+  header_bytes_ += line.size();
+  if (header_bytes_ > limits_.header_bytes) {
+    throw Error(ErrorCode::too_large,
+                concat({"sent headers over the limit of ", format_size(limits_.header_bytes),
+                        "; see --max-header-size"}));
+  }
+  if (headers_complete_) {
+    return;
+  }
+  if (response_.status == 0) {
+    response_.status = parse_status(line);
+  } else if (line == "\r\n" || line == "\n") {
+    add_field();
+    end_headers();
+  } else if (line.starts_with(' ') || line.starts_with('\t')) {
+    field_.append(" ").append(trim(line));
+  } else {
+    add_field();
+    field_ = trim(line);
+  }
+}
+
+void ResponseReader::add_field() {
+  const size_t colon = field_.find(':');
+  const std::string_view name = trim(std::string_view(field_).substr(0, colon));
+  if (colon != std::string::npos && http::is_token(name)) {
+    if (++header_count_ > kMaxHeaderCount) {
+      throw Error(ErrorCode::too_large,
+                  concat({"sent more than ", std::to_string(kMaxHeaderCount), " headers"}));
+    }
+    // RFC 9110, section 5.5.
+    std::replace_if(
+        field_.begin(), field_.end(), [](char c) { return c == '\r' || c == '\0'; }, ' ');
+    response_.headers.add(name, trim(std::string_view(field_).substr(colon + 1)));
+  }
+  field_.clear();
+}
+
+void ResponseReader::end_headers() {
+  if (response_.status < 200) {
+    response_ = {};
+    return;
+  }
+  headers_complete_ = true;
+  if (response_.headers.has("Transfer-Encoding")) {
+    response_.headers.remove("Content-Length");
+  }
+  if (expects_body()) {
+    declared_length_ = declared_length(response_.headers);
+    reserve(declared_length_.value_or(0));
+  }
+}
+
+void ResponseReader::add_body(std::string_view piece) {
+  const uint64_t needed = body_.size() + piece.size();
+  if (needed > body_.capacity() || needed > limits_.body_bytes) {
+    reserve(
+        std::max<uint64_t>(needed, std::min<uint64_t>(2 * body_.capacity(), limits_.body_bytes)));
+  }
+  body_ += piece;
+}
+
+void ResponseReader::reserve(uint64_t bytes) {
+  if (bytes > limits_.body_bytes) {
+    throw Error(ErrorCode::too_large,
+                concat({"has a body over the limit of ", format_size(limits_.body_bytes),
+                        "; fetch it by ranges, or raise --max-body-size"}));
+  }
+  if (!lease_.try_set(bytes + header_bytes_)) {
+    throw budget_.refusal();
+  }
+  // Growing in place would round the capacity up to twice the old one.
+  std::string larger;
+  larger.reserve(bytes);
+  body_ = std::move(larger.append(body_));
+}
+
+http::Response ResponseReader::finish(TimePoint received) {
+  if (!headers_complete_) {
+    reject_broken("closed the connection in the middle of its headers");
+  }
+  if (declared_length_ && *declared_length_ != body_.size()) {
+    reject_broken("sent a body that differs from its Content-Length");
+  }
+  http::remove_hop_by_hop(response_.headers);
+  if (!response_.headers.has("Date")) {
+    response_.headers.add("Date", http::format_date(received));
+  }
+  // A part of a compressed body cannot be decoded; it goes on with headers that say what it is.
+  if (!body_.empty() && response_.status != 206) {
+    decode_unwanted_codings();
+  }
+  response_.body = budget_.track(std::move(body_));
+  lease_.set(0);
+  return std::move(response_);
+}
+
+void ResponseReader::decode_unwanted_codings() {
+  http::Headers& headers = response_.headers;
+  const std::vector<std::string_view> codings = headers.list("Content-Encoding");
+  const auto is_wanted = [&](std::string_view coding) {
+    return http::accepts_coding(request_.headers, coding);
+  };
+  if (std::all_of(codings.begin(), codings.end(), is_wanted) || codings.size() > kMostCodings ||
+      !std::all_of(codings.begin(), codings.end(), can_decode)) {
+    return;
+  }
+  for (auto coding = codings.rbegin(); coding != codings.rend(); ++coding) {
+    const http::Body encoded = budget_.track(std::exchange(body_, {}));
+    decode(*coding, encoded.view(), [this](std::string_view piece) { add_body(piece); });
+  }
+  headers.remove_if([](std::string_view name) {
+    return is_one_of(name, {"Content-Encoding", "Content-MD5", "Content-Digest", "Repr-Digest",
+                            "Digest", "Accept-Ranges"});
+  });
+  headers.set("Content-Length", std::to_string(body_.size()));
+  if (const auto tag = headers.first("ETag"); tag && !http::is_weak_tag(*tag)) {
+    headers.set("ETag", concat({"W/", *tag}));
+  }
+}
+
+bool ResponseReader::expects_body() const {
+  return request_.method != "HEAD" && response_.status != 204 && response_.status != 304;
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "larder/cache/http/message.h"
+#include "larder/proxy/core/memory_budget.h"
+#include "larder/proxy/core/settings.h"
+
+namespace larder::proxy {
+
+/// Builds a response from header lines and body pieces, within the limits. Its members throw Error
+/// with a message that reads on from the origin's name. Not thread-safe.
+class ResponseReader {
+ public:
+  ResponseReader(const http::Request& request, const MessageLimits& limits, MemoryBudget& budget);
+
+  /// Takes status lines and blank lines too. Interim responses and trailers are left out.
+  void add_header_line(std::string_view line);
+  void add_body(std::string_view piece);
+
+  bool headers_complete() const { return headers_complete_; }
+
+  /// The whole response: no hop-by-hop headers, a Date, and a body that agrees with its headers
+  /// and has no content coding that the request did not allow.
+  http::Response finish(TimePoint received);
+
+ private:
+  void add_field();
+  void end_headers();
+  void reserve(uint64_t bytes);
+  void decode_unwanted_codings();
+  bool expects_body() const;
+
+  const http::Request& request_;
+  const MessageLimits& limits_;
+  MemoryBudget& budget_;
+  MemoryBudget::Lease lease_;
+  http::Response response_;
+  std::string field_;  // The latest one, which a folded line may continue.
+  std::string body_;
+  std::optional<uint64_t> declared_length_;
+  uint64_t header_bytes_ = 0;
+  size_t header_count_ = 0;
+  bool headers_complete_ = false;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,5 @@
+find_package(OpenSSL 3 REQUIRED)
+
+larder_library(rpc connection.cpp dispatcher.cpp output_queue.cpp reply_writer.cpp server.cpp
+  stream.cpp tls.cpp tokens.cpp translate.cpp worker.cpp)
+target_link_libraries(larder_rpc PUBLIC larder::core larder::idl PRIVATE OpenSSL::SSL)

@@ -1,0 +1,265 @@
+#include "larder/proxy/rpc/connection.h"
+
+#include <array>
+
+#include "larder/base/text.h"
+#include "larder/proxy/rpc/worker.h"
+
+namespace larder::proxy {
+namespace {
+
+constexpr size_t kMaxPipelinedCalls = 128;
+// With this much unsent, no further call starts.
+constexpr size_t kOutputHighWater = 256 * kKiB;
+// A caller in the middle of a message must move this much in every --slow-client-timeout.
+constexpr size_t kProgressBytes = 16 * kKiB;
+// What a connection may hold even when the memory budget is spent, so that hits go on.
+constexpr size_t kFreeAllowance = 2 * kKiB;
+constexpr Seconds kRefusalTimeout(2);
+
+}  // namespace
+
+Connection::Connection(Worker& worker, std::unique_ptr<Stream> stream)
+    : worker_(worker),
+      stream_(std::move(stream)),
+      watcher_(worker.loop(), stream_->descriptor(),
+               [this](io::Readiness ready) { on_ready(ready); }),
+      lease_(worker.context().budget),
+      last_progress_(worker.coarse_now()) {
+  watcher_.watch({.read = true});
+}
+
+void Connection::check_timeouts() {
+  const RpcSettings& settings = worker_.context().settings;
+  const auto quiet = worker_.coarse_now() - last_progress_ - worker_.tick();
+  const bool mid_message = !output_.empty() || (!input_.empty() && !call_is_waiting_);
+  if (state_ == State::lingering || refused) {
+    if (quiet > kRefusalTimeout) {
+      close();
+    }
+  } else if (mid_message || (!scanner_ && role == Role::stranger)) {
+    if (quiet > settings.slow_client_timeout) {
+      close("it was too slow; see --slow-client-timeout");
+    }
+  } else if (pending_.empty() && quiet > settings.idle_timeout) {
+    close("it was idle; see --idle-timeout");
+  }
+}
+
+void Connection::on_ready(io::Readiness ready) {
+  if (ready.read || read_wants_write_) {
+    receive();
+  }
+  advance();
+}
+
+void Connection::advance() {
+  send();
+  while (state_ != State::closed && may_start_call()) {
+    if (call_is_waiting_) {
+      const size_t before = input_.size();
+      take_input({});
+      if (input_.size() == before) {
+        break;
+      }
+    } else if (state_ == State::open && stream_->has_buffered_input()) {
+      receive();
+    } else {
+      break;
+    }
+    send();
+  }
+  settle();
+}
+
+void Connection::receive() {
+  std::span<char> buffer = worker_.read_buffer();
+  if (state_ == State::open && worker_.context().budget.exhausted()) {
+    buffer = buffer.first(kFreeAllowance);
+  }
+  const IoResult result = stream_->read(buffer);
+  read_wants_write_ = result.status == IoResult::wants_write;
+  if (result.status == IoResult::moved) {
+    if (input_.empty() && output_.empty() && state_ == State::open) {
+      note_progress(kProgressBytes);
+    }
+    note_progress(result.bytes);
+    if (state_ == State::open) {
+      take_input({buffer.data(), result.bytes});
+    }
+  } else if (result.status == IoResult::ended && state_ != State::lingering) {
+    state_ = State::input_ended;
+  } else if (result.status == IoResult::ended || result.status == IoResult::failed) {
+    close();
+  }
+}
+
+// Calls are served straight from the worker's buffer. Only what is left over is copied.
+void Connection::take_input(std::string_view fresh) {
+  const bool continues = !input_.empty();
+  if (continues) {
+    input_ += fresh;
+  }
+  const std::string_view bytes = continues ? input_ : fresh;
+  const size_t used = serve_calls(bytes);
+  if (used > 0 || !continues) {
+    std::string(bytes.substr(used)).swap(input_);
+  }
+}
+
+// Returns how many of the bytes it is done with.
+size_t Connection::serve_calls(std::string_view bytes) {
+  std::string_view rest = bytes;
+  call_is_waiting_ = false;
+  try {
+    if (!scanner_) {
+      const std::optional<wire::Format> detected = wire::detect_format(rest);
+      if (!detected) {
+        return 0;
+      }
+      format = *detected;
+      scanner_.emplace(format, worker_.scan_limits());
+    }
+    while (!rest.empty()) {
+      if (!may_start_call()) {
+        call_is_waiting_ = true;
+        break;
+      }
+      const std::optional<wire::Message> message = scanner_->scan(rest);
+      if (!message) {
+        if (rest.size() > kFreeAllowance && worker_.context().budget.exhausted()) {
+          throw worker_.context().budget.refusal();
+        }
+        break;
+      }
+      if (message->header.type != wire::MessageType::call) {
+        throw Error(ErrorCode::invalid_request, "the message is not a call that expects a reply");
+      }
+      if (!worker_.dispatcher().dispatch(*message, *this)) {
+        call_is_waiting_ = true;
+        break;
+      }
+      rest.remove_prefix(message->size);
+      if (refused) {
+        state_ = State::refusing;
+        return bytes.size();
+      }
+    }
+  } catch (const Error& error) {
+    refuse(rest, error);
+    return bytes.size();
+  }
+  return bytes.size() - rest.size();
+}
+
+// There is no telling where the next message starts, so this ends the connection.
+void Connection::refuse(std::string_view bytes, const Error& error) {
+  state_ = State::refusing;
+  worker_.context().log.debug(concat({"refusing ", peer, ": ", error.what()}));
+  if (!scanner_) {
+    // Most likely somebody has pointed curl or a browser at this port.
+    reply_now().own_bytes() +=
+        concat({"HTTP/1.0 400 Bad Request\r\n\r\nLarder: ", error.what(), "\n"});
+  } else if (const std::optional<wire::MessageHeader> call = wire::peek_header(bytes, format)) {
+    worker_.dispatcher().refuse(*call, error, *this);
+  }
+}
+
+bool Connection::may_start_call() const {
+  if (pending_.empty() && output_.empty()) {
+    return true;
+  }
+  return pending_.size() < kMaxPipelinedCalls && output_.size() < kOutputHighWater &&
+         (pending_.empty() || !pending_.back().exclusive) && !worker_.context().budget.exhausted();
+}
+
+OutputQueue& Connection::reply_now() {
+  return pending_.empty() ? output_ : pending_.emplace_back(PendingReply{.ready = true}).bytes;
+}
+
+Caller::Resume Connection::defer(bool exclusive) {
+  const auto place = pending_.insert(pending_.end(), {.exclusive = exclusive});
+  return [&loop = worker_.loop(), weak = weak_from_this(), place](WriteReply write) {
+    loop.post([weak, place, write = std::move(write)] {
+      if (const std::shared_ptr<Connection> self = weak.lock()) {
+        self->complete(place, write);
+      } else {
+        OutputQueue unread;  // The call is counted and logged all the same.
+        write(unread);
+      }
+    });
+  };
+}
+
+void Connection::complete(std::list<PendingReply>::iterator place, const WriteReply& write) {
+  write(place->bytes);
+  place->ready = true;
+  if (output_.empty()) {
+    note_progress(kProgressBytes);  // The wait so far was not the caller's doing.
+  }
+  while (!pending_.empty() && pending_.front().ready) {
+    output_.append(std::move(pending_.front().bytes));
+    pending_.pop_front();
+  }
+  advance();
+}
+
+void Connection::send() {
+  // Enough for a turn; the other connections of this thread are waiting.
+  constexpr size_t kMostBytes = kMiB;
+  std::array<iovec, 64> pieces;
+  for (size_t sent = 0; !output_.empty() && sent < kMostBytes && state_ != State::closed;) {
+    const IoResult result = stream_->write(output_.gather(pieces));
+    if (result.status == IoResult::ended || result.status == IoResult::failed) {
+      close();
+    } else if (result.status != IoResult::moved) {
+      return;
+    }
+    output_.consume(result.bytes);
+    note_progress(output_.empty() ? kProgressBytes : result.bytes);
+    sent += result.bytes;
+  }
+}
+
+// Decides what to wait for next.
+void Connection::settle() {
+  const bool all_answered = pending_.empty() && output_.empty() && !call_is_waiting_;
+  if (all_answered && state_ == State::refusing) {
+    stream_->end_output();
+    state_ = State::lingering;
+  }
+  if (all_answered && (state_ == State::input_ended || (worker_.draining() && input_.empty()))) {
+    close();
+  }
+  if (state_ == State::closed) {
+    return;
+  }
+  size_t held = (input_.empty() ? 0 : input_.capacity()) + output_.footprint();
+  for (const PendingReply& reply : pending_) {
+    held += reply.bytes.footprint();
+  }
+  lease_.set(static_cast<int64_t>(held));
+  watcher_.watch({.read = state_ != State::input_ended && !call_is_waiting_,
+                  .write = !output_.empty() || read_wants_write_});
+}
+
+void Connection::note_progress(size_t bytes) {
+  bytes_since_progress_ += bytes;
+  if (bytes_since_progress_ >= kProgressBytes) {
+    bytes_since_progress_ = 0;
+    last_progress_ = worker_.coarse_now();
+  }
+}
+
+void Connection::close(std::string_view why) {
+  if (std::exchange(state_, State::closed) == State::closed) {
+    return;
+  }
+  if (!why.empty()) {
+    worker_.context().log.debug(concat({"closing the connection from ", peer, ": ", why}));
+  }
+  watcher_.watch({});
+  worker_.retire(*this);
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <list>
+#include <memory>
+#include <optional>
+
+#include "larder/io/event_loop.h"
+#include "larder/proxy/rpc/dispatcher.h"
+#include "larder/proxy/rpc/stream.h"
+
+namespace larder::proxy {
+
+class Worker;
+
+/// One caller's connection: it finds the calls in what arrives, and sends the replies in the same
+/// order. While it is idle it holds no buffer. It is used on its worker's thread only.
+class Connection final : public Caller, public std::enable_shared_from_this<Connection> {
+ public:
+  Connection(Worker& worker, std::unique_ptr<Stream> stream);
+
+  /// Closes the connection if it has been idle or slow for too long.
+  void check_timeouts();
+
+  /// Serves what has already arrived, and closes if that leaves nothing to do.
+  void drain() { on_ready({.read = state_ == State::open && !call_is_waiting_}); }
+
+  OutputQueue& reply_now() override;
+  Resume defer(bool exclusive) override;
+  bool has_unanswered_calls() const override { return !pending_.empty(); }
+
+ private:
+  enum class State {
+    open,
+    input_ended,  // The caller has stopped sending, and still gets its replies.
+    refusing,     // The last reply is queued, and input is thrown away.
+    lingering,    // It has been sent. Closing at once would reset it away.
+    closed,
+  };
+
+  struct PendingReply {
+    OutputQueue bytes;
+    bool ready = false;
+    bool exclusive = false;
+  };
+
+  void on_ready(io::Readiness ready);
+  void advance();
+  void receive();
+  void take_input(std::string_view fresh);
+  size_t serve_calls(std::string_view bytes);
+  void refuse(std::string_view bytes, const Error& error);
+  bool may_start_call() const;
+  void complete(std::list<PendingReply>::iterator place, const WriteReply& write);
+  void send();
+  void settle();
+  void note_progress(size_t bytes);
+  void close(std::string_view why = {});
+
+  Worker& worker_;
+  std::unique_ptr<Stream> stream_;
+  io::Watcher watcher_;
+  std::optional<wire::Scanner> scanner_;  // Once the first bytes have shown the format.
+  std::string input_;                     // What was read and is not yet dispatched.
+  std::list<PendingReply> pending_;       // From the first reply that is not ready on.
+  OutputQueue output_;
+  MemoryBudget::Lease lease_;
+  SteadyClock::time_point last_progress_;
+  size_t bytes_since_progress_ = 0;
+  State state_ = State::open;
+  bool call_is_waiting_ = false;   // input_ may start with a whole call that could not start yet.
+  bool read_wants_write_ = false;  // TLS may have to write during a read.
+};
+
+}  // namespace larder::proxy

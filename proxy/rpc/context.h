@@ -1,0 +1,21 @@
+#pragma once
+
+#include "larder/proxy/core/engine.h"
+#include "larder/proxy/observe/access_log.h"
+#include "larder/proxy/observe/log.h"
+#include "larder/proxy/observe/metrics.h"
+#include "larder/proxy/rpc/settings.h"
+
+namespace larder::proxy {
+
+/// What every serving thread works with. All of it is thread-safe and must outlive the server.
+struct RpcContext {
+  const RpcSettings& settings;
+  Engine& engine;
+  MemoryBudget& budget;
+  Metrics& metrics;
+  const Log& log;
+  const AccessLog* access_log;  ///< Null when there is none.
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "larder/idl/scanner.h"
+#include "larder/proxy/core/reply.h"
+#include "larder/proxy/rpc/output_queue.h"
+
+// The replies that carry a body. Thrift's generated writers would copy the body twice, so these
+// write the same bytes around it; the tests compare the two byte for byte.
+namespace larder::proxy {
+
+/// Answers get() or fetch().
+void write_response(OutputQueue& output, wire::Format format, const wire::MessageHeader& call,
+                    const Reply& reply);
+
+/// Answers getDocument().
+void write_document(OutputQueue& output, wire::Format format, const wire::MessageHeader& call,
+                    const http::Body& body);
+
+}  // namespace larder::proxy

@@ -1,0 +1,61 @@
+#include "larder/proxy/rpc/server.h"
+
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
+#include "larder/proxy/rpc/worker.h"
+
+namespace larder::proxy {
+namespace {
+
+// Connections over the limit that are kept for long enough to be told so.
+constexpr uint64_t kRefusalsAtOnce = 256;
+
+// Bounds what the kernel holds for a slow reader, and lets us see how fast that reader really is.
+constexpr int kUnsentBytesInKernel = 512 * 1024;
+
+}  // namespace
+
+Server::Server(io::EventLoop& loop, FileDescriptor listener, const RpcContext& context)
+    : context_(context), tokens_(context.settings.token, context.settings.admin_token) {
+  const RpcSettings& settings = context.settings;
+  if (!settings.tls_certificate_file.empty()) {
+    tls_.emplace(settings.tls_certificate_file, settings.tls_key_file);
+  }
+  for (size_t thread = 0; thread < settings.threads; ++thread) {
+    workers_.push_back(std::make_unique<Worker>(context_, tokens_, thread));
+  }
+  ::setsockopt(listener.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kUnsentBytesInKernel, sizeof(int));
+  acceptor_.emplace(loop, std::move(listener), [this](FileDescriptor socket, const Endpoint& peer) {
+    admit(std::move(socket), peer);
+  });
+}
+
+Server::~Server() = default;
+
+void Server::drain() {
+  acceptor_.reset();
+  for (const auto& worker : workers_) {
+    worker->drain();
+  }
+}
+
+void Server::stop() {
+  for (const auto& worker : workers_) {
+    worker->stop();
+  }
+}
+
+void Server::admit(FileDescriptor socket, const Endpoint& peer) {
+  const uint64_t open = context_.metrics.connections;
+  const uint64_t limit = context_.settings.max_connections;
+  if (open >= limit + kRefusalsAtOnce) {
+    return;
+  }
+  ++context_.metrics.connections;
+  std::unique_ptr<Stream> stream =
+      tls_ ? tls_->wrap(std::move(socket)) : std::make_unique<Stream>(std::move(socket));
+  workers_[next_worker_++ % workers_.size()]->adopt(std::move(stream), peer.host, open >= limit);
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "larder/io/socket.h"
+#include "larder/proxy/rpc/context.h"
+#include "larder/proxy/rpc/tls.h"
+#include "larder/proxy/rpc/tokens.h"
+
+namespace larder::proxy {
+
+class Worker;
+
+/// The Thrift port: it accepts connections and deals them out to the serving threads.
+/// It is used on the thread of the loop that accepts.
+class Server {
+ public:
+  /// Throws UsageError for a certificate that cannot be used.
+  Server(io::EventLoop& loop, FileDescriptor listener, const RpcContext& context);
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+  ~Server();
+
+  /// Stops accepting, and closes each connection once its calls are answered.
+  void drain();
+
+  /// Ends the serving threads.
+  void stop();
+
+ private:
+  void admit(FileDescriptor socket, const Endpoint& peer);
+
+  RpcContext context_;
+  Tokens tokens_;
+  std::optional<TlsContext> tls_;
+  std::vector<std::unique_ptr<Worker>> workers_;
+  size_t next_worker_ = 0;
+  std::optional<io::Acceptor> acceptor_;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "larder/base/clock.h"
+
+namespace larder::proxy {
+
+struct RpcSettings {
+  size_t threads = 1;
+  uint64_t max_connections = 16'384;
+  Millis idle_timeout = std::chrono::minutes(10);
+  /// For a caller who has begun to send a call or to read a reply, and then hardly goes on.
+  Millis slow_client_timeout = Seconds(30);
+  std::string tls_certificate_file;  ///< Empty for no TLS.
+  std::string tls_key_file;
+  std::string token;  ///< Empty when anybody may call.
+  std::string admin_token;
+};
+
+}  // namespace larder::proxy

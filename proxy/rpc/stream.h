@@ -1,0 +1,43 @@
+#pragma once
+
+#include <sys/uio.h>
+
+#include <span>
+
+#include "larder/base/files.h"
+
+namespace larder::proxy {
+
+struct IoResult {
+  enum Status { moved, wants_read, wants_write, ended, failed };
+
+  Status status = moved;
+  size_t bytes = 0;
+};
+
+/// A non-blocking connection to a caller. Not thread-safe.
+class Stream {
+ public:
+  explicit Stream(FileDescriptor socket) : socket_(std::move(socket)) {}
+  virtual ~Stream() = default;
+
+  int descriptor() const { return socket_.get(); }
+
+  virtual IoResult read(std::span<char> buffer);
+
+  /// After wants_read or wants_write, the next call must start with the same bytes.
+  virtual IoResult write(std::span<iovec> pieces);
+
+  /// Whether read() has bytes that the descriptor no longer shows.
+  virtual bool has_buffered_input() const { return false; }
+
+  virtual void end_output();
+
+ private:
+  FileDescriptor socket_;
+};
+
+/// What recv() or sendmsg() meant, given its result or the negated errno.
+IoResult interpret_socket_call(ssize_t result, IoResult::Status when_blocked);
+
+}  // namespace larder::proxy

@@ -1,0 +1,110 @@
+#include "larder/proxy/rpc/tls.h"
+
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+
+#include "larder/base/error.h"
+#include "larder/base/text.h"
+
+namespace larder::proxy {
+namespace {
+
+class TlsStream final : public Stream {
+ public:
+  TlsStream(FileDescriptor socket, SSL_CTX* context)
+      : Stream(std::move(socket)), session_(SSL_new(context), SSL_free) {
+    if (!session_ || SSL_set_fd(session_.get(), descriptor()) != 1) {
+      throw std::bad_alloc();
+    }
+    SSL_set_accept_state(session_.get());
+  }
+  TlsStream(const TlsStream&) = delete;
+  TlsStream& operator=(const TlsStream&) = delete;
+
+  ~TlsStream() override { say_goodbye(); }
+
+  IoResult read(std::span<char> buffer) override {
+    size_t count = 0;
+    ERR_clear_error();
+    const int status = SSL_read_ex(session_.get(), buffer.data(), buffer.size(), &count);
+    return status == 1 ? IoResult{IoResult::moved, count} : interpret_failure();
+  }
+
+  IoResult write(std::span<iovec> pieces) override {
+    size_t count = 0;
+    ERR_clear_error();
+    const int status = SSL_write_ex(session_.get(), pieces[0].iov_base, pieces[0].iov_len, &count);
+    return status == 1 ? IoResult{IoResult::moved, count} : interpret_failure();
+  }
+
+  bool has_buffered_input() const override { return SSL_pending(session_.get()) > 0; }
+
+  void end_output() override {
+    say_goodbye();
+    Stream::end_output();
+  }
+
+ private:
+  IoResult interpret_failure() {
+    switch (SSL_get_error(session_.get(), 0)) {
+      case SSL_ERROR_WANT_READ:
+        return {IoResult::wants_read};
+      case SSL_ERROR_WANT_WRITE:
+        return {IoResult::wants_write};
+      case SSL_ERROR_ZERO_RETURN:
+        return {IoResult::ended};
+      default:
+        may_say_goodbye_ = false;
+        return {IoResult::failed};
+    }
+  }
+
+  void say_goodbye() {
+    if (std::exchange(may_say_goodbye_, false) && SSL_is_init_finished(session_.get()) == 1) {
+      SSL_shutdown(session_.get());
+    }
+  }
+
+  std::unique_ptr<SSL, void (*)(SSL*)> session_;
+  bool may_say_goodbye_ = true;
+};
+
+[[noreturn]] void reject(std::string_view flag, const std::string& path) {
+  const unsigned long code = ERR_get_error();
+  const char* reason = ERR_reason_error_string(code);
+  const std::string why = ERR_SYSTEM_ERROR(code)
+                              ? system_message(ERR_GET_REASON(code))
+                              : concat({reason == nullptr ? "no match" : reason});
+  throw UsageError(concat({flag, ": cannot use ", quote(path), " (", why,
+                           "); give a PEM certificate and its unencrypted key"}));
+}
+
+}  // namespace
+
+TlsContext::TlsContext(const std::string& certificate_file, const std::string& key_file)
+    : context_(SSL_CTX_new(TLS_server_method()), SSL_CTX_free) {
+  SSL_CTX* context = context_.get();
+  if (context == nullptr) {
+    throw std::bad_alloc();
+  }
+  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+  // Thrift messages delimit themselves, so a caller may hang up without a close_notify.
+  SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
+  SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
+                                SSL_MODE_RELEASE_BUFFERS);
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
+  if (SSL_CTX_use_certificate_chain_file(context, certificate_file.c_str()) != 1) {
+    reject("--tls-cert", certificate_file);
+  }
+  if (SSL_CTX_use_PrivateKey_file(context, key_file.c_str(), SSL_FILETYPE_PEM) != 1 ||
+      SSL_CTX_check_private_key(context) != 1) {
+    reject("--tls-key", key_file);
+  }
+}
+
+std::unique_ptr<Stream> TlsContext::wrap(FileDescriptor socket) const {
+  return std::make_unique<TlsStream>(std::move(socket), context_.get());
+}
+
+}  // namespace larder::proxy

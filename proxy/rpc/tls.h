@@ -1,0 +1,25 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "larder/proxy/rpc/stream.h"
+
+struct ssl_ctx_st;
+
+namespace larder::proxy {
+
+/// The Thrift port's certificate and key. TLS 1.2 is the oldest version. Thread-safe.
+class TlsContext {
+ public:
+  /// Both are PEM files. Throws UsageError.
+  TlsContext(const std::string& certificate_file, const std::string& key_file);
+
+  /// The handshake happens during the first reads.
+  std::unique_ptr<Stream> wrap(FileDescriptor socket) const;
+
+ private:
+  std::unique_ptr<ssl_ctx_st, void (*)(ssl_ctx_st*)> context_;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,117 @@
+#include "larder/proxy/rpc/translate.h"
+
+#include "larder/base/command_line.h"
+#include "larder/base/text.h"
+
+namespace larder::proxy {
+namespace {
+
+int64_t to_i64(uint64_t value) {
+  return static_cast<int64_t>(value);
+}
+
+// The share of `amount` that falls to hits.
+template <class Amount>
+double hit_share(Amount amount) {
+  uint64_t hits = 0;
+  uint64_t all = 0;
+  for (const Outcome outcome : kOutcomes) {
+    all += amount(outcome);
+    hits += counts_as_hit(outcome) ? amount(outcome) : 0;
+  }
+  return all == 0 ? 0 : static_cast<double>(hits) / static_cast<double>(all);
+}
+
+}  // namespace
+
+void translate(wire::Request& request, MemoryBudget& budget, Call& call) {
+  call.request.url.swap(request.url);
+  if (request.__isset.method && !request.method.empty()) {
+    call.request.method = request.method;
+  }
+  if (request.__isset.headers) {
+    for (const wire::Header& header : request.headers) {
+      // Only spaces go: a line break has to be refused rather than trimmed away.
+      std::string_view value = header.value;
+      value.remove_prefix(std::min(value.find_first_not_of(" \t"), value.size()));
+      call.request.headers.add(header.name, value.substr(0, value.find_last_not_of(" \t") + 1));
+    }
+  }
+  if (request.__isset.body) {
+    call.request.body = budget.track(std::move(request.body));
+  }
+  call.follow_redirects = !request.__isset.follow_redirects || request.follow_redirects;
+  if (request.__isset.timeout_ms && request.timeout_ms < 0) {
+    throw Error(ErrorCode::invalid_request,
+                "timeout_ms is negative; leave it unset for no timeout");
+  }
+  if (request.__isset.timeout_ms && request.timeout_ms > 0) {
+    call.timeout = Millis(request.timeout_ms);
+  }
+}
+
+Selection translate(const wire::Selection& selection) {
+  const bool everything = selection.__isset.everything && selection.everything;
+  if (int{selection.__isset.prefix} + int{selection.__isset.tag} + int{everything} != 1) {
+    throw Error(ErrorCode::invalid_request, "set exactly one of prefix, tag and everything");
+  }
+  if (selection.__isset.prefix) {
+    return {Selection::Kind::prefix, selection.prefix};
+  }
+  return {everything ? Selection::Kind::everything : Selection::Kind::tag, selection.tag};
+}
+
+wire::ProxyError translate(const Error& error) {
+  wire::ProxyError translated;
+  translated.code = static_cast<wire::ErrorCode::type>(error.code());
+  translated.message = printable(error.what());
+  return translated;
+}
+
+wire::Listing translate(const Listing& listing) {
+  wire::Listing translated;
+  for (const ListedResponse& response : listing.responses) {
+    wire::ListedEntry& entry = translated.entries.emplace_back();
+    entry.url = response.key;
+    entry.status = response.status;
+    entry.body_bytes = to_i64(response.body_bytes);
+    entry.age_seconds = response.age.count();
+    entry.ttl_seconds = response.time_to_live.count();
+    entry.partition = response.partition;
+  }
+  if (listing.next_cursor) {
+    translated.__set_next_cursor(*listing.next_cursor);
+  }
+  return translated;
+}
+
+wire::Stats translate(const Metrics& metrics, const std::vector<PartitionUsage>& partitions) {
+  CallMetrics calls;
+  metrics.sum_calls(calls);
+  wire::Stats stats;
+  stats.version = version();
+  stats.uptime_seconds = (system_clock().now() - metrics.started) / Seconds(1);
+  for (const Outcome outcome : kOutcomes) {
+    stats.outcomes[std::string(to_string(outcome))] = to_i64(calls.durations[outcome].count());
+  }
+  stats.hit_ratio = hit_share([&](Outcome outcome) { return calls.durations[outcome].count(); });
+  stats.byte_hit_ratio =
+      hit_share([&](Outcome outcome) { return calls.body_bytes[outcome].value(); });
+  for (const ErrorCode code : kProxyErrorCodes) {
+    stats.errors += to_i64(calls.errors[code].value());
+  }
+  stats.origin_requests = to_i64(metrics.engine.origin_durations.count());
+  stats.connections = to_i64(metrics.connections);
+  for (const PartitionUsage& usage : partitions) {
+    wire::PartitionStats& partition = stats.partitions.emplace_back();
+    partition.name = usage.name;
+    partition.policy = usage.policy;
+    partition.entries = to_i64(usage.entries);
+    partition.used_bytes = to_i64(usage.used_bytes);
+    partition.capacity_bytes = to_i64(usage.capacity_bytes);
+    partition.evictions = to_i64(usage.evictions);
+  }
+  return stats;
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "larder/generated/larder_types.h"
+#include "larder/proxy/core/call.h"
+#include "larder/proxy/core/store.h"
+
+// Between the IDL's structs and the proxy's own.
+namespace larder::proxy {
+
+/// Fills `call`, reusing its memory, and takes the request's body. Throws Error.
+void translate(wire::Request& request, MemoryBudget& budget, Call& call);
+
+/// Throws Error.
+Selection translate(const wire::Selection& selection);
+
+wire::ProxyError translate(const Error& error);
+wire::Listing translate(const Listing& listing);
+wire::Stats translate(const Metrics& metrics, const std::vector<PartitionUsage>& partitions);
+
+}  // namespace larder::proxy

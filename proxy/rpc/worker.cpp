@@ -1,0 +1,73 @@
+#include "larder/proxy/rpc/worker.h"
+
+#include "larder/proxy/rpc/connection.h"
+
+namespace larder::proxy {
+
+Worker::Worker(const RpcContext& context, const Tokens& tokens, size_t thread)
+    : context_(context),
+      tokens_(tokens),
+      dispatcher_(make_dispatcher(context, tokens, thread)),
+      read_buffer_(64 * kKiB),
+      ticker_(loop_, [this] { on_tick(); }),
+      reaper_(loop_, [this] { destroy_retired(); }) {
+  ticker_.start(tick());
+  thread_.emplace(loop_, "larder-serve");
+}
+
+Worker::~Worker() = default;
+
+void Worker::adopt(std::unique_ptr<Stream> stream, std::string peer, bool refused) {
+  // A task must be copyable, and the stream is not.
+  auto handed = std::make_shared<std::unique_ptr<Stream>>(std::move(stream));
+  loop_.post([this, handed, peer = std::move(peer), refused]() mutable {
+    auto connection = std::make_shared<Connection>(*this, std::move(*handed));
+    connection->peer = std::move(peer);
+    connection->role = tokens_.initial_role();
+    connection->refused = refused;
+    connections_.emplace(connection.get(), connection);
+  });
+}
+
+void Worker::drain() {
+  loop_.post([this] {
+    draining_ = true;
+    for (const auto& [address, connection] : connections_) {
+      connection->drain();
+    }
+  });
+}
+
+wire::ScanLimits Worker::scan_limits() const {
+  constexpr uint64_t kSlack = 64 * kKiB;  // So that the more exact limits speak first.
+  const MessageLimits& limits = context_.engine.settings().limits;
+  return {.message_bytes = limits.body_bytes + limits.header_bytes + limits.url_bytes + kSlack};
+}
+
+Millis Worker::tick() const {
+  const RpcSettings& settings = context_.settings;
+  const Millis shortest = std::min(settings.idle_timeout, settings.slow_client_timeout);
+  return std::clamp(shortest / 4, Millis(5), Millis(1000));
+}
+
+void Worker::retire(Connection& connection) {
+  retired_.push_back(&connection);
+  reaper_.start_soon();
+}
+
+void Worker::on_tick() {
+  coarse_now_ = SteadyClock::now();
+  for (const auto& [address, connection] : connections_) {
+    connection->check_timeouts();
+  }
+  ticker_.start(tick());
+}
+
+void Worker::destroy_retired() {
+  for (Connection* connection : std::exchange(retired_, {})) {
+    connections_.erase(connection);
+    --context_.metrics.connections;
+  }
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <unordered_map>
+#include <vector>
+
+#include "larder/io/event_loop.h"
+#include "larder/proxy/rpc/dispatcher.h"
+#include "larder/proxy/rpc/stream.h"
+
+namespace larder::proxy {
+
+class Connection;
+
+/// One serving thread: an event loop and the connections on it.
+class Worker {
+ public:
+  Worker(const RpcContext& context, const Tokens& tokens, size_t thread);
+  Worker(const Worker&) = delete;
+  Worker& operator=(const Worker&) = delete;
+  ~Worker();
+
+  // These are thread-safe.
+
+  /// Takes over a connection that has been counted in Metrics::connections.
+  void adopt(std::unique_ptr<Stream> stream, std::string peer, bool refused);
+
+  /// Closes each connection as soon as it has no call under way.
+  void drain();
+
+  /// Ends the thread. Replies that come later are dropped.
+  void stop() { thread_.reset(); }
+
+  io::EventLoop& loop() { return loop_; }
+
+  // These are for its connections.
+
+  const RpcContext& context() const { return context_; }
+  Dispatcher& dispatcher() { return *dispatcher_; }
+  wire::ScanLimits scan_limits() const;
+  std::span<char> read_buffer() { return read_buffer_; }
+  bool draining() const { return draining_; }
+
+  /// The time, late by up to tick(). It spares each call a look at the clock.
+  SteadyClock::time_point coarse_now() const { return coarse_now_; }
+  Millis tick() const;
+
+  /// Destroys a closed connection, once it is off the stack.
+  void retire(Connection& connection);
+
+ private:
+  void on_tick();
+  void destroy_retired();
+
+  const RpcContext& context_;
+  const Tokens& tokens_;
+  io::EventLoop loop_;
+  std::unique_ptr<Dispatcher> dispatcher_;
+  std::vector<char> read_buffer_;
+  std::unordered_map<Connection*, std::shared_ptr<Connection>> connections_;
+  std::vector<Connection*> retired_;
+  io::Timer ticker_;
+  io::Timer reaper_;
+  SteadyClock::time_point coarse_now_ = SteadyClock::now();
+  bool draining_ = false;
+  std::optional<io::LoopThread> thread_;
+};
+
+}  // namespace larder::proxy
