@@ -1,0 +1,14 @@
+larder_library(client channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp remote.cpp translate.cpp)
+set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_link_libraries(larder_client PUBLIC larder::cache PRIVATE larder::idl Threads::Threads)
+if(LARDER_CLIENT_TLS)
+  find_package(OpenSSL 1.1.1 REQUIRED)
+  target_sources(larder_client PRIVATE tls_link.cpp)
+  target_link_libraries(larder_client PRIVATE OpenSSL::SSL)
+else()
+  target_sources(larder_client PRIVATE no_tls_link.cpp)
+endif()
+
+larder_program(larder cli/admin.cpp cli/get.cpp cli/main.cpp
+  cli/output.cpp)
+target_link_libraries(larder PRIVATE larder::client)

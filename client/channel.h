@@ -1,0 +1,38 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "larder/client/link.h"
+#include "larder/idl/codec.h"
+
+namespace larder {
+
+/// One call of the IDL: its name, and its generated structs' write() and read().
+struct RemoteCall {
+  std::string_view method;
+  std::function<void(wire::TProtocol&)> write_arguments;
+  std::function<void(wire::TProtocol&)> read_result;
+};
+
+/// Calls on one connection, one at a time, in the framed compact format. Not thread-safe.
+class Channel {
+ public:
+  explicit Channel(std::unique_ptr<Link> link) : link_(std::move(link)) {}
+
+  /// Throws Error. The channel must then be dropped, since the reply may still be on its way.
+  void call(const RemoteCall& call, Deadline deadline);
+
+  /// False when the proxy has hung up since the last call.
+  bool is_usable() const;
+
+  int descriptor() const { return link_->descriptor(); }
+
+ private:
+  std::string receive_frame(Deadline deadline);
+
+  std::unique_ptr<Link> link_;
+  int32_t sequence_ = 0;
+};
+
+}  // namespace larder

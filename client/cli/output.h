@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "larder/base/files.h"
+
+namespace larder::cli {
+
+/// Standard output or a file. A file keeps its old content unless commit() is reached.
+/// Not thread-safe.
+class Output {
+ public:
+  /// An empty path or "-" is standard output. Throws UsageError.
+  explicit Output(const std::string& path);
+  Output(const Output&) = delete;
+  Output& operator=(const Output&) = delete;
+  ~Output();
+
+  void write(std::string_view bytes);
+  void commit();
+
+ private:
+  [[noreturn]] void fail() const;
+
+  std::string path_;
+  std::string temporary_path_;  // Empty when the destination is written directly.
+  FileDescriptor file_;
+};
+
+}  // namespace larder::cli

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "larder/client/types.h"
+
+namespace larder {
+
+class Remote;
+
+/// Calls a Larder proxy.
+///
+///     larder::Client client({.proxies = {"127.0.0.1:9090"}});
+///     const larder::Response response = client.get("https://example.com/");
+///
+/// Calls block, and throw Error when they fail. It connects when it has to, and again after a
+/// failure. Thread-safe: calls made at the same time use connections of their own.
+class Client {
+ public:
+  /// Throws UsageError for options that cannot work.
+  explicit Client(const ConnectionOptions& options = {});
+  Client(Client&& other) noexcept;
+  Client& operator=(Client&& other) noexcept;
+  ~Client();
+
+  Response get(const std::string& url) { return fetch({.url = url}); }
+  Response fetch(const Request& request);
+
+  /// Each returns how many stored responses the proxy dropped.
+  int64_t purge(const std::string& url);
+  int64_t purge_prefix(const std::string& prefix);
+  int64_t purge_tag(const std::string& tag);
+  int64_t purge_everything();
+
+  Stats stats();
+
+  /// One page of what the proxy holds in memory. Pass a page's next_cursor to get the next.
+  Listing list(const std::string& prefix = "", const std::string& cursor = "", int limit = 100);
+
+ private:
+  std::unique_ptr<Remote> remote_;
+};
+
+}  // namespace larder

@@ -1,0 +1,156 @@
+#include "larder/client/link.h"
+
+#include <fcntl.h>
+#include <netdb.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <atomic>
+#include <cerrno>
+#include <condition_variable>
+#include <mutex>
+#include <optional>
+#include <thread>
+
+#include "larder/base/error.h"
+
+namespace larder {
+namespace {
+
+using AddressList = std::shared_ptr<addrinfo>;
+
+[[noreturn]] void fail(const std::string& why) {
+  throw Error(ErrorCode::proxy_unreachable, why);
+}
+
+[[noreturn]] void time_out() {
+  throw Error(ErrorCode::deadline_exceeded, "no answer in time");
+}
+
+AddressList look_up(const Endpoint& proxy, int flags) {
+  addrinfo hints{};
+  hints.ai_flags = flags | AI_NUMERICSERV;
+  hints.ai_socktype = SOCK_STREAM;
+  addrinfo* found = nullptr;
+  if (::getaddrinfo(proxy.host.c_str(), std::to_string(proxy.port).c_str(), &hints, &found) != 0) {
+    return nullptr;
+  }
+  return {found, ::freeaddrinfo};
+}
+
+// getaddrinfo() takes no deadline, so it gets a thread that can be left behind.
+AddressList look_up_by(const Endpoint& proxy, Deadline deadline) {
+  struct Lookup {
+    std::mutex mutex;
+    std::condition_variable finished;
+    std::optional<AddressList> result;
+  };
+  constexpr int kMostThreads = 256;
+  static std::atomic<int> threads = 0;
+  if (threads >= kMostThreads) {
+    fail("earlier lookups of its name have not ended");
+  }
+  const auto lookup = std::make_shared<Lookup>();
+  std::thread([lookup, proxy] {
+    ++threads;
+    AddressList result = look_up(proxy, 0);
+    --threads;
+    const std::lock_guard lock(lookup->mutex);
+    lookup->result = std::move(result);
+    lookup->finished.notify_one();
+  }).detach();
+  std::unique_lock lock(lookup->mutex);
+  if (!lookup->finished.wait_until(lock, deadline, [&] { return lookup->result.has_value(); })) {
+    time_out();
+  }
+  return lookup->result.value_or(nullptr);
+}
+
+FileDescriptor connect_to(const addrinfo& address, Deadline deadline) {
+  FileDescriptor socket(::socket(address.ai_family, SOCK_STREAM, 0));
+  if (!socket) {
+    fail(system_message(errno));
+  }
+  ::fcntl(socket.get(), F_SETFD, FD_CLOEXEC);
+  ::fcntl(socket.get(), F_SETFL, O_NONBLOCK);
+  const int on = 1;
+  ::setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  int failure = ::connect(socket.get(), address.ai_addr, address.ai_addrlen) == 0 ? 0 : errno;
+  if (failure == EINPROGRESS || failure == EINTR) {
+    await(socket.get(), POLLOUT, deadline);
+    socklen_t size = sizeof failure;
+    ::getsockopt(socket.get(), SOL_SOCKET, SO_ERROR, &failure, &size);
+  }
+  if (failure != 0) {
+    fail(system_message(failure));
+  }
+  return socket;
+}
+
+}  // namespace
+
+FileDescriptor dial(const Endpoint& proxy, Deadline deadline) {
+  AddressList addresses = look_up(proxy, AI_NUMERICHOST);
+  if (!addresses) {
+    addresses = look_up_by(proxy, deadline);
+  }
+  if (!addresses) {
+    fail("its name does not resolve");
+  }
+  const addrinfo* address = addresses.get();
+  for (; address->ai_next != nullptr; address = address->ai_next) {
+    try {
+      // An address that swallows packets must leave time for the next.
+      return connect_to(*address, std::min<Deadline>(deadline, SteadyClock::now() + Seconds(2)));
+    } catch (const Error&) {
+      continue;
+    }
+  }
+  return connect_to(*address, deadline);
+}
+
+void await(int socket, short events, Deadline deadline) {
+  pollfd watched{socket, events, 0};
+  while (true) {
+    const Millis left = std::chrono::ceil<Millis>(deadline - SteadyClock::now());
+    if (left <= Millis(0)) {
+      time_out();
+    }
+    if (::poll(&watched, 1, static_cast<int>(std::min<Millis>(left, Seconds(3600)).count())) > 0) {
+      return;
+    }
+  }
+}
+
+size_t Link::send_some(std::string_view bytes, Deadline deadline) {
+  while (true) {
+    const ssize_t count = ::send(descriptor(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    if (count > 0) {
+      return static_cast<size_t>(count);
+    }
+    if (errno != EAGAIN && errno != EINTR) {
+      fail(system_message(errno));
+    }
+    await(descriptor(), POLLOUT, deadline);
+  }
+}
+
+size_t Link::receive_some(std::span<char> buffer, Deadline deadline) {
+  while (true) {
+    await(descriptor(), POLLIN, deadline);
+    const ssize_t count = ::recv(descriptor(), buffer.data(), buffer.size(), 0);
+    if (count > 0) {
+      return static_cast<size_t>(count);
+    }
+    if (count == 0) {
+      fail("it closed the connection");
+    }
+    if (errno != EAGAIN && errno != EINTR) {
+      fail(system_message(errno));
+    }
+  }
+}
+
+}  // namespace larder
