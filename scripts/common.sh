@@ -1,0 +1,52 @@
+# shellcheck shell=bash
+# What the scripts share. Source it.
+
+set -euo pipefail
+
+root="$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)"
+bin="$root/build/bin"
+
+# configure FOLDER [CMAKE_FLAG...]
+configure() {
+  cmake -S "$root" -B "$root/$1" --log-level=WARNING -DCMAKE_RULE_MESSAGES=OFF "${@:2}" >&2
+}
+
+# build FOLDER [TARGET...]
+build() {
+  local folder="$1"
+  shift
+  cmake --build "$root/$folder" --parallel "$(nproc)" --target "${@:-all}" >&2
+}
+
+build_programs() {
+  "$root/scripts/install-packages" build
+  echo "Building; the first time takes a few minutes." >&2
+  configure build
+  build build larder-proxy larder larder-bench
+}
+
+# Makes $scratch. On exit it goes, and background jobs end.
+make_scratch() {
+  scratch="$(mktemp -d)"
+  # shellcheck disable=SC2046  # One word for each job.
+  trap 'kill $(jobs -p) 2> /dev/null || true; wait; rm -rf "$scratch"' EXIT
+}
+
+# serve VARIABLE PROGRAM [FLAG...]
+# Starts a server on a free loopback port, and sets VARIABLE to its address.
+serve() {
+  local log="$scratch/$1.log" address
+  : > "$log"
+  "$bin/$2" "${@:3}" --listen 127.0.0.1:0 2>> "$log" &
+  for _ in {1..200}; do
+    address="$(sed -n 's/.*listening on \([0-9.:]*\).*/\1/p' "$log")"
+    if [[ -n "$address" ]]; then
+      printf -v "$1" %s "$address"
+      return
+    fi
+    kill -0 $! 2> /dev/null || break
+    sleep 0.05
+  done
+  cat "$log" >&2
+  return 1
+}

@@ -1,0 +1,38 @@
+find_package(GTest REQUIRED)
+find_package(ZLIB REQUIRED)
+pkg_check_modules(ENCODERS REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
+
+# Optimising the tests' own code would take longer than running them.
+add_compile_options(-O0)
+add_subdirectory(support)
+
+# One program for each folder, made of every *_test.cpp in it.
+function(larder_tests folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cpp)
+  larder_program(${folder}_tests ${sources})
+  set_target_properties(${folder}_tests PROPERTIES
+    RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+  target_compile_definitions(${folder}_tests PRIVATE LARDER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+  target_link_libraries(${folder}_tests PRIVATE larder::test_support GTest::gtest_main ${ARGN})
+  add_test(NAME ${folder} COMMAND ${folder}_tests --gtest_brief=1)
+  set_tests_properties(${folder} PROPERTIES LABELS unit TIMEOUT 600)
+endfunction()
+
+larder_tests(base)
+larder_tests(cache)
+larder_tests(idl)
+larder_tests(proxy ZLIB::ZLIB PkgConfig::ENCODERS)
+larder_tests(client)
+
+# Debian's own Python is the one that sees python3-thrift.
+find_program(LARDER_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB scenarios CONFIGURE_DEPENDS e2e/test_*.py)
+foreach(scenario ${scenarios})
+  cmake_path(GET scenario STEM module)
+  string(REPLACE test_ e2e_ name ${module})
+  add_test(NAME ${name} COMMAND ${LARDER_PYTHON} -B -m unittest -v ${module}
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/e2e)
+  set_tests_properties(${name} PROPERTIES LABELS e2e TIMEOUT 900
+    ENVIRONMENT LARDER_TEST_BUILD=${PROJECT_BINARY_DIR}
+    SKIP_REGULAR_EXPRESSION "OK \\(skipped=")
+endforeach()

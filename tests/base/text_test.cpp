@@ -1,0 +1,51 @@
+#include "larder/base/files.h"
+#include "larder/base/json.h"
+#include "larder/tests/support/expect.h"
+
+namespace larder {
+namespace {
+
+using namespace std::string_literals;
+
+TEST(Text, PrintableKeepsUtf8AndEscapesEverythingThatCouldForgeALine) {
+  EXPECT_EQ(printable("caf\xc3\xa9 \xf0\x9f\x8d\x9e"), "caf\xc3\xa9 \xf0\x9f\x8d\x9e");
+  EXPECT_EQ(printable("a\r\nb\x1b\0"s), "a\\x0d\\x0ab\\x1b\\x00");
+  EXPECT_EQ(printable("\xe9 \xc2\x85 \xed\xa0\x80 \xc3"), "\\xe9 \\xc2\\x85 \\xed\\xa0\\x80 \\xc3");
+}
+
+TEST(Text, JsonStaysJsonWhateverTheText) {
+  EXPECT_EQ(JsonObject().add("a\"", "\\\n\xff").add("n", 3).text(),
+            R"({"a\"":"\\\\x0a\\xff","n":3})");
+}
+
+TEST(Text, Base64MatchesRfc4648) {
+  EXPECT_EQ(to_base64(""), "");
+  EXPECT_EQ(to_base64("f"), "Zg==");
+  EXPECT_EQ(to_base64("fo"), "Zm8=");
+  EXPECT_EQ(to_base64("foobar"), "Zm9vYmFy");
+}
+
+TEST(TextDecoder, ReadsWhatEditorsSave) {
+  const std::string expected = "a\xc3\xa9\xf0\x9f\x8d\x9e";
+  EXPECT_EQ(TextDecoder().decode("\xef\xbb\xbf" + expected), expected);
+  EXPECT_EQ(TextDecoder().decode("\xff\xfe\x61\0\xe9\0\x3c\xd8\x5e\xdf"s), expected);
+  EXPECT_EQ(TextDecoder().decode("\xfe\xff\0\x61\0\xe9\xd8\x3c\xdf\x5e"s), expected);
+  EXPECT_EQ(TextDecoder().decode("\x61\0\xe9\0\x3c\xd8\x5e\xdf"s), expected);
+}
+
+TEST(TextDecoder, JoinsACharacterThatIsSplitBetweenPieces) {
+  TextDecoder decoder;
+  EXPECT_EQ(decoder.decode("\xff\xfe\x61\0\x3c\xd8\x5e"s), "a");
+  EXPECT_EQ(decoder.decode("\xdf"), "\xf0\x9f\x8d\x9e");
+}
+
+TEST(TokenFile, HoldsOneLine) {
+  const test::TemporaryFolder folder;
+  EXPECT_EQ(read_token_file(folder.write("a", "\xef\xbb\xbfsecret\r\n")), "secret");
+  EXPECT_SAYS(read_token_file(folder.write("b", "\n")), "one token");
+  EXPECT_SAYS(read_token_file(folder.write("c", "one\ntwo\n")), "one token");
+  EXPECT_SAYS(read_token_file(folder.path() + "/missing"), "No such file");
+}
+
+}  // namespace
+}  // namespace larder

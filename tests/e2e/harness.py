@@ -1,0 +1,164 @@
+"""Starts the real programs, and real servers beside them, on loopback."""
+
+import contextlib
+import importlib
+import os
+import re
+import socket
+import ssl
+import subprocess
+import sys
+import tempfile
+import time
+import unittest
+import urllib.request
+from pathlib import Path
+
+from thrift.protocol.TBinaryProtocol import TBinaryProtocol
+from thrift.transport.TSocket import TSocket
+from thrift.transport.TSSLSocket import TSSLSocket
+from thrift.transport.TTransport import TBufferedTransport
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("LARDER_TEST_BUILD", ROOT / "build"))
+BIN = BUILD / "bin"
+IDL = ROOT / "idl" / "larder.thrift"
+os.environ["PATH"] += ":/usr/sbin"
+
+
+def run(*command, check=True, timeout=600, **options):
+    result = subprocess.run([str(word) for word in command], capture_output=True, timeout=timeout,
+                            **options)
+    if check and result.returncode != 0:
+        output = (result.stdout[-3000:] + result.stderr[-3000:]).decode(errors="replace")
+        raise AssertionError(f"{command} exited with {result.returncode}:\n{output}")
+    return result
+
+
+def eventually(condition, seconds=20):
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"still false after {seconds} s")
+        time.sleep(0.01)
+    return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def http_get(url):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(url, timeout=20) as response:
+        return response.read().decode()
+
+
+def load_stubs(folder):
+    """The modules that the stock Thrift compiler makes of the IDL."""
+    run("thrift", "--gen", "py", "-out", folder, IDL)
+    sys.path.insert(0, str(folder))
+    return importlib.import_module("larder.CacheProxy"), importlib.import_module("larder.ttypes")
+
+
+class Server:
+    """A process whose output goes to a file."""
+
+    def __init__(self, folder, command, **options):
+        handle, self.log_path = tempfile.mkstemp(dir=folder, suffix=".log")
+        self.process = subprocess.Popen([str(word) for word in command], stdout=handle,
+                                        stderr=handle, stdin=subprocess.DEVNULL, **options)
+        os.close(handle)
+
+    def log(self):
+        return Path(self.log_path).read_text(errors="replace")
+
+    def wait_for(self, pattern):
+        """Returns the pattern's first group, once the log has it."""
+        eventually(lambda: re.search(pattern, self.log()) or self.process.poll() is not None)
+        if not (match := re.search(pattern, self.log())):
+            raise AssertionError(f"{self.process.args} ended:\n{self.log()}")
+        return match.group(1)
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            return self.process.wait(15)
+        except subprocess.TimeoutExpired:
+            return self.kill()
+
+    def kill(self):
+        self.process.kill()
+        return self.process.wait()
+
+
+class Proxy(Server):
+    def __init__(self, folder, flags, programs=BIN, **options):
+        super().__init__(folder, [programs / "larder-proxy", "--listen", "127.0.0.1:0",
+                                  "--metrics-listen", "127.0.0.1:0", *flags], **options)
+        self.programs = programs
+        self.address = self.wait_for(r"listening on ([\d.:]+)")
+        self.port = int(self.address.split(":")[1])
+        self.metrics_address = self.wait_for(r"metrics are at http://([\d.:]+)/")
+
+    def larder(self, command, *arguments, **options):
+        return run(self.programs / "larder", command, "--proxy", self.address, *arguments,
+                   **options)
+
+    def metrics(self):
+        lines = http_get(f"http://{self.metrics_address}/metrics").splitlines()
+        samples = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
+        return {series: float(value) for series, value in samples}
+
+
+class TestCase(unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        cls.stubs, cls.types = load_stubs(cls.enterClassContext(tempfile.TemporaryDirectory()))
+
+    def setUp(self):
+        self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        self.folder.chmod(0o755)  # nginx reads as another user.
+
+    def start(self, *command, **options):
+        server = Server(self.folder, command, **options)
+        self.addCleanup(server.stop)
+        return server
+
+    def start_proxy(self, *flags, **options):
+        proxy = Proxy(self.folder, ["--allow-net", "127.0.0.0/8", *flags], **options)
+        self.addCleanup(proxy.stop)
+        return proxy
+
+    def start_origin(self, *flags):
+        """Returns the demo origin's URL."""
+        origin = self.start(BIN / "larder-bench", "origin", "--listen", "127.0.0.1:0", *flags)
+        return "http://" + origin.wait_for(r"listening on ([\d.:]+)\n")
+
+    def make_certificate(self, name="localhost"):
+        """Returns the files of a self-signed certificate and of its key."""
+        certificate, key = self.folder / f"{name}.pem", self.folder / f"{name}.key"
+        run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
+            "-nodes", "-days", "2", "-subj", f"/CN={name}", "-addext", f"subjectAltName=DNS:{name}",
+            "-out", certificate, "-keyout", key)
+        return certificate, key
+
+    def connect(self, proxy, transport=TBufferedTransport, protocol=TBinaryProtocol, ca_file=None):
+        """A stock Thrift client."""
+        if ca_file:
+            stream = TSSLSocket("localhost", proxy.port, validate_callback=lambda *_: None,
+                                ssl_context=ssl.create_default_context(cafile=ca_file))
+        else:
+            stream = TSocket("127.0.0.1", proxy.port)
+        stream.setTimeout(30_000)
+        opened = self.enterContext(contextlib.closing(transport(stream)))
+        opened.open()
+        return self.stubs.Client(protocol(opened))

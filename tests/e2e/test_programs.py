@@ -1,0 +1,102 @@
+"""The programs as people run them: flags, messages, exit statuses, signals and TLS."""
+
+import concurrent.futures
+import json
+import os
+
+import harness
+from harness import BIN, run
+
+
+class Programs(harness.TestCase):
+    def test_help_has_examples_and_version_a_number(self):
+        commands = [["larder-proxy"], ["larder"], ["larder-bench"], ["larder", "get"],
+                    ["larder", "purge"], ["larder", "stats"], ["larder", "list"]]
+        for program, *words in commands:
+            self.assertIn(b"Examples:", run(BIN / program, *words, "--help").stdout)
+            self.assertRegex(run(BIN / program, *words, "--version").stdout, rb"\d+\.\d+\.\d+")
+
+    def test_a_proxy_that_cannot_start_says_why_in_one_line(self):
+        busy = self.start_proxy().address
+        for flags, words in [(["--listen", busy], "--listen"),
+                             (["--metrics-listen", busy], "--metrics-listen"),
+                             (["--cache-size", "lots"], "is not a size"),
+                             (["--cach-size", "1M"], "did you mean --cache-size"),
+                             (["--config", self.folder / "none.toml"], "No such file"),
+                             (["--listen", "0.0.0.0:0"], "--allow-anonymous")]:
+            result = run(BIN / "larder-proxy", "--listen", "127.0.0.1:0", "--metrics-listen", "off",
+                         *flags, check=False, timeout=20)
+            self.assertEqual(result.returncode, 2)
+            (line,) = result.stderr.decode().splitlines()
+            self.assertIn(words, line)
+
+    def test_exit_statuses_tell_failures_apart_and_leave_the_output_file_alone(self):
+        origin, proxy = self.start_origin(), self.start_proxy("--allow-host", "127.0.0.1")
+        nobody = f"127.0.0.1:{harness.free_port()}"
+        kept = self.folder / "kept"
+        kept.write_text("before")
+        for arguments, status in [(["nonsense"], 2), (["http://localhost/"], 4),
+                                  ([f"http://{nobody}/"], 5),
+                                  (["-m", "200ms", f"{origin}/?delay=2s"], 6),
+                                  (["-H", "Range: bytes=0-", f"{origin}/?size=16M"], 7),
+                                  (["-f", f"{origin}/?size=bad"], 22)]:
+            result = proxy.larder("get", "-o", kept, *arguments, check=False)
+            self.assertEqual(result.returncode, status, result.stderr)
+        self.assertEqual(run(BIN / "larder", "stats", "-x", nobody, check=False).returncode, 3)
+        self.assertEqual(kept.read_text(), "before")
+        self.assertEqual(list(self.folder.glob("kept?*")), [])
+
+    def test_get_stats_list_and_purge(self):
+        url = self.start_origin("--sizes", "100") + "/a"
+        proxy = self.start_proxy(env=dict(os.environ, LARDER_CACHE_SIZE="1.5mb"))
+        body = proxy.larder("get", url).stdout
+        head, included = proxy.larder("get", "-i", url).stdout.split(b"\r\n\r\n")
+        self.assertEqual((len(body), included), (100, body))
+        self.assertIn(b"Cache-Status: Larder; hit", head)
+        stats = json.loads(proxy.larder("stats", "--json").stdout)
+        self.assertEqual((stats["requests"], stats["hit_ratio"]), (2, 0.5))
+        self.assertEqual(stats["partitions"][0]["capacity_bytes"], 1536 * 1024)
+        self.assertIn(b"50.0% of requests", proxy.larder("stats").stdout)
+        self.assertIn(b"BYPASS", proxy.larder("get", "-v", "-XPUT", "-d", "a=1", url).stderr)
+        self.assertEqual(json.loads(proxy.larder("list", "--json").stdout)["url"], url)
+        self.assertEqual(proxy.larder("purge", url).stdout, b"purged 1\n")
+
+    def test_sigterm_lets_a_call_finish_and_the_log_is_json(self):
+        origin, proxy = self.start_origin("--delay", "1s"), self.start_proxy("--log-format", "json")
+        with concurrent.futures.ThreadPoolExecutor() as pool:
+            call = pool.submit(self.connect(proxy).get, origin)
+            harness.eventually(lambda: proxy.metrics()["larder_origin_fetches_in_flight"])
+            self.assertEqual(proxy.stop(), 0)
+            self.assertEqual(call.result().status, 200)
+        messages = [json.loads(line)["message"] for line in proxy.log().splitlines()]
+        self.assertEqual(messages[-1], "stopped")
+
+    def test_the_environments_http_proxy_is_not_used(self):
+        origin = self.start_origin()
+        nobody = f"http://127.0.0.1:{harness.free_port()}"
+        proxy = self.start_proxy(env={"http_proxy": nobody, "all_proxy": nobody})
+        self.assertEqual(self.connect(proxy).get(origin).status, 200)
+
+    def test_tls_and_a_token_work_for_our_client_and_a_stock_one(self):
+        certificate, key = self.make_certificate()
+        token = self.folder / "token"
+        token.write_text("sesame\n")
+        url = self.start_origin() + "/?size=5M"
+        proxy = self.start_proxy("--tls-cert", certificate, "--tls-key", key, "--token-file", token)
+
+        stock = self.connect(proxy, ca_file=certificate)
+        with self.assertRaises(self.types.ProxyError) as refusal:
+            stock.get(url)
+        self.assertEqual(refusal.exception.code, self.types.ErrorCode.UNAUTHENTICATED)
+        stock.authenticate("sesame")
+        body = stock.getDocument(url)
+        self.assertEqual(len(body), 5 << 20)
+
+        def larder(host, *flags):
+            return run(BIN / "larder", "get", url, "--proxy", f"{host}:{proxy.port}",
+                       "--token-file", token, *flags, check=False)
+        self.assertTrue(larder("localhost", "--ca-file", certificate).stdout == body)
+        self.assertIn(b"not trusted", larder("127.0.0.1", "--ca-file", certificate).stderr)
+        self.assertIn(b"not trusted", larder("localhost", "--tls").stderr)
+        self.assertEqual(larder("localhost").returncode, 3)
+        self.assertNotIn("sesame", proxy.log())

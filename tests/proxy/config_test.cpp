@@ -1,0 +1,69 @@
+#include "larder/proxy/app/config.h"
+
+#include "larder/tests/support/expect.h"
+
+namespace larder::proxy {
+namespace {
+
+class ConfigTest : public ::testing::Test {
+ protected:
+  Config load(const std::string& toml, std::vector<std::string> flags = {},
+              const Environment& environment = {}) {
+    flags.push_back("--config=" + folder_.write("larder.toml", toml));
+    return load_config(flags, environment).value();
+  }
+
+  test::TemporaryFolder folder_;
+};
+
+TEST_F(ConfigTest, DefaultsAreSafe) {
+  const Config config = load("");
+  EXPECT_EQ(config.listen.to_string(), "127.0.0.1:9090");
+  EXPECT_EQ(config.metrics_listen.value().to_string(), "127.0.0.1:9464");
+  EXPECT_EQ(config.cache.size, 256 * kMiB);
+  EXPECT_FALSE(config.cache.rules.default_ttl);
+  EXPECT_TRUE(config.origin.allowed_networks.empty());
+}
+
+TEST_F(ConfigTest, AFlagBeatsAVariableWhichBeatsTheFile) {
+  const std::string toml =
+      "cache_size = '1M'\nthreads = 1\npolicy = 'fifo'\nallow-net = ['10.0.0.0/8']";
+  const Environment environment = {
+      {"LARDER_CACHE_SIZE", "2M"}, {"LARDER_THREADS", "2"}, {"LARDER_ALLOW_NET", "::1, 127.0.0.1"}};
+  const Config config = load(toml, {"--cache-size", "3 MiB"}, environment);
+  EXPECT_EQ(config.cache.size, 3 * kMiB);
+  EXPECT_EQ(config.rpc.threads, 2);
+  EXPECT_EQ(config.cache.policy, "fifo");
+  EXPECT_EQ(config.origin.allowed_networks.size(), 2);
+}
+
+TEST_F(ConfigTest, AFileMayComeFromWindows) {
+  EXPECT_FALSE(load("\xef\xbb\xbfthreads = 3\r\nrefresh-ahead = false\r\n").refresh_ahead);
+}
+
+TEST_F(ConfigTest, MistakesNameTheirPlaceAndTheRemedy) {
+  EXPECT_SAYS(load("\ncache-sise = 1"),
+              "larder.toml:2: cache-sise: unknown key; did you mean cache-size?");
+  EXPECT_SAYS(load("cache-size = 64M"), "larder.toml:1: not valid TOML");
+  EXPECT_SAYS(load("threads = 0"), "threads: '0' is not a whole number from 1");
+  EXPECT_SAYS(load("[server]\nthreads = 1"), "the only tables are");
+  EXPECT_SAYS(load("", {"--cache"}), "--cache");
+  EXPECT_SAYS(load("", {"--polic", "lru"}), "did you mean --policy?");
+  EXPECT_SAYS(load("", {"--cache-size", "64", "MiB"}), "needs quotes");
+  EXPECT_SAYS(load("", {"--allow-host", "http://a/"}), "is not a host");
+  EXPECT_SAYS(load("", {"--tls-key", "key.pem"}), "both --tls-cert and --tls-key");
+  EXPECT_SAYS(load("", {}, {{"LARDER_POLICY", "best"}}), "LARDER_POLICY: unknown policy");
+  EXPECT_CONTAINS(load("", {}, {{"LARDER_POLICE", "lru"}}).warnings.at(0),
+                  "did you mean LARDER_POLICY?");
+}
+
+TEST_F(ConfigTest, PartitionsMustMakeSense) {
+  const std::string start = "[partition.a]\nprefix = 'http://a/'\n";
+  EXPECT_SAYS(load(start).engine_settings(), "needs a prefix and a size");
+  EXPECT_SAYS(load(start + "size = '1G'").engine_settings(), "more than --cache-size");
+  EXPECT_SAYS(load(start + "threads = 1"), "a partition takes prefix, size");
+  EXPECT_SAYS(load("[partition.a]\nprefix = '/api'"), "must start with http");
+}
+
+}  // namespace
+}  // namespace larder::proxy

@@ -1,0 +1,192 @@
+// Origins that misbehave.
+
+#include <brotli/encode.h>
+#include <zlib.h>
+#include <zstd.h>
+
+#include "larder/tests/support/proxy_fixture.h"
+
+namespace larder::test {
+namespace {
+
+using OriginFaults = ProxyFixture;
+
+const std::string kHead = "HTTP/1.1 200 OK\r\nCache-Control: max-age=100\r\n";
+
+std::string deflated(std::string text, int window_bits) {
+  z_stream stream{};
+  deflateInit2(&stream, Z_BEST_SPEED, Z_DEFLATED, window_bits, 8, Z_DEFAULT_STRATEGY);
+  std::string bytes(deflateBound(&stream, text.size()), '\0');
+  stream.next_in = reinterpret_cast<Bytef*>(text.data());
+  stream.avail_in = static_cast<uInt>(text.size());
+  stream.next_out = reinterpret_cast<Bytef*>(bytes.data());
+  stream.avail_out = static_cast<uInt>(bytes.size());
+  deflate(&stream, Z_FINISH);
+  bytes.resize(stream.total_out);
+  deflateEnd(&stream);
+  return bytes;
+}
+
+std::string gzipped(const std::string& text) {
+  return deflated(text, MAX_WBITS + 16);
+}
+
+std::string brotli_of(const std::string& text) {
+  std::string bytes(text.size() + 100, '\0');
+  size_t size = bytes.size();
+  BrotliEncoderCompress(1, BROTLI_DEFAULT_WINDOW, BROTLI_MODE_GENERIC, text.size(),
+                        reinterpret_cast<const uint8_t*>(text.data()), &size,
+                        reinterpret_cast<uint8_t*>(bytes.data()));
+  return bytes.substr(0, size);
+}
+
+std::string zstd_of(const std::string& text) {
+  std::string bytes(text.size() + 100, '\0');
+  return bytes.substr(0, ZSTD_compress(bytes.data(), bytes.size(), text.data(), text.size(), 1));
+}
+
+TEST_F(OriginFaults, AReplyThatIsCutShortOrMalformedIsAnErrorAndIsNotStored) {
+  for (const std::string& bytes :
+       {kHead + "Content-Length: 10\r\n\r\n12345",
+        kHead + "Transfer-Encoding: chunked\r\n\r\n5\r\n12345\r\n",
+        kHead + "Transfer-Encoding: chunked\r\n\r\nzz\r\n", kHead + "X: the headers never en",
+        kHead, kHead + "Content-Length: 2\r\nContent-Length: 5\r\n\r\n12345",
+        kHead + "Content-Length: -5\r\n\r\n12345", std::string("not HTTP at all\r\n\r\n"),
+        std::string()}) {
+    EXPECT_ERROR(get(origin_.serve_and_close("/a", bytes)), origin_broken) << bytes;
+  }
+  EXPECT_TRUE(client_.list().entries.empty());
+}
+
+TEST_F(OriginFaults, ABodyWithoutALengthIsWholeAtACloseButNotAtAReset) {
+  EXPECT_EQ(body_of(get(origin_.serve_and_close("/closed", kHead + "\r\nwhole"))), "whole");
+  EXPECT_ERROR(get(origin_.on("/reset",
+                              [](const http::Request& /*request*/, Socket& socket) {
+                                socket.send(kHead + "\r\npart");
+                                socket.reset();
+                              })),
+               origin_broken);
+  EXPECT_EQ(client_.list().entries.size(), 1);
+}
+
+TEST_F(OriginFaults, InterimResponsesFoldsAndTrailersAreTidiedAway) {
+  const Response response = get(origin_.serve_and_close(
+      "/a",
+      "HTTP/1.1 103 Early Hints\r\nLink: </x>\r\n\r\n" + kHead +
+          "Folded: a\r\n  b\r\nContent-Length: 99\r\nTransfer-Encoding: chunked\r\n"
+          "Connection: Hop\r\nHop: 1\r\nLatin: \xe9\r\n\r\n2\r\nok\r\n0\r\nTrailing: 1\r\n\r\n"));
+  EXPECT_EQ(body_of(response), "ok");
+  EXPECT_EQ(header_of(response, "Folded"), "a b");
+  EXPECT_EQ(header_of(response, "Latin"), "\xe9");
+  for (const char* name : {"Link", "Trailing", "Hop", "Transfer-Encoding", "Content-Length"}) {
+    EXPECT_FALSE(response.headers.has(name)) << name;
+  }
+}
+
+TEST_F(OriginFaults, AnOriginThatHangsOrDripsRunsOutOfTime) {
+  restart({"--origin-timeout=200ms"});
+  EXPECT_SAYS(get(origin_.on("/hang", [](const http::Request& /*request*/,
+                                         Socket& socket) { socket.wait_for_close(); })),
+              "--origin-timeout");
+  EXPECT_ERROR(get(origin_.on("/drip",
+                              [](const http::Request& /*request*/, Socket& socket) {
+                                socket.send(kHead + "Content-Length: 1000\r\n\r\n");
+                                for (int i = 0; i < 1000 && socket.send("."); ++i) {
+                                  std::this_thread::sleep_for(Millis(20));
+                                }
+                              })),
+               origin_timeout);
+  EXPECT_EQ(proxy_->metric("larder_origin_errors_total{code=\"origin_timeout\"}"), 2);
+}
+
+TEST_F(OriginFaults, AClosedPortOrAnUnknownNameIsUnreachable) {
+  EXPECT_ERROR(get("http://" + closed_port().to_string()), origin_unreachable);
+  restart({}, [](const std::string& /*host*/) { return std::vector<std::string>(); });
+  EXPECT_ERROR(get("http://nowhere.test/"), origin_unreachable);
+}
+
+TEST_F(OriginFaults, RedirectsAreBoundedAndStayWithinHttp) {
+  EXPECT_SAYS(get(origin_.serve("/loop", "Location: /loop", "", 302)), "after 10 hops");
+  EXPECT_EQ(origin_.request_count(), 11);
+  EXPECT_ERROR(get(origin_.serve("/cached", concat({kCacheable, "\nLocation: /cached"}), "", 301)),
+               origin_broken);
+  EXPECT_SAYS(get(origin_.serve("/scheme", "Location: gopher://127.0.0.1/", "", 302)),
+              "only http and https");
+}
+
+TEST_F(OriginFaults, OversizedRepliesAreRefusedUnderEveryFraming) {
+  restart({"--max-body-size=1000"});
+  const std::string large(1001, 'x');
+  EXPECT_EQ(get(origin_.serve("/fits", "", large.substr(1))).body.size(), 1000);
+  EXPECT_ERROR(get(origin_.serve_and_close("/a", kHead + "Content-Length: 1001\r\n\r\n")),
+               too_large);
+  EXPECT_ERROR(get(origin_.serve_and_close("/a", kHead + "\r\n" + large)), too_large);
+  EXPECT_ERROR(get(origin_.serve_and_close(
+                   "/a", kHead + "Transfer-Encoding: chunked\r\n\r\n3e9\r\n" + large)),
+               too_large);
+  EXPECT_ERROR(get(origin_.serve("/a", "Content-Encoding: gzip", gzipped(large))), too_large);
+  EXPECT_EQ(send("HEAD", origin_.serve("/a", "", large)).status, 200);
+}
+
+TEST_F(OriginFaults, HugeHeadersAreRefused) {
+  for (const size_t size : {70'000, 500'000}) {
+    EXPECT_ERROR(get(origin_.serve("/long", "X: " + std::string(size, 'x'), "")), too_large)
+        << size;
+  }
+  EXPECT_ERROR(get(origin_.serve("/many", join(std::vector<std::string>(300, "X: 1"), "\n"), "")),
+               too_large);
+}
+
+TEST_F(OriginFaults, ACompressedBodyIsDecodedForACallerWhoDidNotAskForIt) {
+  const std::string text(100'000, 'x');
+  const std::vector<std::pair<std::string, std::string>> codings = {
+      {"gzip", gzipped(text)},
+      {"gzip", gzipped(text.substr(5)) + gzipped("xxxxx")},
+      {"deflate", deflated(text, MAX_WBITS)},
+      {"deflate", deflated(text, -MAX_WBITS)},
+      {"br", brotli_of(text)},
+      {"zstd", zstd_of(text)},
+      {"gzip, br", brotli_of(gzipped(text))}};
+  for (const auto& [coding, bytes] : codings) {
+    const std::string headers = concat({kCacheable, "\nETag: \"a\"\nContent-Encoding: ", coding});
+    const std::string url = origin_.serve("/a", headers, bytes);
+    const Response asked = get(url, "Accept-Encoding: " + coding);
+    EXPECT_EQ(body_of(asked), bytes);
+    EXPECT_EQ(header_of(asked, "Content-Encoding"), coding);
+
+    const Response plain = get(url);
+    EXPECT_TRUE(body_of(plain) == text) << coding;
+    EXPECT_FALSE(plain.headers.has("Content-Encoding"));
+    EXPECT_EQ(header_of(plain, "Content-Length"), "100000");
+    EXPECT_EQ(header_of(plain, "ETag"), "W/\"a\"");
+
+    client_.purge(url);
+    origin_.serve("/a", headers, bytes.substr(0, bytes.size() - 3));
+    EXPECT_ERROR(get(url), origin_broken) << coding;
+  }
+}
+
+TEST_F(OriginFaults, NothingIsLeftOverFromOneRequestToTheNext) {
+  const std::string url = origin_.serve("/a", "Set-Cookie: id=1", "hello");
+  get(url);
+  const http::Request first = origin_.last_request();
+  client_.fetch({"http://me:secret@" + url.substr(7), "PUT", headers_from("X: 1\nRange: bytes=0-1"),
+                 http::Body("data")});
+  send("HEAD", url);
+  EXPECT_EQ(body_of(get(url)), "hello");
+  EXPECT_EQ(origin_.last_request().method, "GET");
+  EXPECT_EQ(origin_.last_request().headers, first.headers);
+  EXPECT_EQ(origin_.connection_count(), 1);
+}
+
+TEST_F(OriginFaults, APostIsNotSentTwiceWhenAReusedConnectionDies) {
+  const std::string url = origin_.serve("/a", kCacheable, "old");
+  get(url);
+  origin_.serve_and_close("/a", "");
+  EXPECT_SAYS(send("POST", url), "not sent again");
+  EXPECT_EQ(origin_.request_count(), 2);
+  EXPECT_TRUE(client_.list().entries.empty());
+}
+
+}  // namespace
+}  // namespace larder::test

@@ -1,0 +1,2 @@
+larder_library(test_support helpers.cpp running_proxy.cpp scripted_origin.cpp socket.cpp)
+target_link_libraries(larder_test_support PUBLIC larder::app larder::workloads)
