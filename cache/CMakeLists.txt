@@ -2,7 +2,7 @@ find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 
 larder_library(cache
   cache.cpp entry_index.cpp hash.cpp
-  policies/registry.cpp
+  policies/auto/auto.cpp policies/auto/reuse_model.cpp policies/registry.cpp
   http/answer.cpp http/date.cpp http/directives.cpp http/freshness.cpp http/headers.cpp
   http/message.cpp http/redirect.cpp http/storing.cpp http/url.cpp http/validation.cpp
   http/vary.cpp)

@@ -34,7 +34,7 @@ Entry* BasicCache::find_entry(std::string_view key) const {
 
 bool BasicCache::put_value(std::string_view key, std::shared_ptr<const void> value, Weight weight) {
   weight.size = charge_for(key, weight.size);
-  if (weight.size > capacity()) {
+  if (weight.size > std::min(capacity(), policy_->largest_object())) {
     erase(key);
     return false;
   }
@@ -52,7 +52,8 @@ bool BasicCache::put_value(std::string_view key, std::shared_ptr<const void> val
   newcomer->hash = hash;
   newcomer->size = weight.size;
   newcomer->cost = static_cast<float>(weight.cost);
-  if (!policy_->admit(*newcomer) || !make_room(newcomer.get())) {
+  policy_->arrive(*newcomer);
+  if (!make_room(newcomer.get())) {
     return false;
   }
   newcomer->key = std::string(key);

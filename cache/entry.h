@@ -42,6 +42,7 @@ class EntryList {
   EntryList& operator=(const EntryList&) = delete;
 
   bool empty() const { return oldest_ == nullptr; }
+  size_t count() const { return count_; }
   uint64_t bytes() const { return bytes_; }
   Entry& oldest() const { return *oldest_; }
   Entry& newest() const { return *newest_; }
@@ -54,6 +55,7 @@ class EntryList {
     (newest_ == nullptr ? oldest_ : newest_->newer) = &entry;
     newest_ = &entry;
     bytes_ += entry.size;
+    ++count_;
   }
 
   /// Takes `entry` out of its list, if it is in one, and returns it.
@@ -62,6 +64,7 @@ class EntryList {
       (entry.older == nullptr ? list->oldest_ : entry.older->newer) = entry.newer;
       (entry.newer == nullptr ? list->newest_ : entry.newer->older) = entry.older;
       list->bytes_ -= entry.size;
+      --list->count_;
       entry.list = nullptr;
       entry.older = nullptr;
       entry.newer = nullptr;
@@ -80,6 +83,7 @@ class EntryList {
  private:
   Entry* oldest_ = nullptr;
   Entry* newest_ = nullptr;
+  size_t count_ = 0;
   uint64_t bytes_ = 0;
 };
 

@@ -8,7 +8,7 @@ namespace larder {
 
 /// Orders a cache's entries and names victims. The cache owns the entries and the byte count.
 ///
-/// A newcomer goes through admit(), then evict() until it fits, then insert(). Not thread-safe.
+/// A newcomer goes through arrive(), then evict() until it fits, then insert(). Not thread-safe.
 class Policy {
  public:
   virtual ~Policy() = default;
@@ -22,8 +22,11 @@ class Policy {
   /// Called before anything else, and on every resize ahead of the evictions that follow.
   virtual void set_capacity(uint64_t /*bytes*/) {}
 
-  /// A key that is not cached asks to come in. False refuses it, and nothing is evicted.
-  virtual bool admit(Entry& /*newcomer*/) { return true; }
+  /// A key that is not cached has been asked for. This is the time to look for its ghost.
+  virtual void arrive(Entry& /*newcomer*/) {}
+
+  /// The size above which an object is refused even by an empty cache.
+  virtual uint64_t largest_object() const { return UINT64_MAX; }
 
   /// Forgets one entry, of which there is at least one, and returns it. Returning `newcomer`
   /// refuses that instead. It is null when the cache shrinks or an entry grows.

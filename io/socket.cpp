@@ -4,7 +4,6 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <sys/resource.h>
 
 #include <array>
 #include <cerrno>
@@ -88,13 +87,6 @@ Endpoint to_endpoint(const sockaddr_storage& address) {
   ::getnameinfo(reinterpret_cast<const sockaddr*>(&address), sizeof address, host.data(),
                 host.size(), port.data(), port.size(), NI_NUMERICHOST | NI_NUMERICSERV);
   return {host.data(), static_cast<uint16_t>(parse_unsigned(port.data()).value_or(0))};
-}
-
-uint64_t raise_open_file_limit() {
-  rlimit limit{};
-  ::getrlimit(RLIMIT_NOFILE, &limit);
-  const rlimit raised{limit.rlim_max, limit.rlim_max};
-  return ::setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
 }
 
 Acceptor::Acceptor(EventLoop& loop, FileDescriptor listener, Handler on_connection)

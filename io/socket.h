@@ -19,9 +19,6 @@ FileDescriptor connect_to(const Endpoint& endpoint);
 Endpoint local_endpoint(int socket);
 Endpoint to_endpoint(const sockaddr_storage& address);
 
-/// Lifts the soft limit on open files to the hard one, and returns it.
-uint64_t raise_open_file_limit();
-
 /// Accepts connections as non-blocking sockets without Nagle's delay. When descriptors run out it
 /// pauses, and callers wait in the kernel's backlog. Not thread-safe.
 class Acceptor {

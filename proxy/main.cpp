@@ -3,6 +3,7 @@
 
 #include <csignal>
 
+#include "larder/io/process.h"
 #include "larder/proxy/app/proxy.h"
 
 namespace larder::proxy {

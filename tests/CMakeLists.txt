@@ -23,6 +23,7 @@ larder_tests(cache)
 larder_tests(idl)
 larder_tests(proxy ZLIB::ZLIB PkgConfig::ENCODERS)
 larder_tests(client)
+larder_tests(workloads ZLIB::ZLIB)
 
 # Debian's own Python is the one that sees python3-thrift.
 find_program(LARDER_PYTHON python3 HINTS /usr/bin REQUIRED)

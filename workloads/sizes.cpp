@@ -4,10 +4,10 @@
 #include <numbers>
 
 #include "larder/base/error.h"
-#include "larder/base/files.h"
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 #include "larder/cache/random.h"
+#include "larder/workloads/line_reader.h"
 
 namespace larder::workloads {
 namespace {
@@ -41,26 +41,19 @@ SizeModel lognormal_sizes(uint64_t median, double sigma, uint64_t seed) {
 }
 
 SizeModel recorded_sizes(const std::string& path) {
-  std::string text = TextDecoder().decode(read_file(path, 256 * kMiB));
-  if (!contains(text, '\n')) {
-    std::replace(text.begin(), text.end(), '\r', '\n');
-  }
+  LineReader reader(path);
   std::vector<uint64_t> sizes;
-  std::string_view rest = text;
-  for (size_t number = 1; !rest.empty(); ++number) {
-    const std::string_view line = rest.substr(0, rest.find('\n'));
-    rest.remove_prefix(std::min(line.size() + 1, rest.size()));
-    const std::string_view value = trim(line);
-    if (value.empty() || value.starts_with('#') ||
-        (sizes.empty() && is_one_of(value, {"size", "bytes"}))) {
+  for (Line line; reader.next(line);) {
+    const std::string_view value = trim(line.text);
+    if (value.starts_with('#') || (sizes.empty() && is_one_of(value, {"size", "bytes"}))) {
       continue;
     }
     try {
-      // "1.234" could be a thousand and more, or about one.
-      sizes.push_back(is_digit(value.back()) ? parse_count(value, 0, uint64_t{1} << 50)
-                                             : parse_size(value));
+      // Without a unit, "1.234" could be a thousand and more, or about one.
+      const bool bare = is_digit(value.back());
+      sizes.push_back(bare ? parse_count(value, 0, 1024 * kGiB) : parse_size(value));
     } catch (const UsageError& error) {
-      throw UsageError(concat({path, ":", std::to_string(number), ": ", error.what()}));
+      throw UsageError(reader.describe(line, error.what()));
     }
   }
   if (sizes.empty()) {

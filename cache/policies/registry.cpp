@@ -5,9 +5,21 @@
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/cache/policies/arc.h"
+#include "larder/cache/policies/auto/auto.h"
+#include "larder/cache/policies/clock.h"
 #include "larder/cache/policies/fifo.h"
+#include "larder/cache/policies/gdsf.h"
+#include "larder/cache/policies/lfu.h"
+#include "larder/cache/policies/lirs.h"
+#include "larder/cache/policies/lrfu.h"
 #include "larder/cache/policies/lru.h"
+#include "larder/cache/policies/luv.h"
+#include "larder/cache/policies/mru.h"
 #include "larder/cache/policies/random.h"
+#include "larder/cache/policies/s3fifo.h"
+#include "larder/cache/policies/sieve.h"
+#include "larder/cache/policies/wtinylfu.h"
 
 namespace larder {
 namespace {
@@ -27,9 +39,14 @@ std::unique_ptr<Policy> make([[maybe_unused]] uint64_t seed) {
 }
 
 constexpr std::array kPolicies = {
-    Registration{"random", make<RandomPolicy>},
-    Registration{"fifo", make<FifoPolicy>},
-    Registration{"lru", make<LruPolicy>},
+    Registration{"random", make<RandomPolicy>}, Registration{"fifo", make<FifoPolicy>},
+    Registration{"lru", make<LruPolicy>},       Registration{"mru", make<MruPolicy>},
+    Registration{"lfu", make<LfuPolicy>},       Registration{"clock", make<ClockPolicy>},
+    Registration{"lirs", make<LirsPolicy>},     Registration{"arc", make<ArcPolicy>},
+    Registration{"lrfu", make<LrfuPolicy>},     Registration{"luv", make<LuvPolicy>},
+    Registration{"gdsf", make<GdsfPolicy>},     Registration{"sieve", make<SievePolicy>},
+    Registration{"s3fifo", make<S3FifoPolicy>}, Registration{"wtinylfu", make<WTinyLfuPolicy>},
+    Registration{"auto", make<AutoPolicy>},
 };
 
 const Registration& find_registration(std::string_view name) {

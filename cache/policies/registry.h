@@ -10,7 +10,7 @@ namespace larder {
 
 class Policy;
 
-inline constexpr std::string_view kDefaultPolicy = "lru";
+inline constexpr std::string_view kDefaultPolicy = "auto";
 
 std::vector<std::string> policy_names();
 

@@ -2,12 +2,11 @@
 
 #include <prometheus/metric_family.h>
 #include <prometheus/text_serializer.h>
-#include <unistd.h>
 
-#include <fstream>
 #include <limits>
 
 #include "larder/base/command_line.h"
+#include "larder/io/process.h"
 
 namespace larder::proxy {
 namespace {
@@ -127,19 +126,12 @@ void add_partitions(Page& page, const std::vector<PartitionUsage>& partitions) {
   add_each(&PartitionUsage::evictions);
 }
 
-uint64_t resident_bytes() {
-  uint64_t total_pages = 0;
-  uint64_t resident_pages = 0;
-  std::ifstream("/proc/self/statm") >> total_pages >> resident_pages;
-  return resident_pages * static_cast<uint64_t>(::sysconf(_SC_PAGESIZE));
-}
-
 void add_process(Page& page, const Metrics& metrics, const Gauges& gauges) {
   page.gauge("waiting_calls", "Calls that are no plain hits and have no answer yet.")
       .add(gauges.waiting_calls);
   page.gauge("buffered_bytes", "Memory for calls, bodies and replies in transit.")
       .add(gauges.buffered_bytes);
-  page.gauge("resident_memory_bytes", "The process's resident memory.").add(resident_bytes());
+  page.gauge("resident_memory_bytes", "The process's resident memory.").add(io::resident_bytes());
   page.counter("dropped_log_lines_total", "Log lines lost because their reader was too slow.")
       .add(gauges.dropped_log_lines);
   page.gauge("start_time_seconds", "When the proxy started, in Unix time.")

@@ -153,9 +153,10 @@ void ResponseReader::decode_unwanted_codings() {
       !std::all_of(codings.begin(), codings.end(), can_decode)) {
     return;
   }
-  for (auto coding = codings.rbegin(); coding != codings.rend(); ++coding) {
+  for (size_t applied = codings.size(); applied > 0; --applied) {
     const http::Body encoded = budget_.track(std::exchange(body_, {}));
-    decode(*coding, encoded.view(), [this](std::string_view piece) { add_body(piece); });
+    decode(codings[applied - 1], encoded.view(),
+           [this](std::string_view piece) { add_body(piece); });
   }
   headers.remove_if([](std::string_view name) {
     return is_one_of(name, {"Content-Encoding", "Content-MD5", "Content-Digest", "Repr-Digest",

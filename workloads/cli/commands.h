@@ -5,6 +5,10 @@
 // The subcommands of `larder-bench`. Each returns its exit status, or throws.
 namespace larder::workloads::cli {
 
+int simulate(Arguments arguments);
+int sweep(Arguments arguments);
+int run(Arguments arguments);
 int origin(Arguments arguments);
+int micro(Arguments arguments);
 
 }  // namespace larder::workloads::cli

@@ -1,0 +1,78 @@
+"""larder-bench against live proxies."""
+
+import csv
+import json
+import xml.etree.ElementTree
+
+import harness
+from harness import BIN, run
+
+WORKLOAD = ["--workload", "zipf:keys=50", "--requests", "400", "--sizes", "uniform:1:5K"]
+
+
+def bench(*arguments, **options):
+    return run(BIN / "larder-bench", *arguments, **options)
+
+
+def rows_of(result):
+    return list(csv.DictReader(result.stdout.decode().splitlines()))
+
+
+class Bench(harness.TestCase):
+    def test_a_live_run_agrees_with_the_proxy_and_with_a_replay_of_its_log(self):
+        origin = self.start_origin()
+        for log_format in ["text", "json"]:
+            log = self.folder / f"access.{log_format}"
+            proxy = self.start_proxy("--access-log", log, "--log-format", log_format)
+            live = json.loads(bench("run", "--proxy", proxy.address, "--origin", origin, "-c1",
+                                    "--format", "json", *WORKLOAD).stdout)
+            self.assertEqual((live["verified_bodies"], live["wrong_bodies"]), (400, 0))
+            stats = json.loads(proxy.larder("stats", "--json").stdout)
+            proxy.stop()
+            (replayed,) = rows_of(bench("simulate", "--trace", log, "--policy", "lru",
+                                        "--cache-size", "100%", "--format", "csv"))
+            for ratio in ["hit_ratio", "byte_hit_ratio"]:
+                self.assertEqual(live[ratio], stats[ratio])
+                self.assertEqual(live[ratio], float(replayed[ratio]))
+
+    def test_a_wrong_body_fails_the_run(self):
+        origin = self.start_origin("-H", "Larder-Demo: 7")
+        result = bench("run", "--proxy", self.start_proxy().address, "--origin", origin,
+                       "--requests", "5", check=False)
+        self.assertEqual(result.returncode, 1)
+        self.assertIn(b"0 verified, 5 wrong", result.stdout)
+
+    def test_a_list_of_urls_at_a_fixed_rate(self):
+        origin = self.start_origin()
+        urls = self.folder / "urls.txt"
+        urls.write_text(f"{origin}/a\r\n\r\n{origin}/b\r\n", encoding="utf-16")
+        result = json.loads(bench("run", "--proxy", self.start_proxy().address, "--urls", urls,
+                                  "--rate", "20", "--duration", "1s", "--format", "json").stdout)
+        self.assertIn(result["requests"], range(3, 21))
+        self.assertEqual(result["verified_bodies"], result["requests"])
+
+    def test_a_live_sweep_writes_a_report_and_plots(self):
+        rows = rows_of(bench("sweep", *WORKLOAD, "--policy", "lru,auto", "--cache-size", "0,1M",
+                             "--live", "--miss-cost", "1ms", "--repeat", "1", "--format", "csv",
+                             "--html", self.folder / "report.html", "--plots", self.folder))
+        self.assertEqual(len(rows), 4)
+        for row in rows:
+            self.assertEqual(row["live_hit_ratio"], row["hit_ratio"])
+        self.assertEqual([row["cache_size"] for row in rows if row["recommended"] == "true"],
+                         ["1048576"])
+        self.assertEqual((self.folder / "report.html").read_text().count("<svg"), 3)
+        plots = [xml.etree.ElementTree.parse(path) for path in self.folder.glob("*.svg")]
+        self.assertEqual(len(plots), 2)
+
+    def test_micro_times_every_policy(self):
+        self.assertEqual(len(rows_of(bench("micro", "--entries", "100", "--format", "csv"))), 15)
+
+    def test_luv_keeps_what_was_slow_to_fetch(self):
+        origin = self.start_origin("--sizes", "10K")
+        for policy, outcome in [("luv", "HIT"), ("lru", "MISS")]:
+            client = self.connect(self.start_proxy("--policy", policy, "--cache-size", "120K"))
+            client.get(f"{origin}/slow?delay=500ms")
+            for number in range(20):
+                client.get(f"{origin}/{number}")
+            self.assertEqual(client.get(f"{origin}/slow?delay=500ms").outcome,
+                             getattr(self.types.Outcome, outcome))

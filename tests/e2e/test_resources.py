@@ -1,0 +1,81 @@
+"""Memory and file descriptors under pressure."""
+
+import contextlib
+import os
+import re
+import resource
+import socket
+import time
+from pathlib import Path
+
+import harness
+from harness import BIN, run
+
+MIB = 1 << 20
+# What docs/limits.md allows besides the cache and --max-buffered.
+FIXED_BUDGET = 64 * MIB
+
+
+def peak_memory(process):
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status).group(1)) * 1024
+
+
+def cpu_seconds(process):
+    fields = Path(f"/proc/{process.pid}/stat").read_text().split()
+    return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+
+class Resources(harness.TestCase):
+    def setUp(self):
+        super().setUp()
+        _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+        self.origin = self.start_origin()
+
+    def test_memory_stays_bounded_under_churn_slow_readers_and_many_connections(self):
+        proxy = self.start_proxy("--cache-size", "64M", "--max-buffered", "32M", "--policy", "lru")
+
+        def churn(name, requests, sizes, check=True):
+            run(BIN / "larder-bench", "run", "--proxy", proxy.address, "--origin",
+                f"{self.origin}/{name}", "--workload", "loop:keys=1000000", "--requests", requests,
+                "--sizes", sizes, "-c", "16", check=check)
+
+        churn("tiny", 70_000, "100")
+        churn("mixed", 3000, "lognormal:20K:1.3")
+        for number in range(640):
+            slow_reader = self.connect(proxy)
+            for _ in range(3):
+                slow_reader.send_get(f"{self.origin}/slow/{number}?size=1M")
+        for _ in range(20):
+            unfinished = self.enterContext(socket.create_connection(("127.0.0.1", proxy.port)))
+            with contextlib.suppress(OSError):
+                unfinished.sendall(b"\0\xe0\0\0\x80\x01\0\x01\0\0\0\x03get" + bytes(12 * MIB))
+        churn("crowded", 2000, "lognormal:20K:1.3", check=False)
+
+        metrics = proxy.metrics()
+        self.assertGreater(metrics['larder_request_errors_total{code="overloaded"}'], 0)
+        print("peak MiB:", peak_memory(proxy.process) // MIB)
+        self.assertLess(peak_memory(proxy.process), 1.25 * 64 * MIB + 32 * MIB + FIXED_BUDGET)
+        self.assertEqual(self.connect(proxy).stats().partitions[0].policy, "lru")
+
+    def test_running_out_of_descriptors_neither_spins_nor_ends_the_proxy(self):
+        proxy = self.start_proxy()
+        client = self.connect(proxy)
+        client.get(f"{self.origin}/cached")
+        other_origin = self.start_origin()
+        resource.prlimit(proxy.process.pid, resource.RLIMIT_NOFILE, (64, 64))
+        metrics_port = int(proxy.metrics_address.split(":")[1])
+        with contextlib.ExitStack() as crowd:
+            for _ in range(100):
+                crowd.enter_context(socket.create_connection(("127.0.0.1", proxy.port)))
+            harness.eventually(lambda: len(os.listdir(f"/proc/{proxy.process.pid}/fd")) == 64)
+            crowd.enter_context(socket.create_connection(("127.0.0.1", metrics_port)))
+            before = cpu_seconds(proxy.process)
+            time.sleep(1)
+            self.assertLess(cpu_seconds(proxy.process) - before, 0.3)
+            self.assertEqual(client.get(f"{self.origin}/cached").outcome, self.types.Outcome.HIT)
+            with self.assertRaisesRegex(self.types.ProxyError, "file descriptors"):
+                client.get(other_origin)
+        self.assertEqual(self.connect(proxy).get(other_origin).status, 200)
+        self.assertIn("larder_connections", proxy.metrics())

@@ -1,0 +1,95 @@
+#include <filesystem>
+
+#include "larder/base/files.h"
+#include "larder/base/setters.h"
+#include "larder/cache/policies/registry.h"
+#include "larder/workloads/cli/commands.h"
+#include "larder/workloads/cli/shared_flags.h"
+#include "larder/workloads/report.h"
+#include "larder/workloads/simulator.h"
+
+namespace larder::workloads::cli {
+namespace {
+
+constexpr std::string_view kDefaultSizes = "1%,2%,5%,10%,20%,50%";
+
+void write_plots(const std::string& folder, const std::vector<Sweep>& sweeps,
+                 const SweepOptions& options) {
+  for (const Sweep& sweep : sweeps) {
+    std::string name = sweep.workload;
+    std::replace_if(
+        name.begin(), name.end(), [](char c) { return !is_letter(c) && !is_digit(c); }, '-');
+    const SweepPlots plots = plot_sweep(sweep, options);
+    write_file(concat({folder, "/", name, "-hit-rate.svg"}), render_svg(plots.hit_rate));
+    write_file(concat({folder, "/", name, "-response-time.svg"}), render_svg(plots.response_time));
+  }
+}
+
+// Found out now, rather than after a long run.
+void require_folder_of(const std::string& path) {
+  const std::filesystem::path folder = std::filesystem::path(path).parent_path();
+  if (!folder.empty() && !std::filesystem::is_directory(folder)) {
+    throw UsageError(concat({"there is no folder ", quote(folder.string()), "; make it first"}));
+  }
+}
+
+}  // namespace
+
+int sweep(Arguments arguments) {
+  SourceOptions source;
+  SweepOptions options;
+  TableFormat format = TableFormat::text;
+  std::string html_path;
+  std::string plot_folder;
+  const CommandLine command{
+      "Usage: larder-bench sweep [FLAGS]\n\nTries every policy at every size on each trace and "
+      "workload, "
+      "and recommends a policy and size.",
+      all_of({source.flags(),
+              {policy_flag(options.policies),
+               cache_size_flag(options.sizes, kDefaultSizes),
+               {"repeat", "N", "Runs to average, each with the next seed (3).",
+                set_count(options.repetitions, 1, 1000)},
+               {"miss-cost", "TIME", "What a miss takes (100ms).", set_timeout(options.miss_cost)},
+               {"live", "",
+                "Also time real calls, through a proxy of its own and an origin that takes "
+                "--miss-cost.",
+                set(options.live, parse_switch)},
+               {"concurrency", "N", "Callers in a live run (1).",
+                set_count(options.live_concurrency, 1, 1024)},
+               format_flag(format),
+               {"html", "FILE", "Write a report with plots.", set_text(html_path)},
+               {"plots", "DIR", "Write the plots as SVG files.", set_text(plot_folder)}}}),
+      "Examples:\n  larder-bench sweep --trace access.log --html report.html\n"
+      "  larder-bench sweep --workload zipf,scan --policy auto,lru --cache-size 1M,10M --format "
+      "csv"};
+  if (!command.parse_flags_only(arguments)) {
+    return 0;
+  }
+  options.sizes = sizes_or(options.sizes, kDefaultSizes);
+  options.seed = source.workload.seed;
+  if (options.policies.empty()) {
+    options.policies = policy_names();
+  }
+  require_folder_of(html_path);
+  require_folder_of(plot_folder + '/');
+
+  std::vector<Sweep> sweeps;
+  for (const TraceSource& traces : source.open()) {
+    sweeps.push_back(run_sweep(traces, options));
+  }
+  print(tabulate(sweeps, options).render(format));
+  print_remark(format, kBeladyCaveat);
+  for (const Sweep& each : sweeps) {
+    print_remark(format, concat({each.workload, ": ", recommend(each, options.miss_cost).text}));
+  }
+  if (!html_path.empty()) {
+    write_file(html_path, render_html(sweeps, options));
+  }
+  if (!plot_folder.empty()) {
+    write_plots(plot_folder, sweeps, options);
+  }
+  return 0;
+}
+
+}  // namespace larder::workloads::cli

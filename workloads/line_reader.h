@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "larder/base/files.h"
+#include "larder/base/progress.h"
+
+struct gzFile_s;
+
+namespace larder::workloads {
+
+struct Line {
+  uint64_t number = 0;
+  std::string text;  ///< UTF-8, without the line's end.
+};
+
+/// The lines of a text file that are not blank. It may be gzipped, in UTF-8 or UTF-16, and end its
+/// lines with LF, CRLF or CR. Its members throw UsageError. Not thread-safe.
+class LineReader {
+ public:
+  /// "-" is standard input.
+  explicit LineReader(std::string path);
+
+  /// False at the end of the file.
+  bool next(Line& line);
+
+  /// Like "access.log: line 12: why".
+  std::string describe(const Line& line, std::string_view why) const;
+
+ private:
+  bool fill();
+
+  std::string path_;
+  std::unique_ptr<gzFile_s, int (*)(gzFile_s*)> file_;
+  TextDecoder decoder_;
+  std::string buffer_;
+  size_t position_ = 0;
+  uint64_t lines_ = 0;
+  uint64_t file_offset_ = 0;
+  bool after_carriage_return_ = false;
+  Progress progress_;
+};
+
+}  // namespace larder::workloads

@@ -1,0 +1,170 @@
+#include "larder/workloads/report.h"
+
+#include "larder/base/text.h"
+#include "larder/base/units.h"
+#include "larder/workloads/simulator.h"
+
+namespace larder::workloads {
+namespace {
+
+constexpr std::string_view kHead = R"(<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><title>Larder: policies and cache sizes</title>
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<style>
+body { font: 15px/1.5 sans-serif; color: #222; background: #fff; max-width: 1320px; margin: 2em auto; padding: 0 1em }
+h2 { margin-top: 2em; overflow-wrap: anywhere }
+.advice { background: #e8f3fa; border-left: 4px solid #0072b2; padding: .7em 1em }
+.panels { display: grid; gap: 1.5em; grid-template-columns: repeat(auto-fit, minmax(min(100%, 480px), 1fr)) }
+.panels > div { overflow-x: auto }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; width: 100% }
+caption { font-weight: bold; font-size: 16px; text-align: left }
+th, td { padding: 1px 8px; text-align: right; white-space: nowrap; border-bottom: 1px solid #eee }
+th:first-child { text-align: left }
+.best { font-weight: bold; background: #bfe0f5 }
+.near { background: #e8f3fa }
+</style></head><body><h1>Policies and cache sizes</h1>
+)";
+
+// Best first, by the mean hit ratio over the sizes.
+std::vector<const SweepLine*> ranked(const Sweep& sweep) {
+  const auto total = [](const SweepLine* line) {
+    double sum = 0;
+    for (const SweepPoint& point : line->points) {
+      sum += point.hit_ratio;
+    }
+    return sum;
+  };
+  std::vector<const SweepLine*> lines;
+  lines.reserve(sweep.lines.size());
+  for (const SweepLine& line : sweep.lines) {
+    lines.push_back(&line);
+  }
+  std::stable_sort(lines.begin(), lines.end(),
+                   [&](auto* a, auto* b) { return total(a) > total(b); });
+  return lines;
+}
+
+PlotLine plot_line(const SweepLine& line, double SweepPoint::*measure, double factor,
+                   PlotLine::Role role) {
+  PlotLine plotted{.name = line.policy, .role = role};
+  for (const SweepPoint& point : line.points) {
+    plotted.values.push_back(factor * point.*measure);
+  }
+  return plotted;
+}
+
+// The best three, the default and LRU are featured; of up to five lines, all are.
+Plot plot_measure(const Sweep& sweep, const std::string& title, double SweepPoint::*measure,
+                  const std::string& unit) {
+  const double factor = unit == "%" ? 100 : 1;
+  Plot plot{.title = title, .x_title = "Cache size", .unit = unit};
+  std::transform(sweep.sizes.begin(), sweep.sizes.end(), std::back_inserter(plot.x_steps),
+                 format_size);
+  for (const SweepLine* line : ranked(sweep)) {
+    const bool featured = plot.lines.size() < 3 || sweep.lines.size() <= 5 ||
+                          is_one_of(line->policy, {"auto", "lru"});
+    plot.lines.push_back(plot_line(
+        *line, measure, factor, featured ? PlotLine::Role::featured : PlotLine::Role::background));
+  }
+  if (measure != &SweepPoint::live_ms) {
+    plot.lines.push_back(plot_line(sweep.belady, measure, factor, PlotLine::Role::reference));
+  }
+  return plot;
+}
+
+std::string html_row(const SweepLine& line, const std::vector<double>& best) {
+  std::string row = concat({"<tr><th>", escape_markup(line.policy), "</th>"});
+  for (size_t size = 0; size < line.points.size(); ++size) {
+    const double ratio = line.points[size].hit_ratio;
+    std::string_view style;
+    if (!best.empty() && ratio > 0 && ratio > best[size] - 0.01) {
+      style = ratio == best[size] ? "best" : "near";
+    }
+    row += concat({"<td class=\"", style, "\">", to_fixed(100 * ratio, 1), "</td>"});
+  }
+  return row + "</tr>\n";
+}
+
+std::string html_table(const Sweep& sweep) {
+  std::string html =
+      "<table><caption>Hit rate in %; shaded within a point of the "
+      "best</caption><tr><th>Policy</th>";
+  std::vector<double> best(sweep.sizes.size());
+  for (size_t size = 0; size < best.size(); ++size) {
+    html += concat({"<th>", format_size(sweep.sizes[size]), "</th>"});
+    for (const SweepLine& line : sweep.lines) {
+      best[size] = std::max(best[size], line.points[size].hit_ratio);
+    }
+  }
+  html += "</tr>\n";
+  for (const SweepLine* line : ranked(sweep)) {
+    html += html_row(*line, best);
+  }
+  return concat({html, html_row(sweep.belady, {}), "</table>"});
+}
+
+}  // namespace
+
+Table tabulate(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
+  Table table{{"workload", "policy", "cache_size", "requests", "hit_ratio", "spread",
+               "byte_hit_ratio", "belady_hit_ratio", "mean_cost_ms", "recommended"}};
+  if (options.live) {
+    table.columns.insert(table.columns.end(), {"live_hit_ratio", "live_mean_ms"});
+  }
+  for (const Sweep& sweep : sweeps) {
+    const Recommendation choice = recommend(sweep, options.miss_cost);
+    for (size_t size = 0; size < sweep.sizes.size(); ++size) {
+      for (const SweepLine& line : sweep.lines) {
+        const SweepPoint& point = line.points[size];
+        const bool chosen = size == choice.size && &line == &sweep.lines[choice.line];
+        table.rows.push_back(
+            {Cell::text(sweep.workload), Cell::text(line.policy), Cell::size(sweep.sizes[size]),
+             Cell::count(sweep.requests), Cell::ratio(point.hit_ratio),
+             Cell::ratio(point.hit_ratio_spread), Cell::ratio(point.byte_hit_ratio),
+             Cell::ratio(sweep.belady.points[size].hit_ratio), Cell::number(point.mean_cost_ms, 2),
+             chosen ? Cell{"true", "yes"} : Cell{"false", ""}});
+        if (options.live) {
+          table.rows.back().push_back(Cell::ratio(point.live_hit_ratio));
+          table.rows.back().push_back(Cell::number(point.live_ms, 3));
+        }
+      }
+    }
+  }
+  return table;
+}
+
+SweepPlots plot_sweep(const Sweep& sweep, const SweepOptions& options) {
+  const std::string miss = format_duration(options.miss_cost);
+  return {plot_measure(sweep, "Hit rate", &SweepPoint::hit_ratio, "%"),
+          plot_measure(sweep, "Byte hit rate", &SweepPoint::byte_hit_ratio, "%"),
+          options.live ? plot_measure(sweep, "Measured response time; the origin takes " + miss,
+                                      &SweepPoint::live_ms, " ms")
+                       : plot_measure(sweep, "Modelled response time; a miss costs " + miss,
+                                      &SweepPoint::mean_cost_ms, " ms")};
+}
+
+std::string render_html(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
+  std::string html =
+      concat({kHead, "<p>Means of ", std::to_string(options.repetitions),
+              " simulated runs from an empty cache. Mean cost = lookup time + miss cost &times; (1 "
+              "&minus; hit "
+              "ratio). The recommended size is the smallest that gives 95% of the largest saving. "
+              "Sizes count "
+              "bodies alone; a proxy also needs about 1 KiB for each URL. ",
+              escape_markup(kBeladyCaveat), " Point at a name to light up its line.</p>\n"});
+  for (const Sweep& sweep : sweeps) {
+    const SweepPlots plots = plot_sweep(sweep, options);
+    html += concat({"<h2>", escape_markup(sweep.workload), ", ", std::to_string(sweep.requests),
+                    " requests</h2>\n<p class=\"advice\">",
+                    escape_markup(recommend(sweep, options.miss_cost).text),
+                    "</p>\n<div class=\"panels\">"});
+    for (const std::string& panel : {render_svg(plots.hit_rate), render_svg(plots.response_time),
+                                     render_svg(plots.byte_hit_rate), html_table(sweep)}) {
+      html += concat({"<div>", panel, "</div>\n"});
+    }
+    html += "</div>\n";
+  }
+  return html + "</body></html>\n";
+}
+
+}  // namespace larder::workloads

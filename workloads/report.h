@@ -1,0 +1,23 @@
+#pragma once
+
+#include "larder/workloads/plot.h"
+#include "larder/workloads/sweep.h"
+#include "larder/workloads/table.h"
+
+namespace larder::workloads {
+
+/// One row for each workload, size and policy.
+Table tabulate(const std::vector<Sweep>& sweeps, const SweepOptions& options);
+
+struct SweepPlots {
+  Plot hit_rate;
+  Plot byte_hit_rate;
+  Plot response_time;
+};
+
+SweepPlots plot_sweep(const Sweep& sweep, const SweepOptions& options);
+
+/// One page that needs no other file and no script.
+std::string render_html(const std::vector<Sweep>& sweeps, const SweepOptions& options);
+
+}  // namespace larder::workloads

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "larder/base/progress.h"
+#include "larder/workloads/trace.h"
+
+namespace larder::workloads {
+
+/// Counts requests and hits. A value type.
+struct Tally {
+  uint64_t requests = 0;
+  uint64_t hits = 0;
+  double bytes = 0;
+  double hit_bytes = 0;
+
+  void count(uint64_t size, bool hit) {
+    ++requests;
+    bytes += static_cast<double>(size);
+    if (hit) {
+      ++hits;
+      hit_bytes += static_cast<double>(size);
+    }
+  }
+
+  double hit_ratio() const {
+    return requests == 0 ? 0 : static_cast<double>(hits) / static_cast<double>(requests);
+  }
+  double byte_hit_ratio() const { return bytes == 0 ? 0 : hit_bytes / bytes; }
+};
+
+struct Simulated {
+  Tally tally;
+  double nanos_per_request = 0;
+};
+
+/// Replays the trace through a Cache with that policy, from empty, with no per-object overhead.
+/// Every fetch costs the same.
+Simulated simulate(const Trace& trace, const std::string& policy, uint64_t capacity, uint64_t seed,
+                   Progress* progress = nullptr);
+
+/// Belady's rule, which knows the future: admit every miss and evict what is needed furthest
+/// ahead. With equal sizes nothing that admits every miss does better. Once sizes differ it is no
+/// bound, since keeping small objects can bring more hits. Immutable.
+class Belady {
+ public:
+  /// The trace must outlive it.
+  explicit Belady(const Trace& trace);
+
+  Tally simulate(uint64_t capacity) const;
+
+ private:
+  const Trace& trace_;
+  std::vector<uint32_t> next_use_;  // By request.
+};
+
+inline constexpr std::string_view kBeladyCaveat =
+    "Belady's rule knows the future. It is an upper bound only where all objects have one size.";
+
+}  // namespace larder::workloads

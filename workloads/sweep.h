@@ -1,0 +1,73 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "larder/base/clock.h"
+#include "larder/workloads/trace.h"
+
+namespace larder::workloads {
+
+/// Bytes, or a share of a trace's unique bytes. A value type.
+struct CacheSize {
+  uint64_t bytes = 0;
+  std::optional<double> percent;
+
+  /// Reads "64M" or "5%". Throws UsageError.
+  static CacheSize parse(std::string_view text);
+
+  uint64_t for_trace(uint64_t unique_bytes) const;
+};
+
+/// Gives a workload's trace for each repetition. A recorded one is the same every time.
+using TraceSource = std::function<std::shared_ptr<const Trace>(uint64_t repetition)>;
+
+struct SweepOptions {
+  std::vector<std::string> policies;
+  std::vector<CacheSize> sizes;
+  uint64_t repetitions = 3;
+  uint64_t seed = 1;
+  Millis miss_cost{100};
+  /// Also measures response times, through a real proxy and an origin that takes miss_cost.
+  bool live = false;
+  size_t live_concurrency = 1;
+};
+
+/// One policy at one size: means over the repetitions.
+struct SweepPoint {
+  double hit_ratio = 0;
+  double byte_hit_ratio = 0;
+  double hit_ratio_spread = 0;  ///< The best repetition less the worst.
+  double lookup_ms = 0;
+  double mean_cost_ms = 0;  ///< lookup + miss cost x (1 - hit ratio)
+  double live_ms = 0;       ///< From one run.
+  double live_hit_ratio = 0;
+};
+
+struct SweepLine {
+  std::string policy;
+  std::vector<SweepPoint> points;  ///< By size.
+};
+
+struct Sweep {
+  std::string workload;
+  uint64_t requests = 0;
+  std::vector<uint64_t> sizes;  ///< Ascending.
+  std::vector<SweepLine> lines;
+  SweepLine belady;
+};
+
+Sweep run_sweep(const TraceSource& source, const SweepOptions& options);
+
+struct Recommendation {
+  size_t line = 0;
+  size_t size = 0;
+  std::string text;
+};
+
+/// The smallest size that gives 95% of the largest saving in mean cost that any size gives, with
+/// the cheapest policy at that size.
+Recommendation recommend(const Sweep& sweep, Millis miss_cost);
+
+}  // namespace larder::workloads
