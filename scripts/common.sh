@@ -8,7 +8,7 @@ bin="$root/build/bin"
 
 # configure FOLDER [CMAKE_FLAG...]
 configure() {
-  cmake -S "$root" -B "$root/$1" --log-level=WARNING --no-warn-unused-cli -DCMAKE_RULE_MESSAGES=OFF "${@:2}" >&2
+  cmake -S "$root" -B "$root/$1" --log-level=WARNING "${@:2}" >&2
 }
 
 # build FOLDER [TARGET...]

@@ -104,6 +104,9 @@ struct Columns {
     if (key >= fields->size() || (*fields)[key].empty() || size >= fields->size()) {
       throw UsageError("the key or the size is missing");
     }
+    if (size && is_one_of((*fields)[key], {"Total", "Grand Total"})) {
+      throw UsageError("this looks like a spreadsheet's row of totals; remove it");
+    }
     Record record{(*fields)[key]};
     if (size) {
       record.size = parse_bytes((*fields)[*size]);

@@ -2,6 +2,7 @@
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/cache/http/directives.h"
 
 namespace larder::http {
 
@@ -56,6 +57,20 @@ std::vector<std::string> invalidated_keys(std::string_view method, const Url& ur
     }
   }
   return keys;
+}
+
+bool answers_later_gets(std::string_view method, const Url& url, const Response& response) {
+  const std::optional<std::string_view> location = response.headers.first("Content-Location");
+  if (method != "POST" || response.status != 200 || !location) {
+    return false;
+  }
+  const Directives directives = response_directives(response.headers);
+  try {
+    return (directives.max_age || directives.s_maxage || response.headers.has("Expires")) &&
+           url.resolve(*location).key() == url.key();
+  } catch (const Error&) {
+    return false;
+  }
 }
 
 }  // namespace larder::http

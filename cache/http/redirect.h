@@ -23,4 +23,8 @@ Url follow_redirect(Request& request, const Url& from, const Response& redirect,
 std::vector<std::string> invalidated_keys(std::string_view method, const Url& url,
                                           const Response& response, HostEncoder encode_host);
 
+/// Whether the answer to a POST may also answer a GET: it says that it is the URL's new content,
+/// and for how long (RFC 9110, section 9.3.3).
+bool answers_later_gets(std::string_view method, const Url& url, const Response& response);
+
 }  // namespace larder::http

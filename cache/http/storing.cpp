@@ -222,7 +222,7 @@ bool has_validator(const Headers& response) {
 
 bool may_answer(const StoredResponse& stored, const Headers& request) {
   // What an anonymous caller was told, a 404 say, is no answer for one who has signed in.
-  return selects(request, stored.selecting) &&
+  return selects(request, stored.selecting, stored.response.headers) &&
          (stored.serves_authorized || !request.has("Authorization")) &&
          (!stored.selected_by_credentials || covers_credentials(stored.selecting, request));
 }

@@ -33,10 +33,33 @@ std::string canonical_value(const Headers& request, std::string_view name) {
   return value + join(members, ",");
 }
 
-bool has_zero_weight(std::string_view member) {
+std::string_view without_weight(std::string_view member) {
+  return trim(member.substr(0, member.find(';')));
+}
+
+// In thousandths (RFC 9110, section 12.4.2). A malformed one is 0.
+uint64_t weight_of(std::string_view member) {
   const size_t equals = member.find('=');
-  return equals != std::string_view::npos &&
-         member.find_first_of("123456789", equals) == std::string_view::npos;
+  std::string digits(equals == std::string_view::npos ? "1" : trim(member.substr(equals + 1)));
+  std::erase(digits, '.');
+  digits.resize(4, '0');
+  return parse_unsigned(digits).value_or(0);
+}
+
+// Whether the response is in one language, which the request prefers to every other.
+bool is_first_choice(const Headers& request, const Headers& response) {
+  const std::vector<std::string_view> languages = response.list("Content-Language");
+  if (languages.size() != 1) {
+    return false;
+  }
+  uint64_t own = 0;
+  uint64_t best_other = 0;
+  for (const std::string_view member : request.list("Accept-Language")) {
+    uint64_t& weight =
+        equals_ignoring_case(without_weight(member), languages[0]) ? own : best_other;
+    weight = std::max(weight, weight_of(member));
+  }
+  return own > best_other;
 }
 
 }  // namespace
@@ -63,10 +86,12 @@ Headers selecting_headers(const Headers& request, const Headers& response) {
   return selecting;
 }
 
-bool selects(const Headers& request, const Headers& selecting) {
+bool selects(const Headers& request, const Headers& selecting, const Headers& response) {
   bool same = true;
   for (const Header field : selecting) {
-    same = same && canonical_value(request, field.name) == field.value;
+    same = same && (canonical_value(request, field.name) == field.value ||
+                    (equals_ignoring_case(field.name, "Accept-Language") &&
+                     is_first_choice(request, response)));
   }
   return same;
 }
@@ -90,11 +115,11 @@ bool covers_credentials(const Headers& selecting, const Headers& request) {
 bool accepts_coding(const Headers& request, std::string_view coding) {
   bool by_wildcard = equals_ignoring_case(coding, "identity");
   for (const std::string_view member : request.list("Accept-Encoding")) {
-    const std::string_view name = trim(member.substr(0, member.find(';')));
+    const std::string_view name = without_weight(member);
     if (equals_ignoring_case(name, coding)) {
-      return !has_zero_weight(member);
+      return weight_of(member) > 0;
     }
-    by_wildcard = by_wildcard || (name == "*" && !has_zero_weight(member));
+    by_wildcard = by_wildcard || (name == "*" && weight_of(member) > 0);
   }
   return by_wildcard;
 }

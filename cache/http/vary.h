@@ -12,8 +12,9 @@ bool varies_on_everything(const Headers& response);
 /// coding varies on Accept-Encoding, whether or not it says so.
 Headers selecting_headers(const Headers& request, const Headers& response);
 
-/// Whether `request` has the same in those fields.
-bool selects(const Headers& request, const Headers& selecting);
+/// Whether `request` has the same in those fields. Given the `response`, another Accept-Language
+/// will do too if its first choice is the response's language.
+bool selects(const Headers& request, const Headers& selecting, const Headers& response = {});
 
 /// Adds the request's cookies, API keys and the like to `selecting`, as if Vary had named them.
 void select_by_credentials(const Headers& request, Headers& selecting);

@@ -5,6 +5,14 @@
 #include "larder/proxy/core/exchange.h"
 
 namespace larder::proxy {
+namespace {
+
+// A write whose answer was lost may have taken effect all the same.
+bool may_have_arrived(const Error& error) {
+  return error.code() != ErrorCode::origin_unreachable && error.code() != ErrorCode::forbidden;
+}
+
+}  // namespace
 
 // A call's place among those that the engine has accepted and not yet answered.
 class Engine::Place {
@@ -79,23 +87,36 @@ void Engine::refresh(http::Request request) {
 
 void Engine::pass_through(const http::Url& url, const http::Request& request,
                           Origin::Callback done) {
-  auto finish = [this, url, method = request.method,
+  auto finish = [this, url, request, before = invalidations_,
                  done = std::move(done)](Result<Fetched> result) {
-    // A write whose answer was lost may have taken effect all the same.
-    const Fetched* fetched = std::get_if<Fetched>(&result);
-    const http::Response response = fetched != nullptr ? fetched->response : http::Response{};
-    const Error* error = std::get_if<Error>(&result);
-    const bool never_sent = error != nullptr && (error->code() == ErrorCode::origin_unreachable ||
-                                                 error->code() == ErrorCode::forbidden);
-    if (!never_sent) {
-      for (std::string& key :
-           http::invalidated_keys(method, url, response, settings_.encode_host)) {
-        invalidate({Selection::Kind::url, std::move(key)});
+    const bool overlapped = invalidations_ != before;
+    if (const Fetched* fetched = std::get_if<Fetched>(&result)) {
+      invalidate_after(request.method, url, fetched->response);
+      if (!overlapped && http::answers_later_gets(request.method, url, fetched->response)) {
+        store_as_get(url.key(), request.headers, *fetched);
       }
+    } else if (may_have_arrived(std::get<Error>(result))) {
+      invalidate_after(request.method, url, {});
     }
     done(std::move(result));
   };
   parts_.origin.fetch(url, request, std::move(finish));
+}
+
+void Engine::invalidate_after(std::string_view method, const http::Url& url,
+                              const http::Response& response) {
+  for (std::string& key : http::invalidated_keys(method, url, response, settings_.encode_host)) {
+    invalidate({Selection::Kind::url, std::move(key)});
+  }
+}
+
+void Engine::store_as_get(const std::string& key, const http::Headers& request,
+                          const Fetched& fetched) {
+  auto prepared = http::prepare_to_store({.headers = request}, fetched.response, fetched.timing,
+                                         store().rules_for(key));
+  if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {
+    store().put(key, request, std::move(*stored), fetched.elapsed);
+  }
 }
 
 std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
@@ -113,6 +134,7 @@ std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
 }
 
 uint64_t Engine::invalidate(const Selection& selection) {
+  ++invalidations_;
   flights_.invalidate(selection);
   const uint64_t dropped = store().purge(selection);
   parts_.metrics.purged.add(dropped);

@@ -62,10 +62,14 @@ class Engine {
 
   std::shared_ptr<Place> take_place(uint64_t bytes);
   uint64_t invalidate(const Selection& selection);
+  void invalidate_after(std::string_view method, const http::Url& url,
+                        const http::Response& response);
+  void store_as_get(const std::string& key, const http::Headers& request, const Fetched& fetched);
 
   EngineSettings settings_;
   Parts parts_;
   std::shared_ptr<std::atomic<uint64_t>> waiters_ = std::make_shared<std::atomic<uint64_t>>(0);
+  uint64_t invalidations_ = 0;
   Flights flights_;
   std::list<std::shared_ptr<Exchange>> exchanges_;
 };

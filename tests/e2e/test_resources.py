@@ -55,7 +55,6 @@ class Resources(harness.TestCase):
 
         metrics = proxy.metrics()
         self.assertGreater(metrics['larder_request_errors_total{code="overloaded"}'], 0)
-        print("peak MiB:", peak_memory(proxy.process) // MIB)
         self.assertLess(peak_memory(proxy.process), 1.25 * 64 * MIB + 32 * MIB + FIXED_BUDGET)
         self.assertEqual(self.connect(proxy).stats().partitions[0].policy, "lru")
 

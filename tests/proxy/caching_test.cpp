@@ -129,6 +129,17 @@ TEST_F(Caching, WritesPassThroughAndInvalidate) {
   EXPECT_EQ(get(url).outcome, Outcome::hit);
 }
 
+TEST_F(Caching, TheAnswerToAPostIsStoredOnlyIfItSaysThatItIsTheNewContent) {
+  const std::string url =
+      origin_.serve("/a", concat({kCacheable, "\nContent-Location: /b"}), "receipt");
+  send("POST", url);
+  EXPECT_TRUE(client_.list().entries.empty());
+  origin_.serve("/a", concat({kCacheable, "\nContent-Location: /a"}), "content");
+  send("POST", url);
+  EXPECT_EQ(get(url).outcome, Outcome::hit);
+  EXPECT_EQ(send("POST", url).outcome, Outcome::bypass);
+}
+
 TEST_F(Caching, ConditionsHeadAndRangesAreAnsweredFromTheStoredBody) {
   const std::string url = origin_.serve("/a", kTagged, "0123456789");
   get(url);

@@ -90,6 +90,7 @@ TEST_F(TraceReader, ABadLineIsReportedWithItsNumber) {
   EXPECT_SAYS(read("key,size\na,1,000\n"), "line 2: there are more");
   EXPECT_SAYS(read("key,size\na,1\nb\n"), "line 3: the key or the size is missing");
   EXPECT_SAYS(read("key,size\n\"a,1\n"), "line 2: a quote");
+  EXPECT_SAYS(read("key,size\na,1\nTotal,1\n"), "line 3: this looks like");
   EXPECT_SAYS(read("junk\n::1 - - [x] \"GET / HTTP/1.1\" 200 1\n"),
               "line 1: this is not a line of");
   EXPECT_EQ(read("key,size\na,1\nb,-5\n", {.skip_bad_lines = true}), "0:1");

@@ -92,11 +92,15 @@ TEST(Vary, DecidesWhichRequestsAreTheSame) {
       {"Vary: Cookie", "Cookie: a=1, 2", "Cookie: a=1,2", false},
       {"Vary: Accept-Language", "Accept-Language: en, DE; q=0.5", "Accept-Language: EN,de;q=0.5",
        true},
+      {"Vary: Accept-Language\nContent-Language: de", "", "Accept-Language: de, en;q=0.9", true},
+      {"Vary: Accept-Language\nContent-Language: de", "", "Accept-Language: de;q=0.9, en", false},
+      {"Vary: Accept-Language\nContent-Language: de", "", "Accept-Language: en, de", false},
       {"Content-Encoding: gzip", "Accept-Encoding: gzip", "", false},
   };
   for (const Case& c : cases) {
     const Headers selecting = selecting_headers(headers_from(c.first), headers_from(c.response));
-    EXPECT_EQ(selects(headers_from(c.second), selecting), c.same) << c.first << " / " << c.second;
+    EXPECT_EQ(selects(headers_from(c.second), selecting, headers_from(c.response)), c.same)
+        << c.first << " / " << c.second;
   }
 }
 
