@@ -1,5 +1,6 @@
 larder_library(client channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp remote.cpp translate.cpp)
-set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON)
+set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON
+  LARDER_PUBLIC_HEADERS "client.h;download.h;types.h")
 target_link_libraries(larder_client PUBLIC larder::cache PRIVATE larder::idl Threads::Threads)
 if(LARDER_CLIENT_TLS)
   find_package(OpenSSL 1.1.1 REQUIRED)
@@ -12,3 +13,6 @@ endif()
 larder_program(larder cli/admin.cpp cli/get.cpp cli/main.cpp
   cli/output.cpp)
 target_link_libraries(larder PRIVATE larder::client)
+if(NOT PROJECT_IS_TOP_LEVEL)
+  set_target_properties(larder PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()

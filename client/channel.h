@@ -13,6 +13,8 @@ struct RemoteCall {
   std::string_view method;
   std::function<void(wire::TProtocol&)> write_arguments;
   std::function<void(wire::TProtocol&)> read_result;
+  /// Throws the ProxyError in the result, if there is one.
+  std::function<void()> throw_if_failed;
 };
 
 /// Calls on one connection, one at a time, in the framed compact format. Not thread-safe.

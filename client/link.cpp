@@ -12,6 +12,7 @@
 #include <condition_variable>
 #include <mutex>
 #include <optional>
+#include <system_error>
 #include <thread>
 
 #include "larder/base/error.h"
@@ -53,14 +54,19 @@ AddressList look_up_by(const Endpoint& proxy, Deadline deadline) {
     fail("earlier lookups of its name have not ended");
   }
   const auto lookup = std::make_shared<Lookup>();
-  std::thread([lookup, proxy] {
+  const auto run = [lookup, proxy] {
     ++threads;
     AddressList result = look_up(proxy, 0);
     --threads;
     const std::lock_guard lock(lookup->mutex);
     lookup->result = std::move(result);
     lookup->finished.notify_one();
-  }).detach();
+  };
+  try {
+    std::thread(run).detach();
+  } catch (const std::system_error&) {
+    fail("there is no thread to look its name up on");
+  }
   std::unique_lock lock(lookup->mutex);
   if (!lookup->finished.wait_until(lock, deadline, [&] { return lookup->result.has_value(); })) {
     time_out();

@@ -57,6 +57,7 @@ void Remote::perform(const RemoteCall& call, Retry retry, Deadline deadline) {
       sent = true;
       channel->call(call, deadline);
       give_back(std::move(channel), proxy);
+      call.throw_if_failed();
       return;
     } catch (const Error& error) {
       // Once every proxy has been tried, give them a moment.
@@ -64,11 +65,14 @@ void Remote::perform(const RemoteCall& call, Retry retry, Deadline deadline) {
       const Millis pause = attempt % proxies_.size() == 0
                                ? kFirstPause * (1 << std::min<size_t>(round - 1, 5))
                                : Millis(0);
-      if (is_transport_failure(error.code())) {
+      const bool another_may_do =
+          is_transport_failure(error.code()) ||
+          (error.code() == ErrorCode::overloaded && attempt < proxies_.size());
+      if (another_may_do) {
         move_on_from(proxy);
       }
-      if (!is_transport_failure(error.code()) || (sent && retry != Retry::allowed) ||
-          attempt == attempts || SteadyClock::now() + pause >= deadline) {
+      if (!another_may_do || (sent && retry != Retry::allowed) || attempt == attempts ||
+          SteadyClock::now() + pause >= deadline) {
         throw in_context(error, proxies_[proxy], sent);
       }
       std::this_thread::sleep_for(pause);
@@ -103,8 +107,9 @@ std::unique_ptr<Channel> Remote::connect(const Endpoint& proxy, Deadline deadlin
     wire::CacheProxy_authenticate_args arguments;
     arguments.token = options_.token;
     wire::CacheProxy_authenticate_result result;
-    channel->call(bind("authenticate", arguments, result), deadline);
-    throw_if_failed(result);
+    const RemoteCall call = bind("authenticate", arguments, result);
+    channel->call(call, deadline);
+    call.throw_if_failed();
   }
   return channel;
 }

@@ -26,7 +26,6 @@ class Remote {
   auto call(std::string_view method, const Arguments& arguments, Retry retry, Deadline deadline) {
     Result result;
     perform(bind(method, arguments, result), retry, deadline);
-    throw_if_failed(result);
     if (!result.__isset.success) {
       throw Error(ErrorCode::protocol_error, "the proxy's reply holds no result");
     }
@@ -37,12 +36,14 @@ class Remote {
   template <class Arguments, class Result>
   static RemoteCall bind(std::string_view method, const Arguments& arguments, Result& result) {
     return {method, [&](wire::TProtocol& protocol) { arguments.write(&protocol); },
-            [&](wire::TProtocol& protocol) { result.read(&protocol); }};
+            [&](wire::TProtocol& protocol) { result.read(&protocol); },
+            [&] { throw_if_failed(result); }};
   }
 
   template <class Result>
-  static void throw_if_failed(const Result& result) {
+  static void throw_if_failed(Result& result) {
     if (result.__isset.error) {
+      result.__isset.error = false;  // For the next attempt.
       throw Error(static_cast<ErrorCode>(result.error.code), result.error.message);
     }
   }

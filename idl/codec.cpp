@@ -12,45 +12,37 @@ namespace {
 namespace thrift = apache::thrift::protocol;
 using apache::thrift::transport::TMemoryBuffer;
 
-// The scanner checks lengths by the types on the wire, but a generated reader takes a list's
-// elements for what the IDL says. So each length is also held against the bytes that are left.
+// The scanner checks lengths by the element types on the wire, but a generated reader takes the
+// elements for what the IDL says, and would then find lengths that nobody checked. Every list in
+// the IDL holds structs, and every map goes from strings to i64.
 template <class Base>
-class BoundedProtocol final : public Base {
+class StrictProtocol final : public Base {
  public:
-  explicit BoundedProtocol(const std::shared_ptr<TMemoryBuffer>& buffer) : Base(buffer) {}
-
-  uint32_t readString_virt(std::string& text) override { return readBinary_virt(text); }
-
-  uint32_t readBinary_virt(std::string& bytes) override {
-    uint32_t available = 0;
-    const auto* start = reinterpret_cast<const char*>(this->trans_->borrow(nullptr, &available));
-    Reader reader({start, available}, kProtocol, available);
-    bytes.assign(reader.take(reader.length()));
-    const auto used = static_cast<uint32_t>(reader.position());
-    this->trans_->consume(used);
-    return used;
-  }
+  explicit StrictProtocol(const std::shared_ptr<TMemoryBuffer>& buffer) : Base(buffer) {}
 
   uint32_t readListBegin_virt(thrift::TType& type, uint32_t& size) override {
     const uint32_t used = Base::readListBegin(type, size);
-    if (size > this->trans_->available_read()) {
-      reject_malformed("a list is longer than the message");
+    if (size > 0 && type != thrift::T_STRUCT) {
+      reject_malformed("a list has elements of the wrong type");
     }
     return used;
   }
 
- private:
-  static constexpr Protocol kProtocol =
-      std::is_same_v<Base, thrift::TBinaryProtocolT<TMemoryBuffer>> ? Protocol::binary
-                                                                    : Protocol::compact;
+  uint32_t readMapBegin_virt(thrift::TType& key, thrift::TType& value, uint32_t& size) override {
+    const uint32_t used = Base::readMapBegin(key, value, size);
+    if (size > 0 && (key != thrift::T_STRING || value != thrift::T_I64)) {
+      reject_malformed("a map has elements of the wrong type");
+    }
+    return used;
+  }
 };
 
 std::shared_ptr<TProtocol> make_protocol(Protocol kind,
                                          const std::shared_ptr<TMemoryBuffer>& buffer) {
   if (kind == Protocol::compact) {
-    return std::make_shared<BoundedProtocol<thrift::TCompactProtocolT<TMemoryBuffer>>>(buffer);
+    return std::make_shared<StrictProtocol<thrift::TCompactProtocolT<TMemoryBuffer>>>(buffer);
   }
-  return std::make_shared<BoundedProtocol<thrift::TBinaryProtocolT<TMemoryBuffer>>>(buffer);
+  return std::make_shared<StrictProtocol<thrift::TBinaryProtocolT<TMemoryBuffer>>>(buffer);
 }
 
 // A buffer counts what was consumed against its message size limit over its whole life.

@@ -158,7 +158,8 @@ service CacheProxy {
 
   /**
    * Drops every stored variant of the URL; returns how many there were. A fetch that is under
-   * way is not stored. Needs the admin token if the proxy has one.
+   * way is not stored. Redirects are not followed: to drop what one leads to, purge the
+   * response's final_url. Needs the admin token if the proxy has one.
    */
   i64 purge(1: string url) throws (1: ProxyError error)
 

@@ -25,6 +25,17 @@ build_programs() {
   build build larder-proxy larder larder-bench
 }
 
+# Puts the npm packages that tests and linters use in build/node.
+install_node_packages() {
+  local folder="$root/build/node"
+  if ! cmp -s "$root/tests/node/package.json" "$folder/installed.json"; then
+    mkdir -p "$folder"
+    cp "$root/tests/node/package.json" "$folder"
+    npm install --prefix "$folder" --ignore-scripts --no-audit --no-fund --loglevel=error >&2
+    cp "$folder/package.json" "$folder/installed.json"
+  fi
+}
+
 # Makes $scratch. On exit it goes, and background jobs end.
 make_scratch() {
   scratch="$(mktemp -d)"

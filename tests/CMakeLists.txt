@@ -25,6 +25,13 @@ larder_tests(proxy ZLIB::ZLIB PkgConfig::ENCODERS)
 larder_tests(client)
 larder_tests(workloads ZLIB::ZLIB)
 
+# The end-to-end tests build the examples as users do. This has them linted too.
+file(GLOB_RECURSE examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/client/examples/*.cpp)
+add_library(examples OBJECT EXCLUDE_FROM_ALL ${examples})
+larder_warnings(examples)
+target_include_directories(examples SYSTEM PRIVATE ${PROJECT_BINARY_DIR}/generated/larder/generated)
+target_link_libraries(examples PRIVATE larder::client larder::idl)
+
 # Debian's own Python is the one that sees python3-thrift.
 find_program(LARDER_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB scenarios CONFIGURE_DEPENDS e2e/test_*.py)

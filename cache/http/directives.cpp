@@ -72,6 +72,12 @@ Directives response_directives(const Headers& headers) {
   Directives directives;
   for (const std::string_view directive : headers.list("Cache-Control")) {
     apply(directive, directives);
+    // "public; no-store" is malformed, but there is no doubt about what must not happen.
+    for (const std::string_view part : split(directive, ';')) {
+      if (is_one_of(part, {"no-store", "no-cache", "private"})) {
+        apply(part, directives);
+      }
+    }
   }
   return directives;
 }

@@ -25,10 +25,15 @@ bool looks_like_credential(std::string_view name) {
   constexpr std::array<std::string_view, 12> kParts = {
       "auth", "cookie", "credential", "jwt",       "key",    "pass",
       "pwd",  "secret", "session",    "signature", "ticket", "token"};
-  const std::string lower = to_lower(name);
-  return is_one_of(lower, {"sig", "code", "sid", "appid"}) ||
-         std::any_of(kParts.begin(), kParts.end(),
-                     [&](std::string_view part) { return contains(lower, part); });
+  for (size_t start = 0; start < name.size(); ++start) {
+    const char first = to_lower(name[start]);
+    for (const std::string_view part : kParts) {
+      if (part.front() == first && equals_ignoring_case(name.substr(start, part.size()), part)) {
+        return true;
+      }
+    }
+  }
+  return is_one_of(name, {"sig", "code", "sid", "appid"});
 }
 
 bool carries_credentials(const Headers& headers) {

@@ -23,12 +23,13 @@ Url follow_redirect(Request& request, const Url& from, const Response& redirect,
         concat({from.origin(), " redirected to a URL that cannot be followed: ", error.what()}));
   }
   const bool becomes_get = redirect.status == 303
-                               ? request.method != "HEAD"
+                               ? !is_retrieval(request.method)
                                : redirect.status < 303 && request.method == "POST";
   const bool other_origin = next.origin() != from.origin();
   request.headers.remove_if([&](std::string_view name) {
-    return (becomes_get && to_lower(name).starts_with("content-")) ||
-           (other_origin && looks_like_credential(name));
+    const std::string lower = to_lower(name);
+    const bool for_the_write = lower.starts_with("content-") || lower.starts_with("if-");
+    return (becomes_get && for_the_write) || (other_origin && looks_like_credential(name));
   });
   if (becomes_get) {
     request.method = "GET";

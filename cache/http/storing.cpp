@@ -6,7 +6,6 @@
 #include "larder/cache/cache.h"
 #include "larder/cache/http/date.h"
 #include "larder/cache/http/directives.h"
-#include "larder/cache/http/vary.h"
 
 namespace larder::http {
 namespace {
@@ -192,10 +191,10 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
     stored.lifetime = *rules.ttl_override;
   }
   copy_reuse_directives(directives, rules.shared, stored);
-  if (rules.shared && !explicitly_cacheable) {
-    // The origin never said that this is the same for everybody.
-    select_by_credentials(request.headers, stored.selecting);
-    stored.selected_by_credentials = true;
+  // Unless the origin said that this is the same for everybody, it may not be.
+  if (rules.shared && !directives.is_public && !directives.s_maxage) {
+    stored.selected_by = explicitly_cacheable ? Credentials::keys : Credentials::keys_and_cookies;
+    select_by_credentials(stored.selected_by, request.headers, stored.selecting);
   }
   stored.fresh_on_arrival = !stored.always_validate && stored.lifetime > timing.sent - stored.born;
   remove_unstorable_fields(stored.response.headers, directives, rules.shared);
@@ -224,14 +223,12 @@ bool may_answer(const StoredResponse& stored, const Headers& request) {
   // What an anonymous caller was told, a 404 say, is no answer for one who has signed in.
   return selects(request, stored.selecting, stored.response.headers) &&
          (stored.serves_authorized || !request.has("Authorization")) &&
-         (!stored.selected_by_credentials || covers_credentials(stored.selecting, request));
+         covers_credentials(stored.selected_by, stored.selecting, request);
 }
 
 Headers selecting_like(const StoredResponse& sibling, const Headers& request) {
   Headers selecting = selecting_headers(request, sibling.response.headers);
-  if (sibling.selected_by_credentials) {
-    select_by_credentials(request, selecting);
-  }
+  select_by_credentials(sibling.selected_by, request, selecting);
   return selecting;
 }
 

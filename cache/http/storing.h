@@ -6,6 +6,7 @@
 
 #include "larder/base/clock.h"
 #include "larder/cache/http/message.h"
+#include "larder/cache/http/vary.h"
 
 // Whether a response may be stored, and what is kept of it (RFC 9111, section 3).
 namespace larder::http {
@@ -40,9 +41,9 @@ struct StoredResponse {
   bool always_validate = false;  ///< no-cache
   bool never_stale = false;      ///< must-revalidate and the like
   bool immutable = false;
-  bool serves_authorized = false;        ///< May answer a request that has Authorization.
-  bool selected_by_credentials = false;  ///< Only for requests with the same cookies and keys.
-  bool fresh_on_arrival = false;         ///< Leaving aside the time that the request itself took.
+  bool serves_authorized = false;  ///< May answer a request that has Authorization.
+  Credentials selected_by = Credentials::none;
+  bool fresh_on_arrival = false;  ///< Leaving aside the time that the request itself took.
 };
 
 enum class NotStored {

@@ -26,7 +26,8 @@ bool describes_another_body(const Response& stored, const Response& update) {
   const bool other_date = new_date && stored_date && *new_date != *stored_date &&
                           parse_date(*new_date, {}) != parse_date(*stored_date, {});
   if (update.status == 304) {
-    return new_tag && stored_tag ? other_tag : other_date;
+    const bool unknown_strong_tag = new_tag && !stored_tag && !is_weak_tag(*new_tag);
+    return new_tag && stored_tag ? other_tag : other_date || unknown_strong_tag;
   }
   const auto length = update.headers.first("Content-Length");
   return update.status != stored.status || other_tag || other_date || (new_tag && !stored_tag) ||
@@ -79,12 +80,15 @@ std::optional<Response> freshen(const Response& stored, const Response& update) 
   Response freshened = stored;
   freshened.headers.remove_if(
       [&](std::string_view name) { return is_taken(name) && update.headers.has(name); });
+  // The stored cookie was for whoever fetched the response.
+  freshened.headers.remove("Set-Cookie");
   for (const Header header : update.headers) {
     if (is_taken(header.name)) {
       freshened.headers.add(header.name, header.value);
     }
   }
-  return freshened;
+  constexpr size_t kMostHeaderBytes = 262'144;
+  return freshened.headers.bytes() <= kMostHeaderBytes ? std::optional(freshened) : std::nullopt;
 }
 
 }  // namespace larder::http

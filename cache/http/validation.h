@@ -23,7 +23,8 @@ Request with_validators(Request request, const Headers& stored);
 Request for_whole_body(Request request);
 
 /// The stored response brought up to date by a 304, or by the 200 that answered a HEAD. Nothing
-/// when that describes another representation than the stored one.
+/// when that describes another representation than the stored one, or when updates have piled up
+/// more than 256 KiB of headers.
 std::optional<Response> freshen(const Response& stored, const Response& update);
 
 }  // namespace larder::http

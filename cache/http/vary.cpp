@@ -33,6 +33,14 @@ std::string canonical_value(const Headers& request, std::string_view name) {
   return value + join(members, ",");
 }
 
+bool is_among(Credentials which, std::string_view name) {
+  if (equals_ignoring_case(name, "Cookie")) {
+    return which == Credentials::keys_and_cookies;
+  }
+  return which != Credentials::none && looks_like_credential(name) &&
+         !equals_ignoring_case(name, "Authorization");
+}
+
 std::string_view without_weight(std::string_view member) {
   return trim(member.substr(0, member.find(';')));
 }
@@ -96,18 +104,18 @@ bool selects(const Headers& request, const Headers& selecting, const Headers& re
   return same;
 }
 
-void select_by_credentials(const Headers& request, Headers& selecting) {
+void select_by_credentials(Credentials which, const Headers& request, Headers& selecting) {
   for (const Header header : request) {
-    if (looks_like_credential(header.name) && !selecting.has(header.name)) {
+    if (is_among(which, header.name) && !selecting.has(header.name)) {
       selecting.add(header.name, canonical_value(request, header.name));
     }
   }
 }
 
-bool covers_credentials(const Headers& selecting, const Headers& request) {
+bool covers_credentials(Credentials which, const Headers& selecting, const Headers& request) {
   bool covered = true;
   for (const Header header : request) {
-    covered = covered && (selecting.has(header.name) || !looks_like_credential(header.name));
+    covered = covered && (selecting.has(header.name) || !is_among(which, header.name));
   }
   return covered;
 }

@@ -16,11 +16,15 @@ Headers selecting_headers(const Headers& request, const Headers& response);
 /// will do too if its first choice is the response's language.
 bool selects(const Headers& request, const Headers& selecting, const Headers& response = {});
 
-/// Adds the request's cookies, API keys and the like to `selecting`, as if Vary had named them.
-void select_by_credentials(const Headers& request, Headers& selecting);
+/// Which of a request's credentials select a response as if Vary had named them. Authorization has
+/// a rule of its own.
+enum class Credentials : uint8_t { none, keys, keys_and_cookies };
 
-/// Whether `selecting` names every credential that the request has.
-bool covers_credentials(const Headers& selecting, const Headers& request);
+/// Adds those that the request has to `selecting`.
+void select_by_credentials(Credentials which, const Headers& request, Headers& selecting);
+
+/// Whether `selecting` names all of those that the request has.
+bool covers_credentials(Credentials which, const Headers& selecting, const Headers& request);
 
 /// Whether the request's Accept-Encoding allows that content coding. Without the field only
 /// "identity" is allowed, since a caller who did not ask cannot be assumed to decode.

@@ -11,8 +11,8 @@
 namespace larder::proxy {
 namespace {
 
-// Once for any flight, and once more for the right variant.
-constexpr int kMostWaits = 2;
+// Once for any flight, once more for the right variant, and again after purges.
+constexpr int kMostWaits = 6;
 
 Outcome costlier(Outcome a, Outcome b) {
   constexpr std::array kCheapestFirst = {Outcome::hit,       Outcome::revalidated, Outcome::stale,
@@ -120,7 +120,7 @@ void Exchange::lookup() {
   if (object) {
     selecting_ = http::selecting_like(object->variants.front(), request.headers);
   }
-  if (wait()) {
+  if (wait(stored != nullptr)) {
     return;
   }
   try {
@@ -145,22 +145,31 @@ bool Exchange::serve_stored(const http::StoredResponse& stored) {
   return true;
 }
 
-bool Exchange::wait() {
+bool Exchange::wait(bool has_stored) {
   const http::Request& request = call_.request;
-  // A HEAD or a range should not wait for a whole body, and a reload wants a request of its own.
-  const bool wants_own = request.method != "GET" || request.headers.has("Range") ||
-                         directives_.no_cache || directives_.max_age == Seconds(0);
+  // A HEAD or a range should not wait for a whole body of unknown size, and a reload wants a
+  // request of its own.
+  const bool wants_part = request.method != "GET" || request.headers.has("Range");
+  const bool wants_own =
+      (wants_part && !has_stored) || directives_.no_cache || directives_.max_age == Seconds(0);
   if (wants_own || waits_left_ == 0) {
     return false;
   }
   --waits_left_;
+  waiting_since_ = engine_.clock().now();
   return engine_.flights().join(key_, request.headers, selecting_, weak_from_this());
 }
 
 void Exchange::land(const Result<Arrival>& result, bool own) {
   attempt([&] {
     if (const Error* error = std::get_if<Error>(&result)) {
-      give_up(*error);
+      // With other headers the response may be another, and smaller.
+      if (!own && error->code() == ErrorCode::too_large && !call_.request.headers.empty()) {
+        waits_left_ = 0;
+        lookup();
+      } else {
+        give_up(*error);
+      }
       return;
     }
     const auto& arrival = std::get<Arrival>(result);
@@ -193,9 +202,10 @@ void Exchange::take_own(const Arrival& arrival) {
 void Exchange::take_shared(const Arrival& arrival) {
   const http::Request& request = call_.request;
   if (!arrival.shareable || !arrival.shareable->fresh_on_arrival) {
-    // Waiting again would queue the callers one behind another, unless a purge was the cause.
+    // Waiting again would queue the callers one behind another. A purge is no reason to stop
+    // waiting, and a failing origin gets one more try before it gets them all.
     if (arrival.not_stored != http::NotStored::invalidated) {
-      waits_left_ = 0;
+      waits_left_ = arrival.is_passing() ? std::min(waits_left_, 1) : 0;
     }
     lookup();
     return;
@@ -203,7 +213,9 @@ void Exchange::take_shared(const Arrival& arrival) {
   const http::StoredResponse& shared = *arrival.shareable;
   const TimePoint now = engine_.clock().now();
   const bool limits_age = directives_.max_age || directives_.min_fresh;
-  if (!http::may_answer(shared, request.headers) ||
+  const bool came_after_expiry =
+      waiting_since_ > shared.received && http::time_to_live(shared, waiting_since_) <= Millis(0);
+  if (!http::may_answer(shared, request.headers) || came_after_expiry ||
       (limits_age && http::judge(shared, directives_, now) == http::Reuse::validate)) {
     selecting_ = http::selecting_like(shared, request.headers);
     lookup();
@@ -247,6 +259,7 @@ void Exchange::deliver(Reply reply) {
     finish(std::move(reply));
     return;
   }
+  write_was_answered_ = write_was_answered_ || !http::is_safe(call_.request.method);
   if (++redirects_ > http::kMaxRedirects) {
     throw Error(
         ErrorCode::origin_broken,
@@ -262,6 +275,11 @@ void Exchange::deliver(Reply reply) {
 
 void Exchange::finish(Result<Reply> result) {
   deadline_.stop();
+  // Any other code would suggest that sending the write again is safe.
+  if (const Error* error = std::get_if<Error>(&result); error != nullptr && write_was_answered_) {
+    result = Error(ErrorCode::origin_broken,
+                   concat({"the origin took the write, but its redirect failed: ", error->what()}));
+  }
   if (const Callback done = std::exchange(done_, nullptr)) {
     done(std::move(result));
   }

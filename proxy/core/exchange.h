@@ -35,7 +35,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void pass_through();
   void lookup();
   bool serve_stored(const http::StoredResponse& stored);
-  bool wait();
+  bool wait(bool has_stored);
   void land(const Result<Arrival>& result, bool own) override;
   void take_own(const Arrival& arrival);
   void take_shared(const Arrival& arrival);
@@ -57,9 +57,11 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   std::string_view forward_reason_;  // Empty when the cache takes no part.
   http::Headers selecting_;          // Empty until a variant has shown what the URL varies on.
   int waits_left_ = 0;
+  TimePoint waiting_since_;
 
   int redirects_ = 0;
   bool timed_out_ = false;
+  bool write_was_answered_ = false;
   Outcome costliest_ = Outcome::hit;
 };
 

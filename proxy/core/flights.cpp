@@ -10,7 +10,7 @@ namespace {
 
 constexpr uint64_t kRememberedUrls = 16'384;
 constexpr Seconds kRememberedFor(120);
-constexpr size_t kMostPurgedTags = 16;
+constexpr size_t kMostPurgedTags = 64;
 
 // A URL may well be shareable for anonymous callers and private for those who signed in.
 std::string usefulness_key(const std::string& key, const http::Headers& request) {
@@ -18,9 +18,8 @@ std::string usefulness_key(const std::string& key, const http::Headers& request)
   return {reinterpret_cast<const char*>(&hash), sizeof hash};
 }
 
-// Whether a response that cannot be stored still shows that the stored one is out of date.
-bool supersedes_stored(int status) {
-  return (status < 400 && status != 304) || status == 404 || status == 410;
+bool is_for_whole_body(const http::Request& request) {
+  return request.method == "GET" && !request.headers.has("Range");
 }
 
 }  // namespace
@@ -35,12 +34,13 @@ Flights::Flights(Origin& origin, Store& store, EngineMetrics& metrics, const Clo
 void Flights::start(const http::Url& url, const http::Request& request,
                     const http::StoredResponse* stored, std::weak_ptr<Passenger> leader) {
   Flight flight{.url = url, .key = url.key(), .request = request, .leader = std::move(leader)};
-  if (stored != nullptr && http::has_validator(stored->response.headers)) {
+  if (stored != nullptr &&
+      (http::has_validator(stored->response.headers) || request.method == "HEAD")) {
     flight.validated = stored->response;
     flight.request = http::with_validators(request, stored->response.headers);
   }
-  flight.joinable = request.method == "GET" && !request.headers.has("Range") &&
-                    (flight.validated || !http::is_conditional(request.headers));
+  flight.joinable =
+      flight.validated || (is_for_whole_body(request) && !http::is_conditional(request.headers));
   FlightList& flights = by_key_[flight.key];
   const auto added = flights.insert(flights.end(), std::move(flight));
   try {
@@ -53,7 +53,10 @@ void Flights::start(const http::Url& url, const http::Request& request,
 
 void Flights::refresh(const http::Url& url, const http::Request& request,
                       const http::StoredResponse& stored) {
-  if (find_joinable(url.key(), stored.selecting) != nullptr) {
+  const auto renews_it = [&](const http::Headers& other) {
+    return http::may_answer(stored, other);
+  };
+  if (find_joinable(url.key(), renews_it) != nullptr) {
     return;
   }
   try {
@@ -66,7 +69,10 @@ void Flights::refresh(const http::Url& url, const http::Request& request,
 
 bool Flights::join(const std::string& key, const http::Headers& request,
                    const http::Headers& selecting, std::weak_ptr<Passenger> passenger) {
-  Flight* flight = find_joinable(key, selecting);
+  Flight* flight = find_joinable(key, [&](const http::Headers& other) {
+    return http::selects(other, selecting) &&
+           http::carries_credentials(other) == http::carries_credentials(request);
+  });
   if (flight == nullptr) {
     return false;
   }
@@ -84,11 +90,13 @@ bool Flights::join(const std::string& key, const http::Headers& request,
 void Flights::invalidate(const Selection& selection) {
   const auto invalidate_all = [&](FlightList& flights) {
     for (Flight& flight : flights) {
-      // A response's tags are not known until it arrives.
-      if (selection.kind == Selection::Kind::tag && flight.purged_tags.size() < kMostPurgedTags) {
-        flight.purged_tags.push_back(selection);
-      } else if (selection.kind == Selection::Kind::tag || selection.matches(flight.key, {})) {
+      std::vector<Selection>& tags = flight.purged_tags;
+      if (selection.kind != Selection::Kind::tag) {
+        flight.invalidated = flight.invalidated || selection.matches(flight.key, {});
+      } else if (tags.size() == kMostPurgedTags) {
         flight.invalidated = true;
+      } else if (std::find(tags.begin(), tags.end(), selection) == tags.end()) {
+        tags.push_back(selection);  // A response's tags are not known until it arrives.
       }
     }
   };
@@ -101,11 +109,11 @@ void Flights::invalidate(const Selection& selection) {
   }
 }
 
-Flights::Flight* Flights::find_joinable(const std::string& key, const http::Headers& selecting) {
+Flights::Flight* Flights::find_joinable(const std::string& key, const RequestFilter& suits) {
   if (const auto found = by_key_.find(key); found != by_key_.end()) {
     for (Flight& flight : found->second) {
-      if (flight.joinable && !flight.invalidated &&
-          http::selects(flight.request.headers, selecting)) {
+      if (flight.joinable && !flight.invalidated && !flight.overtaken &&
+          suits(flight.request.headers)) {
         return &flight;
       }
     }
@@ -136,6 +144,7 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
     } else if (status == 304) {
       // It confirms some other body than ours, so ours is out of date and we have none to give.
       store_.drop_variants(flight->key, flight->request.headers);
+      overtake_older(flight, fetched.response.headers);
       flight->request = http::with_validators(std::move(flight->request), {});
       flight->validated.reset();
       try {
@@ -165,30 +174,51 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
     return;
   }
   const http::Request& request = flight->request;
-  auto prepared =
-      http::prepare_to_store(request, arrival.response, fetched.timing, store_.rules_for(key));
+  http::Response response = arrival.response;
+  if (arrival.revalidated) {
+    response.headers.remove("Set-Cookie");  // A 304's cookie is for the caller who asked.
+  }
+  auto prepared = http::prepare_to_store(request, response, fetched.timing, store_.rules_for(key));
   if (const auto* reason = std::get_if<http::NotStored>(&prepared)) {
     arrival.not_stored = *reason;
-    if (supersedes_stored(arrival.response.status) && !flight->overtaken) {
+    if (!flight->overtaken && shows_a_change(*flight, response.status)) {
       store_.drop_variants(key, request.headers);
+      overtake_older(flight, response.headers);
     }
     return;
   }
   arrival.shareable = std::move(std::get<http::StoredResponse>(prepared));
   if (flight->overtaken) {
     arrival.not_stored = http::NotStored::invalidated;
-    return;
-  }
-  if (http::is_server_error(arrival.origin_status) && stored_outranks_error(*flight)) {
+  } else if (http::is_server_error(arrival.origin_status) && stored_outranks_error(*flight)) {
     arrival.not_stored = http::NotStored::status;
+  } else {
+    arrival.not_stored = store_.put(key, request.headers, *arrival.shareable, fetched.elapsed);
+    overtake_older(flight, response.headers);
+  }
+}
+
+// Whether a response that cannot be stored still shows that the stored one is out of date.
+bool Flights::shows_a_change(const Flight& flight, int status) {
+  if (status == 200 || status == 206) {
+    return flight.validated || is_for_whole_body(flight.request);
+  }
+  return (status < 400 && status != 304) || status == 404 || status == 410;
+}
+
+// An older request that is answered later must not bring an older body back.
+void Flights::overtake_older(FlightList::iterator flight, const http::Headers& response) {
+  FlightList& flights = by_key_.at(flight->key);
+  if (flight == flights.begin()) {
     return;
   }
-  arrival.not_stored = store_.put(key, request.headers, *arrival.shareable, fetched.elapsed);
-
-  // An older request that is answered later must not bring an older body back.
-  for (auto older = by_key_.at(key).begin(); older != flight; ++older) {
-    older->overtaken =
-        older->overtaken || http::may_answer(*arrival.shareable, older->request.headers);
+  http::Headers selecting = http::selecting_headers(flight->request.headers, response);
+  http::select_by_credentials(http::Credentials::keys, flight->request.headers, selecting);
+  const bool authorized = flight->request.headers.has("Authorization");
+  for (auto older = flights.begin(); older != flight; ++older) {
+    const http::Headers& headers = older->request.headers;
+    older->overtaken = older->overtaken || (http::selects(headers, selecting) &&
+                                            headers.has("Authorization") == authorized);
   }
 }
 
@@ -199,9 +229,7 @@ bool Flights::stored_outranks_error(const Flight& flight) {
 }
 
 void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) {
-  // A passing failure or a purge says nothing about the next response.
-  if (!flight.joinable || arrival.origin_status >= 500 ||
-      arrival.not_stored == http::NotStored::invalidated) {
+  if (!flight.joinable || !is_for_whole_body(flight.request) || arrival.is_passing()) {
     return;
   }
   const std::string key = usefulness_key(flight.key, flight.request.headers);

@@ -18,6 +18,12 @@ struct Arrival {
   /// Set when HTTP allows others to have the response, even if the cache had no room for it.
   std::optional<http::StoredResponse> shareable;
   std::optional<http::NotStored> not_stored;
+
+  /// Whether a failure or purge spoiled this response, which says nothing about the next one.
+  bool is_passing() const {
+    return origin_status >= 500 || origin_status == 408 || origin_status == 429 ||
+           not_stored == http::NotStored::invalidated;
+  }
 };
 
 /// The GET and HEAD requests that are on their way to origins. It stores what they bring, lets
@@ -66,10 +72,14 @@ class Flights {
   };
   using FlightList = std::list<Flight>;
 
-  Flight* find_joinable(const std::string& key, const http::Headers& selecting);
+  using RequestFilter = std::function<bool(const http::Headers&)>;
+
+  Flight* find_joinable(const std::string& key, const RequestFilter& suits);
   void send(FlightList::iterator flight);
   void receive(FlightList::iterator flight, Result<Fetched> result);
   void keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival);
+  static bool shows_a_change(const Flight& flight, int status);
+  void overtake_older(FlightList::iterator flight, const http::Headers& response);
   bool stored_outranks_error(const Flight& flight);
   void remember_usefulness(const Flight& flight, const Arrival& arrival);
   Flight remove(FlightList::iterator flight);

@@ -57,8 +57,11 @@ bool HitPath::refresh_is_due(const Object& object, const http::StoredResponse& s
     object.hits.compare_exchange_strong(hits, hits + 1, std::memory_order_relaxed);
     return false;
   }
+  // A copy that arrived nearly expired, from a CDN say, would only be replaced by another.
+  const Millis last_tenth = stored.lifetime / 10;
   return hits == kPopular && engine_.settings().refresh_ahead &&
-         http::time_to_live(stored, now) <= stored.lifetime / 10 &&
+         http::time_to_live(stored, now) <= last_tenth &&
+         http::time_to_live(stored, stored.received) > last_tenth &&
          object.hits.compare_exchange_strong(hits, kRefreshStarted, std::memory_order_relaxed);
 }
 

@@ -20,6 +20,8 @@ struct Selection {
 
   /// For a normalised selection.
   bool matches(std::string_view key, const http::Headers& response) const;
+
+  bool operator==(const Selection&) const = default;
 };
 
 /// The words of the Surrogate-Key header.

@@ -34,8 +34,10 @@ bool inflate_all(std::string_view encoded, int window_bits, const Sink& sink) {
     stream.avail_out = static_cast<uInt>(piece.size());
     status = inflate(&stream, Z_NO_FLUSH);
     sink({piece.data(), piece.size() - stream.avail_out});
-    if (status == Z_STREAM_END && stream.avail_in > 0) {
-      status = inflateReset(&stream);  // A gzip file may have several members.
+    // A gzip file may have several members. Anything else after the end is ignored, as gzip does.
+    if (status == Z_STREAM_END &&
+        encoded.substr(encoded.size() - stream.avail_in).starts_with("\x1f\x8b")) {
+      status = inflateReset(&stream);
     }
   }
   return status == Z_STREAM_END;

@@ -35,6 +35,7 @@ CurlMulti::Running::~Running() {
 CurlMulti::CurlMulti(io::EventLoop& loop)
     : loop_(loop),
       timer_(loop, [this] { act(CURL_SOCKET_TIMEOUT, 0); }),
+      nudger_(loop, [this] { act_on_all(); }),
       tls_sessions_(new_share(), curl_share_cleanup),
       multi_(curl_multi_init(), curl_multi_cleanup) {
   if (!tls_sessions_ || !multi_) {
@@ -78,6 +79,18 @@ void CurlMulti::watch(curl_socket_t socket, int what) {
 void CurlMulti::act(curl_socket_t socket, int events) {
   int count = 0;
   curl_multi_socket_action(multi_.get(), socket, events, &count);
+  report_finished();
+}
+
+void CurlMulti::act_on_all() {
+  int count = 0;
+  // Deprecated as slow, but nothing else reaches a transfer that has neither event nor timer.
+  CURL_IGNORE_DEPRECATION(curl_multi_socket_all(multi_.get(), &count);)
+  report_finished();
+}
+
+void CurlMulti::report_finished() {
+  int count = 0;
   while (const CURLMsg* message = curl_multi_info_read(multi_.get(), &count)) {
     if (message->msg == CURLMSG_DONE) {
       char* running = nullptr;

@@ -37,12 +37,19 @@ class CurlMulti {
 
   CURLSH* tls_sessions() const { return tls_sessions_.get(); }
 
+  /// Soon has libcurl look at every transfer. Before 8.4 it sets no timer when it moves on to a
+  /// host's next address, and would wait for ever.
+  void nudge() { nudger_.start_soon(); }
+
  private:
+  void act_on_all();
+  void report_finished();
   void watch(curl_socket_t socket, int what);
   void act(curl_socket_t socket, int events);
 
   io::EventLoop& loop_;
   io::Timer timer_;
+  io::Timer nudger_;
   std::unordered_map<curl_socket_t, io::Watcher> watchers_;
   std::unique_ptr<CURLSH, CURLSHcode (*)(CURLSH*)> tls_sessions_;
   // Last, since its clean-up still calls back.

@@ -9,6 +9,13 @@
 namespace larder::proxy {
 namespace {
 
+// While a transfer connects, it is looked at this often.
+constexpr Millis kConnectCheckInterval(250);
+
+// Longer than libcurl keeps an idle connection, so that a dead HTTP/2 one is gone by then.
+constexpr Seconds kHttp2Pause(130);
+constexpr uint64_t kMostPausedOrigins = 1024;
+
 class CurlOrigin final : public Origin {
  public:
   CurlOrigin(OriginSettings settings, OriginParts parts, Lookup lookup)
@@ -42,6 +49,9 @@ class CurlOrigin final : public Origin {
     io::Timer timer;
     std::optional<Error> failure;  // To be reported when the timer fires.
     std::shared_ptr<Resolver::Callback> on_resolved;
+    Addresses addresses;
+    bool allow_http2 = false;
+    SteadyClock::time_point connect_deadline;
     std::optional<Transfer> transfer;
     std::optional<CurlMulti::Running> running;
   };
@@ -88,18 +98,44 @@ class CurlOrigin final : public Origin {
 
   void connect(FetchPosition position, const Addresses& addresses) {
     Fetch& fetch = **position;
-    Transfer& transfer = fetch.transfer.emplace(context_, fetch.url, fetch.request,
-                                                allowed_among(addresses, fetch.url.host));
-    fetch.running.emplace(multi_, transfer.handle(), [this, position, &transfer](CURLcode code) {
-      Result<Fetched> result;
-      try {
-        result = transfer.finish(code);
-      } catch (const Error& error) {
-        result = error;
-      }
-      finish(position, std::move(result));
-    });
-    fetch.timer.start(std::max<Micros>(settings_.timeout - elapsed(fetch), Micros(0)));
+    fetch.addresses = allowed_among(addresses, fetch.url.host);
+    // When an HTTP/2 connection is recycled, libcurl cannot say which requests got through.
+    const auto paused_until = http2_paused_.get(fetch.url.origin());
+    fetch.allow_http2 = fetch.url.scheme == "https" && http::is_idempotent(fetch.request.method) &&
+                        (!paused_until || *paused_until < SteadyClock::now());
+    start_transfer(position);
+  }
+
+  void start_transfer(FetchPosition position) {
+    Fetch& fetch = **position;
+    fetch.running.reset();
+    fetch.transfer.emplace(context_, fetch.url, fetch.request, fetch.addresses, fetch.allow_http2);
+    fetch.running.emplace(multi_, fetch.transfer->handle(),
+                          [this, position](CURLcode code) { on_transferred(position, code); });
+    fetch.connect_deadline = SteadyClock::now() + settings_.connect_timeout;
+    set_timer(fetch);
+  }
+
+  void set_timer(Fetch& fetch) const {
+    const Micros left = std::max<Micros>(settings_.timeout - elapsed(fetch), Micros(0));
+    fetch.timer.start(
+        fetch.transfer->has_connected() ? left : std::min<Micros>(left, kConnectCheckInterval));
+  }
+
+  void on_transferred(FetchPosition position, CURLcode code) {
+    Fetch& fetch = **position;
+    const bool http2_failed = code == CURLE_HTTP2 || code == CURLE_HTTP2_STREAM;
+    if (http2_failed && !fetch.transfer->has_answer() && std::exchange(fetch.allow_http2, false)) {
+      attempt(position, [&] { start_transfer(position); });
+      return;
+    }
+    Result<Fetched> result;
+    try {
+      result = fetch.transfer->finish(code);
+    } catch (const Error& error) {
+      result = error;
+    }
+    finish(position, std::move(result));
   }
 
   Addresses allowed_among(Addresses addresses, const std::string& host) const {
@@ -121,19 +157,37 @@ class CurlOrigin final : public Origin {
   }
 
   void on_timer(FetchPosition position) {
-    const Fetch& fetch = **position;
+    Fetch& fetch = **position;
     if (fetch.failure) {
       finish(position, *fetch.failure);
     } else if (!fetch.transfer) {
       finish(position,
              Error(ErrorCode::origin_timeout, concat({"looking up ", quote(fetch.url.host),
                                                       " took too long; see --connect-timeout"})));
+    } else if (elapsed(fetch) >= settings_.timeout) {
+      time_out(position);
+    } else if (!fetch.transfer->has_connected() && SteadyClock::now() >= fetch.connect_deadline) {
+      // libcurl's own clock starts anew for each transfer that waited for a shared connection.
+      finish(position, fetch.transfer->connect_timeout());
     } else {
-      finish(position,
-             Error(ErrorCode::origin_timeout,
-                   concat({fetch.url.origin(), " did not finish its response within ",
-                           format_duration(settings_.timeout), "; see --origin-timeout"})));
+      if (!fetch.transfer->has_connected() && fetch.addresses.size() > 1) {
+        multi_.nudge();
+      }
+      set_timer(fetch);
     }
+  }
+
+  void time_out(FetchPosition position) {
+    const Fetch& fetch = **position;
+    // libcurl would go on sending requests into a shared connection that has died.
+    if (fetch.allow_http2 && !fetch.transfer->has_answer()) {
+      http2_paused_.put(fetch.url.origin(),
+                        std::make_shared<SteadyClock::time_point>(SteadyClock::now() + kHttp2Pause),
+                        {});
+    }
+    finish(position, Error(ErrorCode::origin_timeout,
+                           concat({fetch.url.origin(), " did not finish its response within ",
+                                   format_duration(settings_.timeout), "; see --origin-timeout"})));
   }
 
   void finish(FetchPosition position, Result<Fetched> result) {
@@ -181,6 +235,7 @@ class CurlOrigin final : public Origin {
   Transfer::Context context_;
   std::list<std::unique_ptr<Fetch>> fetches_;
   std::unordered_map<std::string, uint64_t> fetches_by_origin_;
+  Cache<SteadyClock::time_point> http2_paused_{{.capacity = kMostPausedOrigins, .policy = "lru"}};
   SteadyClock::time_point next_warning_;
 };
 

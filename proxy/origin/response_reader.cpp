@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "larder/base/text.h"
+#include "larder/cache/http/answer.h"
 #include "larder/cache/http/date.h"
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
@@ -62,6 +63,7 @@ void ResponseReader::add_header_line(std::string_view line) {
     end_headers();
   } else if (line.starts_with(' ') || line.starts_with('\t')) {
     field_.append(" ").append(trim(line));
+    folded_ = true;
   } else {
     add_field();
     field_ = trim(line);
@@ -76,12 +78,19 @@ void ResponseReader::add_field() {
       throw Error(ErrorCode::too_large,
                   concat({"sent more than ", std::to_string(kMaxHeaderCount), " headers"}));
     }
+    // libcurl hands on other codings, and other spellings of this one, unchecked or undecoded.
+    if (equals_ignoring_case(name, "Transfer-Encoding") && expects_body() &&
+        (name.size() != colon || folded_ ||
+         !equals_ignoring_case(trim(field_.substr(colon + 1)), "chunked"))) {
+      reject_broken("sent a Transfer-Encoding other than plain 'chunked'");
+    }
     // RFC 9110, section 5.5.
     std::replace_if(
         field_.begin(), field_.end(), [](char c) { return c == '\r' || c == '\0'; }, ' ');
     response_.headers.add(name, trim(std::string_view(field_).substr(colon + 1)));
   }
   field_.clear();
+  folded_ = false;
 }
 
 void ResponseReader::end_headers() {
@@ -130,6 +139,9 @@ http::Response ResponseReader::finish(TimePoint received) {
   if (declared_length_ && *declared_length_ != body_.size()) {
     reject_broken("sent a body that differs from its Content-Length");
   }
+  if (expects_body() && !declared_length_ && !response_.headers.has("Transfer-Encoding")) {
+    check_body_without_length();
+  }
   http::remove_hop_by_hop(response_.headers);
   if (!response_.headers.has("Date")) {
     response_.headers.add("Date", http::format_date(received));
@@ -143,9 +155,23 @@ http::Response ResponseReader::finish(TimePoint received) {
   return std::move(response_);
 }
 
+// Where only the connection's end marks the body's, other headers may still show that it was cut.
+void ResponseReader::check_body_without_length() const {
+  const auto range =
+      http::parse_content_range(response_.headers.first("Content-Range").value_or(""));
+  const bool part_is_short =
+      response_.status == 206 && range && range->last - range->first + 1 != body_.size();
+  const bool coded_but_empty = response_.status == 200 && body_.empty() &&
+                               can_decode(response_.headers.first("Content-Encoding").value_or(""));
+  if (part_is_short || coded_but_empty) {
+    reject_broken("closed the connection before the end of the body");
+  }
+}
+
 void ResponseReader::decode_unwanted_codings() {
   http::Headers& headers = response_.headers;
-  const std::vector<std::string_view> codings = headers.list("Content-Encoding");
+  std::vector<std::string_view> codings = headers.list("Content-Encoding");
+  std::erase_if(codings, [](std::string_view coding) { return is_one_of(coding, {"identity"}); });
   const auto is_wanted = [&](std::string_view coding) {
     return http::accepts_coding(request_.headers, coding);
   };

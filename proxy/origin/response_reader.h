@@ -29,6 +29,7 @@ class ResponseReader {
   void add_field();
   void end_headers();
   void reserve(uint64_t bytes);
+  void check_body_without_length() const;
   void decode_unwanted_codings();
   bool expects_body() const;
 
@@ -42,6 +43,7 @@ class ResponseReader {
   std::optional<uint64_t> declared_length_;
   uint64_t header_bytes_ = 0;
   size_t header_count_ = 0;
+  bool folded_ = false;
   bool headers_complete_ = false;
 };
 

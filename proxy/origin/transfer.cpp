@@ -26,7 +26,7 @@ void append(List& list, const std::string& line) {
 }  // namespace
 
 Transfer::Transfer(const Context& context, const http::Url& url, const http::Request& request,
-                   const Addresses& addresses)
+                   const Addresses& addresses, bool allow_http2)
     : context_(context),
       url_(url),
       request_(request),
@@ -40,6 +40,9 @@ Transfer::Transfer(const Context& context, const http::Url& url, const http::Req
   set(CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(context.settings.connect_timeout.count()));
   set(CURLOPT_TCP_KEEPALIVE, 1L);
   set_destination(addresses);
+  if (url.scheme == "https") {
+    set_tls(allow_http2);
+  }
   set_method();
   set_headers();
   set_callbacks();
@@ -84,16 +87,21 @@ void Transfer::set_destination(const Addresses& addresses) {
            concat({"+", url_.host, ":", std::to_string(url_.port), ":", join(texts, ",")}));
     set(CURLOPT_RESOLVE, pinned_addresses_.get());
   }
-  if (url_.scheme == "https") {
-    set(CURLOPT_SHARE, context_.tls_sessions);
-    set(CURLOPT_PIPEWAIT, 1L);  // A burst shares one HTTP/2 connection.
-    if (context_.settings.ca_file.empty()) {
-      // With no directory beside the system's bundle, libcurl parses it once and keeps it.
-      set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
-    } else {
-      // The system's authorities stay trusted through their directory.
-      set(CURLOPT_CAINFO, context_.settings.ca_file.c_str());
-    }
+}
+
+void Transfer::set_tls(bool allow_http2) {
+  set(CURLOPT_SHARE, context_.tls_sessions);
+  if (allow_http2) {
+    set(CURLOPT_PIPEWAIT, 1L);  // A burst shares one connection.
+  } else {
+    set(CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
+  }
+  if (context_.settings.ca_file.empty()) {
+    // With no directory beside the system's bundle, libcurl parses it once and keeps it.
+    set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
+  } else {
+    // The system's authorities stay trusted through their directory.
+    set(CURLOPT_CAINFO, context_.settings.ca_file.c_str());
   }
 }
 
@@ -203,6 +211,12 @@ Fetched Transfer::finish(CURLcode code) {
   return fetched;
 }
 
+Error Transfer::connect_timeout() const {
+  return {ErrorCode::origin_timeout,
+          concat({"no connection to ", url_.origin(), " within ",
+                  format_duration(context_.settings.connect_timeout), "; see --connect-timeout"})};
+}
+
 Error Transfer::explain(CURLcode code) const {
   const std::string detail = printable(detail_[0] != 0 ? detail_.data() : curl_easy_strerror(code));
   const std::string origin = url_.origin();
@@ -211,9 +225,7 @@ Error Transfer::explain(CURLcode code) const {
             "the proxy has run out of file descriptors; raise its limit on open files"};
   }
   if (code == CURLE_OPERATION_TIMEDOUT) {
-    return {ErrorCode::origin_timeout, concat({"no connection to ", origin, " within ",
-                                               format_duration(context_.settings.connect_timeout),
-                                               "; see --connect-timeout"})};
+    return connect_timeout();
   }
   if (code == CURLE_PEER_FAILED_VERIFICATION) {
     return {ErrorCode::origin_unreachable,

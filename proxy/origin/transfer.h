@@ -26,11 +26,17 @@ class Transfer {
 
   /// `url` and `request` must outlive the transfer. It connects to `addresses` only.
   Transfer(const Context& context, const http::Url& url, const http::Request& request,
-           const Addresses& addresses);
+           const Addresses& addresses, bool allow_http2);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
 
   CURL* handle() const { return handle_.get(); }
+
+  bool has_connected() const { return attempts_ > 0; }
+  bool has_answer() const { return reader_.headers_complete(); }
+
+  /// What a transfer that has not connected in time fails with.
+  Error connect_timeout() const;
 
   /// What came of it, given libcurl's verdict. Throws Error.
   Fetched finish(CURLcode code);
@@ -44,6 +50,7 @@ class Transfer {
   bool succeeds(Step step) noexcept;
 
   void set_destination(const Addresses& addresses);
+  void set_tls(bool allow_http2);
   void set_method();
   void set_headers();
   void set_callbacks();

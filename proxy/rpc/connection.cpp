@@ -59,7 +59,7 @@ void Connection::advance() {
     if (call_is_waiting_) {
       const size_t before = input_.size();
       take_input({});
-      if (input_.size() == before) {
+      if (call_is_waiting_ && input_.size() == before) {
         break;
       }
     } else if (state_ == State::open && stream_->has_buffered_input()) {
@@ -127,9 +127,7 @@ size_t Connection::serve_calls(std::string_view bytes) {
       }
       const std::optional<wire::Message> message = scanner_->scan(rest);
       if (!message) {
-        if (rest.size() > kFreeAllowance && worker_.context().budget.exhausted()) {
-          throw worker_.context().budget.refusal();
-        }
+        check_room_for(rest.size());
         break;
       }
       if (message->header.type != wire::MessageType::call) {
@@ -150,6 +148,17 @@ size_t Connection::serve_calls(std::string_view bytes) {
     return bytes.size();
   }
   return bytes.size() - rest.size();
+}
+
+// A long call may be buffered only for a caller who could be served.
+void Connection::check_room_for(size_t unfinished_bytes) const {
+  if (unfinished_bytes <= kFreeAllowance) {
+    return;
+  }
+  Tokens::require(Role::caller, role);
+  if (refused || worker_.context().budget.exhausted()) {
+    throw worker_.context().budget.refusal();
+  }
 }
 
 // There is no telling where the next message starts, so this ends the connection.

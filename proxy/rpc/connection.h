@@ -48,6 +48,7 @@ class Connection final : public Caller, public std::enable_shared_from_this<Conn
   void receive();
   void take_input(std::string_view fresh);
   size_t serve_calls(std::string_view bytes);
+  void check_room_for(size_t unfinished_bytes) const;
   void refuse(std::string_view bytes, const Error& error);
   bool may_start_call() const;
   void complete(std::list<PendingReply>::iterator place, const WriteReply& write);

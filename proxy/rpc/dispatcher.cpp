@@ -130,6 +130,7 @@ class ThriftDispatcher final : public Dispatcher {
 
   // Fills call_, whose memory is reused so that a hit allocates as little as possible.
   void decode_call(const wire::Message& message, const Caller& caller) {
+    call_.request.url.clear();
     call_.request.method = "GET";
     call_.request.headers.clear();
     call_.request.body = {};

@@ -113,6 +113,13 @@ TEST_F(ClientTest, FailsOverToTheNextProxy) {
               "cannot reach the proxy at " + dead);
 }
 
+TEST_F(ClientTest, MovesOnFromAProxyThatIsFull) {
+  const RunningProxy full({"--max-connections=1"}, clock_);
+  const Socket holder(full.endpoint());
+  Client client({.proxies = {full.endpoint().to_string(), proxy_->endpoint().to_string()}});
+  EXPECT_EQ(client.get(origin_.url("/a")).status, 404);
+}
+
 class Download : public ProxyFixture {
  protected:
   Download() {

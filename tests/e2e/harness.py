@@ -22,6 +22,7 @@ from thrift.transport.TTransport import TBufferedTransport
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("LARDER_TEST_BUILD", ROOT / "build"))
 BIN = BUILD / "bin"
+NODE_PACKAGES = BUILD / "node" / "node_modules"
 IDL = ROOT / "idl" / "larder.thrift"
 os.environ["PATH"] += ":/usr/sbin"
 

@@ -1,5 +1,6 @@
 """The main job: real files from a real nginx, through the proxy, to real clients."""
 
+import concurrent.futures
 import itertools
 import random
 
@@ -96,6 +97,17 @@ class MainJob(harness.TestCase):
         self.assertIn(b"REVALIDATED 200", result.stderr)
         self.assertEqual(result.stdout, FILES["text.txt"])
         self.assertEqual(self.origin_log(2)[-1][2], "304")
+
+    def test_no_call_fails_when_nginx_recycles_its_connections(self):
+        def call_often(method):
+            client = self.connect(self.proxy)
+            request = self.types.Request(url=f"{self.https}/empty", method=method,
+                                         headers=[self.types.Header("Cache-Control", b"no-store")])
+            return {client.fetch(request).status for _ in range(300)}
+
+        with concurrent.futures.ThreadPoolExecutor(12) as pool:
+            statuses = list(pool.map(call_often, ["GET", "POST"] * 6))
+        self.assertEqual(statuses, [{200}, {405}] * 6)
 
     def test_an_unknown_authority_or_another_name_is_refused(self):
         for proxy, origin in [(self.start_proxy(), self.https),

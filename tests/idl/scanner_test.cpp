@@ -121,7 +121,7 @@ TEST_P(ScannerTest, ALengthHiddenInAListOfTheWrongTypeIsNotBelieved) {
   const Message found = scanner_.scan(bytes).value();
   Request request;
   EXPECT_ERROR(Decoder(GetParam().protocol).read(found.content, request), invalid_request);
-  EXPECT_LT(request.headers.at(0).name.capacity(), 100);
+  EXPECT_TRUE(request.headers.empty());
 }
 
 TEST_P(ScannerTest, OneDecoderReadsMoreThanThriftsMessageLimitOverItsLife) {

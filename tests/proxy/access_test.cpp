@@ -118,6 +118,8 @@ TEST_F(Access, TokensSeparateStrangersCallersAndAdmins) {
   EXPECT_EQ(with_token("caller").get(url).status, 200);
   EXPECT_ERROR(get(url), unauthenticated);
   EXPECT_ERROR(client_.stats(), unauthenticated);
+  EXPECT_ERROR(client_.fetch({url, "POST", {}, http::Body(std::string(1 << 20, 'x'))}),
+               unauthenticated);
   EXPECT_ERROR(client_.purge(url), unauthenticated);
   EXPECT_ERROR(with_token("calle").get(url), unauthenticated);
   EXPECT_ERROR(with_token("caller").purge(url), forbidden);

@@ -74,12 +74,33 @@ TEST_F(Caching, A304AboutAnotherBodyLeadsToAFullFetch) {
   EXPECT_EQ(response.outcome, Outcome::miss);
 }
 
-TEST_F(Caching, A304ThatMakesAResponsePrivateEndsItsSharing) {
-  const std::string url = origin_.serve("/a", "ETag: \"v1\"", "hello");
+TEST_F(Caching, A304sCookieIsForTheCallerWhoAskedAndPrivateEndsTheSharing) {
+  const std::string url = origin_.serve("/a", concat({kTagged, "\nSet-Cookie: id=first"}), "hello");
   get(url);
+  clock_.advance(Seconds(100));
   origin_.serve("/a", "Set-Cookie: id=alice", "", 304);
-  EXPECT_EQ(header_of(get(url), "Set-Cookie"), "id=alice");
+  EXPECT_EQ(join(get(url).headers.list("Set-Cookie"), " "), "id=alice");
+  const Response bob = get(url);
+  EXPECT_EQ(bob.outcome, Outcome::hit);
+  EXPECT_FALSE(bob.headers.has("Set-Cookie"));
+  origin_.serve("/a", "Cache-Control: private", "", 304);
+  get(url, "Cache-Control: no-cache");
   EXPECT_TRUE(client_.list().entries.empty());
+}
+
+TEST_F(Caching, ACopyThatArrivesNearlyExpiredIsNotRefreshedOverAndOver) {
+  const std::string url = origin_.serve("/a", concat({kCacheable, "\nAge: 95"}), "hello");
+  for (int i = 0; i < 30; ++i) {
+    get(url);
+  }
+  client_.list();
+  EXPECT_EQ(proxy_->metric("larder_refreshes_total"), 0);
+}
+
+TEST_F(Caching, AWriteWhoseRedirectFailsIsNotReportedAsUnsent) {
+  const std::string url =
+      origin_.serve("/a", "Location: http://" + closed_port().to_string(), "", 303);
+  EXPECT_ERROR(send("POST", url), origin_broken);
 }
 
 TEST_F(Caching, VariantsAreKeptApartAndPurgedTogether) {

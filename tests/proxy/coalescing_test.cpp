@@ -146,6 +146,38 @@ TEST_F(Coalescing, ASlowOldReplyDoesNotReplaceANewerOne) {
   EXPECT_EQ(body_of(get(url)), "new");
 }
 
+TEST_F(Coalescing, ASlowOldReplyDoesNotBringADeletedResourceBack) {
+  const std::string url = origin_.serve("/a", kCacheable, "old");
+  auto calls = burst(url, plain(1));
+  origin_.serve("/a", "", "gone", 404);
+  origin_.hold_no_more();
+  get(url, "Cache-Control: no-cache");
+  origin_.release();
+  calls[0].get();
+  EXPECT_EQ(get(url).status, 404);
+}
+
+TEST_F(Coalescing, NeitherASignedInLeaderNorARateLimitCausesAStampede) {
+  const std::string url = origin_.serve("/a", "", "slow down", 429);
+  get(url);
+  origin_.serve("/a", kCacheable, "hello");
+  auto calls = burst(url, {"Authorization: x", "", "", "", ""});
+  origin_.release();
+  calls.clear();
+  EXPECT_EQ(origin_.request_count(), 3);
+}
+
+TEST_F(Coalescing, RangesShareOneRevalidation) {
+  const std::string url = origin_.serve("/a", concat({kCacheable, "\nETag: \"a\""}), "hello");
+  get(url);
+  clock_.advance(Seconds(100));
+  origin_.serve("/a", "", "", 304);
+  auto calls = burst(url, {"Range: bytes=0-0", "Range: bytes=1-1", ""});
+  origin_.release();
+  EXPECT_EQ(body_of(calls[0].get()) + body_of(calls[1].get()) + body_of(calls[2].get()), "hehello");
+  EXPECT_EQ(origin_.request_count(), 2);
+}
+
 TEST_F(Coalescing, HitsAndOtherMissesGoOnWhileANameLookupHangs) {
   std::promise<void> answer;
   restart({"--threads=1", "--connect-timeout=500ms"},

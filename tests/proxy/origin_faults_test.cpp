@@ -51,8 +51,12 @@ TEST_F(OriginFaults, AReplyThatIsCutShortOrMalformedIsAnErrorAndIsNotStored) {
         kHead + "Transfer-Encoding: chunked\r\n\r\n5\r\n12345\r\n",
         kHead + "Transfer-Encoding: chunked\r\n\r\nzz\r\n", kHead + "X: the headers never en",
         kHead, kHead + "Content-Length: 2\r\nContent-Length: 5\r\n\r\n12345",
-        kHead + "Content-Length: -5\r\n\r\n12345", std::string("not HTTP at all\r\n\r\n"),
-        std::string()}) {
+        kHead + "Content-Length: -5\r\n\r\n12345",
+        kHead + "Transfer-Encoding: gzip\r\n\r\n" + gzipped("hello").substr(0, 15),
+        kHead + "Transfer-Encoding : chunked\r\n\r\n1\r\nx\r\n0\r\n\r\n",
+        kHead + "Content-Encoding: gzip\r\n\r\n",
+        std::string("HTTP/1.1 206 Part\r\nContent-Range: bytes 0-99/200\r\n\r\ncut"),
+        std::string("not HTTP at all\r\n\r\n"), std::string()}) {
     EXPECT_ERROR(get(origin_.serve_and_close("/a", bytes)), origin_broken) << bytes;
   }
   EXPECT_TRUE(client_.list().entries.empty());
@@ -146,7 +150,7 @@ TEST_F(OriginFaults, ACompressedBodyIsDecodedForACallerWhoDidNotAskForIt) {
       {"deflate", deflated(text, -MAX_WBITS)},
       {"br", brotli_of(text)},
       {"zstd", zstd_of(text)},
-      {"gzip, br", brotli_of(gzipped(text))}};
+      {"identity, gzip, br", brotli_of(gzipped(text))}};
   for (const auto& [coding, bytes] : codings) {
     const std::string headers = concat({kCacheable, "\nETag: \"a\"\nContent-Encoding: ", coding});
     const std::string url = origin_.serve("/a", headers, bytes);

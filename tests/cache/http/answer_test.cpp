@@ -74,6 +74,8 @@ TEST(Freshen, RefusesAnUpdateAboutAnotherBody) {
   EXPECT_TRUE(freshen(digits(), {200, headers_from("ETag: \"a\"\nContent-Length: 10")}));
   EXPECT_FALSE(freshen(digits(), {200, headers_from("ETag: \"a\"\nContent-Length: 11")}));
   EXPECT_FALSE(freshen(digits(), {404, {}}));
+  EXPECT_FALSE(freshen({200, {}}, {304, headers_from("ETag: \"b\"")}));
+  EXPECT_FALSE(freshen(digits(), {304, {{"Y", std::string(300'000, 'y')}}}));
 }
 
 TEST(Redirect, ChangesTheMethodAsBrowsersDo) {
@@ -81,7 +83,7 @@ TEST(Redirect, ChangesTheMethodAsBrowsersDo) {
       {301, "POST", "GET"},  {302, "PUT", "PUT"},   {303, "PUT", "GET"},
       {303, "HEAD", "HEAD"}, {307, "POST", "POST"}, {308, "POST", "POST"}};
   for (const auto& [status, before, after] : cases) {
-    Request request{"", before, headers_from("Content-Type: a/b"), Body("x")};
+    Request request{"", before, headers_from("Content-Type: a/b\nIf-Match: *"), Body("x")};
     follow_redirect(request, Url::parse("http://a/"), {status, headers_from("Location: /b")},
                     nullptr);
     EXPECT_EQ(request.method, after);

@@ -43,6 +43,7 @@ TEST(Storing, ASharedCacheStoresOnlyWhatItMay) {
       {"Cache-Control: no-cache, max-age=9", "no-freshness"},
       {"Cache-Control: max-age=9, no-store", "no-store"},
       {"Cache-Control: max-age=9, private", "private"},
+      {"Cache-Control: max-age=9, public; no-store", "no-store"},
       {"Cache-Control: max-age=9, no-store, must-understand", "stored"},
       {"Cache-Control: max-age=9, must-understand", "status", "", 299},
       {"Cache-Control: max-age=9\nVary: A, *", "vary-star"},
@@ -83,7 +84,7 @@ TEST(Storing, NamedFieldsAreLeftOut) {
   EXPECT_TRUE(kept.has("C"));
 }
 
-TEST(Storing, AGuessedLifetimeHoldsOnlyForTheSameCredentials) {
+TEST(Storing, CredentialsSelectUnlessTheOriginSaysThatTheyDoNotMatter) {
   const Rules rules{.default_ttl = Seconds(9)};
   const auto keyed = std::get<StoredResponse>(prepare("", "X-Api-Key: 1", 200, rules));
   EXPECT_TRUE(may_answer(keyed, headers_from("X-Api-Key: 1")));
@@ -91,6 +92,8 @@ TEST(Storing, AGuessedLifetimeHoldsOnlyForTheSameCredentials) {
   EXPECT_FALSE(may_answer(keyed, {}));
   EXPECT_FALSE(may_answer(stored("", rules), headers_from("Cookie: a=1")));
   EXPECT_TRUE(may_answer(stored("Cache-Control: max-age=9"), headers_from("Cookie: a=1")));
+  EXPECT_FALSE(may_answer(stored("Cache-Control: max-age=9"), headers_from("X-Api-Key: 1")));
+  EXPECT_TRUE(may_answer(stored("Cache-Control: max-age=9, public"), headers_from("X-Api-Key: 1")));
   EXPECT_FALSE(may_answer(stored("Cache-Control: max-age=9"), headers_from("Authorization: x")));
 }
 

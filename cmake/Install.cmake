@@ -1,0 +1,39 @@
+# What 'cmake --install' and the .deb hold.
+
+include(CMakePackageConfigHelpers)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/larder)
+
+install(TARGETS larder)
+install(TARGETS larder_base larder_cache larder_idl larder_client EXPORT larder-targets)
+install(DIRECTORY base cache DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/larder
+  FILES_MATCHING PATTERN *.h)
+get_target_property(client_headers larder_client LARDER_PUBLIC_HEADERS)
+list(TRANSFORM client_headers PREPEND client/)
+install(FILES ${client_headers} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/larder/client)
+install(FILES idl/larder.thrift DESTINATION ${CMAKE_INSTALL_DATADIR}/larder)
+install(FILES LICENSE TYPE DOC)
+
+install(EXPORT larder-targets NAMESPACE larder:: DESTINATION ${package_folder})
+configure_file(cmake/larder-config.cmake.in larder-config.cmake @ONLY)
+write_basic_package_version_file(larder-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${PROJECT_BINARY_DIR}/larder-config.cmake
+  ${PROJECT_BINARY_DIR}/larder-config-version.cmake DESTINATION ${package_folder})
+
+if(LARDER_BUILD_PROXY)
+  install(TARGETS larder-proxy larder-bench)
+  install(FILES packaging/larder.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/larder)
+  install(FILES packaging/larder.service DESTINATION lib/systemd/system)
+  set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/packaging/postinst)
+endif()
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The Larder project")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION net)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS ca-certificates)
+# To link larder::client.
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libthrift-dev, libssl-dev")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+include(CPack)

@@ -1,0 +1,95 @@
+# docker-compose up proxy client    the proxy, a demo origin, and one run that prints its results
+# docker-compose up                 also steady traffic and Grafana, at http://localhost:3000
+# docs/docker.md lists the variables.
+
+x-larder: &larder
+  image: larder:0.1.0
+  build:
+    context: .
+    dockerfile: docker/Dockerfile
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges"]
+
+x-proxy-settings: &proxy-settings
+  LARDER_POLICY: ${LARDER_POLICY:-auto}
+  LARDER_CACHE_SIZE: ${LARDER_CACHE_SIZE:-16MiB}
+  # The port is published on this machine's loopback only.
+  LARDER_ALLOW_ANONYMOUS: "true"
+  # The demo origin, and no other private address.
+  LARDER_ALLOW_NET: ${LARDER_SUBNET:-172.30.87}.200/32
+  # Docker kills a container ten seconds after it asked it to stop.
+  LARDER_DRAIN_TIMEOUT: 8s
+
+x-caller: &caller
+  <<: *larder
+  environment:
+    LARDER_PROXY: proxy:9090
+  healthcheck:
+    disable: true
+  depends_on:
+    proxy: { condition: service_healthy }
+    origin: { condition: service_healthy }
+
+services:
+  proxy:
+    <<: *larder
+    environment: *proxy-settings
+    ports:
+      - 127.0.0.1:${LARDER_PORT:-9090}:9090
+      - 127.0.0.1:${LARDER_METRICS_PORT:-9464}:9464
+    healthcheck: &proxy-health
+      test: [CMD, healthy, "9464"]
+      interval: 2s
+      retries: 15
+
+  origin:
+    <<: *larder
+    command: larder-bench origin --listen 0.0.0.0:8080 --delay ${LARDER_ORIGIN_DELAY:-50ms}
+    networks:
+      default:
+        ipv4_address: ${LARDER_SUBNET:-172.30.87}.200
+    healthcheck:
+      <<: *proxy-health
+      test: [CMD, healthy, "8080"]
+
+  client:
+    <<: *caller
+    command: >
+      larder-bench run --origin http://origin:8080/client --sizes lognormal:10K:1.2 --concurrency 32
+      --workload ${LARDER_WORKLOAD:-zipf} --requests ${LARDER_REQUESTS:-10000}
+
+  traffic:
+    <<: *caller
+    command: >
+      larder-bench run --origin http://origin:8080/traffic --sizes lognormal:10K:1.2 --keys 5000
+      --workload ${LARDER_WORKLOAD:-zipf} --requests 1000000 --rate ${LARDER_RATE:-100} --duration 365d
+
+  prometheus:
+    image: prom/prometheus:v2.53.3
+    volumes:
+      - ./docker/prometheus:/etc/prometheus:ro
+    ports:
+      - 127.0.0.1:${PROMETHEUS_PORT:-9091}:9090
+
+  grafana:
+    image: grafana/grafana:11.4.0
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/larder.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+    volumes:
+      - ./docker/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./docker/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./docker/grafana/dashboards:/etc/grafana/dashboards:ro
+    ports:
+      - 127.0.0.1:${GRAFANA_PORT:-3000}:3000
+    depends_on: [prometheus]
+
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: ${LARDER_SUBNET:-172.30.87}.0/24

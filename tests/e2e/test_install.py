@@ -1,0 +1,50 @@
+"""The .deb and the git repository, used from outside the checkout."""
+
+import os
+import shutil
+
+import harness
+from harness import BUILD, ROOT, run
+
+PROXY_ONLY = ["curl", "spdlog", "prometheus", "libevent", "toml", "hiredis"]
+
+
+class Install(harness.TestCase):
+    def check_outside_project(self, proxy, *cmake_flags):
+        app = self.folder / "app"
+        shutil.copytree(ROOT / "client/examples/library", app)
+        run("cmake", "-S", app, "-B", app / "build", *cmake_flags)
+        run("cmake", "--build", app / "build", "--parallel", os.cpu_count())
+        url = self.start_origin("--sizes", "100")
+        self.assertEqual(run(app / "build/get", "127.0.0.1", proxy.port, url).stdout,
+                         b"MISS 200 100 bytes\nHIT 200 100 bytes\n")
+        self.assertIn(b"slow to make", run(app / "build/memoize").stdout)
+        looked_for = (app / "build/CMakeCache.txt").read_text().lower()
+        for library in PROXY_ONLY:
+            self.assertNotIn(library, looked_for)
+
+    def test_the_package(self):
+        run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.folder / "packed")
+        (package,) = self.folder.glob("packed/*.deb")
+        self.assertIn(b"libcurl4", run("dpkg-deb", "--field", package, "Depends").stdout)
+        root = self.folder / "root"
+        run("dpkg-deb", "--raw-extract", package, root)
+        run(root / "DEBIAN/postinst", "configure", env={**os.environ, "DPKG_ROOT": str(root)})
+        self.assertEqual((root / "usr/share/larder/larder.thrift").read_text(),
+                         harness.IDL.read_text())
+        self.assertIn("--config /etc/larder/larder.toml",
+                      (root / "usr/lib/systemd/system/larder.service").read_text())
+        proxy = self.start_proxy("--config", root / "etc/larder/larder.toml",
+                                 programs=root / "usr/bin")
+        self.check_outside_project(proxy, f"-DCMAKE_PREFIX_PATH={root}/usr")
+        self.assertIn(b"50.0% of requests", proxy.larder("stats").stdout)
+
+    def test_a_git_url(self):
+        # A repository of the files as they are now, committed or not.
+        repository = self.folder / "repository"
+        shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns("build", ".git"))
+        git = ["git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@localhost"]
+        run(*git, "init", "--initial-branch=main")
+        run(*git, "add", ".")
+        run(*git, "commit", "--message=snapshot")
+        self.check_outside_project(self.start_proxy(), f"-DLARDER_GIT_URL=file://{repository}")
