@@ -17,7 +17,7 @@ x-proxy-settings: &proxy-settings
   # The port is published on this machine's loopback only.
   LARDER_ALLOW_ANONYMOUS: "true"
   # The demo origin, and no other private address.
-  LARDER_ALLOW_NET: ${LARDER_SUBNET:-172.30.87}.200/32
+  LARDER_ALLOW_PRIVATE_HOST: origin
   # Docker kills a container ten seconds after it asked it to stop.
   LARDER_DRAIN_TIMEOUT: 8s
 
@@ -46,9 +46,6 @@ services:
   origin:
     <<: *larder
     command: larder-bench origin --listen 0.0.0.0:8080 --delay ${LARDER_ORIGIN_DELAY:-50ms}
-    networks:
-      default:
-        ipv4_address: ${LARDER_SUBNET:-172.30.87}.200
     healthcheck:
       <<: *proxy-health
       test: [CMD, healthy, "8080"]
@@ -87,9 +84,3 @@ services:
     ports:
       - 127.0.0.1:${GRAFANA_PORT:-3000}:3000
     depends_on: [prometheus]
-
-networks:
-  default:
-    ipam:
-      config:
-        - subnet: ${LARDER_SUBNET:-172.30.87}.0/24

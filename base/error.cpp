@@ -28,6 +28,8 @@ std::string_view to_string(ErrorCode code) {
       return "deadline_exceeded";
     case ErrorCode::protocol_error:
       return "protocol_error";
+    case ErrorCode::offline:
+      return "offline";
   }
   return "unknown";
 }

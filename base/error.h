@@ -21,6 +21,7 @@ enum class ErrorCode {
   proxy_unreachable = 100,
   deadline_exceeded = 101,
   protocol_error = 102,
+  offline = 103,  ///< And the local cache has nothing that it may serve.
 };
 
 inline constexpr std::array kProxyErrorCodes = {

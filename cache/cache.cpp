@@ -91,6 +91,9 @@ bool BasicCache::make_room(Entry* newcomer) {
       return false;
     }
     ++evictions_;
+    if (options_.on_evict) {
+      options_.on_evict(victim.key);
+    }
     remove(victim);
   }
   return true;

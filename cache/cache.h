@@ -20,6 +20,8 @@ struct CacheOptions {
   bool count_overhead = false;
   uint64_t seed = 0;  ///< For hashing and sampling. Choose it at random if strangers choose keys.
   const Clock* clock = &system_clock();
+  /// Called just before an entry is evicted. It may read this cache, but not change it.
+  std::function<void(std::string_view key)> on_evict;
 };
 
 /// What the cache needs to know about a value.

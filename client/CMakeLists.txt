@@ -1,6 +1,9 @@
-larder_library(client channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp remote.cpp translate.cpp)
+larder_library(client c_api.cpp channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp
+  listener.cpp remote.cpp remote_upstream.cpp translate.cpp
+  local/catalogue.cpp local/classifier.cpp local/local_cache.cpp
+  local/local_consistency.cpp local/shelves.cpp)
 set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON
-  LARDER_PUBLIC_HEADERS "client.h;download.h;types.h")
+  LARDER_PUBLIC_HEADERS "client.h;download.h;larder.h;types.h")
 target_link_libraries(larder_client PUBLIC larder::cache PRIVATE larder::idl Threads::Threads)
 if(LARDER_CLIENT_TLS)
   find_package(OpenSSL 1.1.1 REQUIRED)

@@ -7,8 +7,6 @@
 
 namespace larder {
 
-class Remote;
-
 /// Calls a Larder proxy.
 ///
 ///     larder::Client client({.proxies = {"127.0.0.1:9090"}});
@@ -20,6 +18,8 @@ class Client {
  public:
   /// Throws UsageError for options that cannot work.
   explicit Client(const ConnectionOptions& options = {});
+  /// With a cache on the device. Also throws UsageError when its folder cannot be used.
+  Client(const ConnectionOptions& options, const LocalCacheOptions& local_cache);
   Client(Client&& other) noexcept;
   Client& operator=(Client&& other) noexcept;
   ~Client();
@@ -38,8 +38,24 @@ class Client {
   /// One page of what the proxy holds in memory. Pass a page's next_cursor to get the next.
   Listing list(const std::string& prefix = "", const std::string& cursor = "", int limit = 100);
 
+  // These concern the local cache, and do nothing without one.
+
+  /// Forwards a lifecycle event.
+  void notify(Event event);
+
+  /// Fetches anew the copies that are known to be behind, furthest first, until about this many
+  /// bytes have come. Returns how many it fetched.
+  size_t refresh(uint64_t byte_budget);
+
+  /// Drops one URL, pinned or not, or everything, as when a user signs out.
+  void forget(const std::string& url);
+  void forget_everything();
+
+  LocalCacheStats local_stats() const;
+
  private:
-  std::unique_ptr<Remote> remote_;
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
 };
 
 }  // namespace larder

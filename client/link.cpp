@@ -7,6 +7,7 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include <array>
 #include <atomic>
 #include <cerrno>
 #include <condition_variable>
@@ -28,6 +29,20 @@ using AddressList = std::shared_ptr<addrinfo>;
 
 [[noreturn]] void time_out() {
   throw Error(ErrorCode::deadline_exceeded, "no answer in time");
+}
+
+// Waits for at most `patience`. Throws once the deadline has passed or been interrupted.
+bool is_ready(int socket, short events, Deadline deadline, Millis patience) {
+  const Millis left = deadline.left();
+  if (left <= Millis(0)) {
+    time_out();
+  }
+  std::array<pollfd, 2> watched = {{{socket, events, 0}, {deadline.interrupter, POLLIN, 0}}};
+  ::poll(watched.data(), watched.size(), static_cast<int>(std::min(left, patience).count()));
+  if (watched[1].revents != 0) {
+    throw Interrupted();
+  }
+  return watched[0].revents != 0;
 }
 
 AddressList look_up(const Endpoint& proxy, int flags) {
@@ -68,8 +83,8 @@ AddressList look_up_by(const Endpoint& proxy, Deadline deadline) {
     fail("there is no thread to look its name up on");
   }
   std::unique_lock lock(lookup->mutex);
-  if (!lookup->finished.wait_until(lock, deadline, [&] { return lookup->result.has_value(); })) {
-    time_out();
+  while (!lookup->finished.wait_for(lock, Millis(20), [&] { return lookup->result.has_value(); })) {
+    is_ready(-1, 0, deadline, Millis(0));
   }
   return lookup->result.value_or(nullptr);
 }
@@ -109,7 +124,7 @@ FileDescriptor dial(const Endpoint& proxy, Deadline deadline) {
   for (; address->ai_next != nullptr; address = address->ai_next) {
     try {
       // An address that swallows packets must leave time for the next.
-      return connect_to(*address, std::min<Deadline>(deadline, SteadyClock::now() + Seconds(2)));
+      return connect_to(*address, deadline.within(Seconds(2)));
     } catch (const Error&) {
       continue;
     }
@@ -118,15 +133,7 @@ FileDescriptor dial(const Endpoint& proxy, Deadline deadline) {
 }
 
 void await(int socket, short events, Deadline deadline) {
-  pollfd watched{socket, events, 0};
-  while (true) {
-    const Millis left = std::chrono::ceil<Millis>(deadline - SteadyClock::now());
-    if (left <= Millis(0)) {
-      time_out();
-    }
-    if (::poll(&watched, 1, static_cast<int>(std::min<Millis>(left, Seconds(3600)).count())) > 0) {
-      return;
-    }
+  while (!is_ready(socket, events, deadline, Seconds(3600))) {
   }
 }
 

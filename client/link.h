@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <span>
 #include <string>
@@ -13,7 +14,19 @@
 // passes, and otherwise proxy_unreachable.
 namespace larder {
 
-using Deadline = SteadyClock::time_point;
+/// When to stop waiting. A value type.
+struct Deadline {
+  SteadyClock::time_point at;
+  /// If this descriptor turns readable first, the wait throws Interrupted.
+  int interrupter = -1;
+
+  Deadline within(SteadyClock::duration limit) const {
+    return {std::min(at, SteadyClock::now() + limit), interrupter};
+  }
+  Millis left() const { return std::chrono::ceil<Millis>(at - SteadyClock::now()); }
+};
+
+struct Interrupted : std::exception {};
 
 /// A connected, non-blocking socket. The deadline covers the name lookup too.
 FileDescriptor dial(const Endpoint& proxy, Deadline deadline);

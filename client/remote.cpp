@@ -71,8 +71,8 @@ void Remote::perform(const RemoteCall& call, Retry retry, Deadline deadline) {
       if (another_may_do) {
         move_on_from(proxy);
       }
-      if (!another_may_do || (sent && retry != Retry::allowed) || attempt == attempts ||
-          SteadyClock::now() + pause >= deadline) {
+      if (!another_may_do || retry == Retry::never || (sent && retry != Retry::allowed) ||
+          attempt == attempts || deadline.left() <= pause) {
         throw in_context(error, proxies_[proxy], sent);
       }
       std::this_thread::sleep_for(pause);
@@ -96,8 +96,7 @@ std::unique_ptr<Channel> Remote::take_idle(size_t& proxy) {
 std::unique_ptr<Channel> Remote::connect(const Endpoint& proxy, Deadline deadline) const {
   if (proxies_.size() > 1) {
     // A proxy that swallows packets must leave time for the next.
-    deadline -= (deadline - SteadyClock::now()) / 2;
-    deadline = std::min<Deadline>(deadline, SteadyClock::now() + Seconds(3));
+    deadline = deadline.within(std::min<Millis>(deadline.left() / 2, Seconds(3)));
   }
   FileDescriptor socket = dial(proxy, deadline);
   auto channel =

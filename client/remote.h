@@ -12,13 +12,13 @@ namespace larder {
 /// Thread-safe.
 class Remote {
  public:
-  enum class Retry { allowed, only_if_unsent };
+  enum class Retry { allowed, only_if_unsent, never };
 
   /// Throws UsageError.
   explicit Remote(const ConnectionOptions& options);
 
   Deadline deadline_after(std::optional<Millis> timeout = std::nullopt) const {
-    return SteadyClock::now() + timeout.value_or(options_.timeout);
+    return {SteadyClock::now() + timeout.value_or(options_.timeout)};
   }
 
   /// Makes a call with its generated structs, and returns the result's `success`. Throws Error.

@@ -27,6 +27,55 @@ struct ConnectionOptions {
   std::string ca_file;  ///< The authorities for the proxy's certificate; empty for the system's.
 };
 
+/// A cache on the device. docs/phone-client.md explains it.
+struct LocalCacheOptions {
+  std::string folder;  ///< Empty to keep nothing on flash.
+  uint64_t memory_bytes = 8 << 20;
+  uint64_t flash_bytes = 64 << 20;
+  /// How many versions behind the proxy a copy may be and still be served, as STALE.
+  uint32_t tolerance = 0;
+  /// Whether to listen for changes, on a thread and a connection. Without, each use of a copy
+  /// costs one small confirmation.
+  bool watch = true;
+  uint32_t confirm_batch = 256;  ///< How many uncertain copies to confirm at once; 1 to 256.
+  std::string policy = "lru";    ///< For memory.
+  const Clock* clock = &system_clock();
+};
+
+/// Where the local cache should keep a response.
+enum class Keep {
+  automatic,
+  once,     ///< In memory, and dropped first.
+  briefly,  ///< In memory.
+  lasting,  ///< On flash too.
+  pinned,   ///< On flash, never evicted, and served offline whatever it says about staleness.
+};
+
+/// What the system tells an app.
+enum class Event {
+  suspend,
+  resume,
+  offline,
+  online,
+  low_throughput,
+  normal_throughput,
+  low_memory
+};
+
+/// Counts since the client was made.
+struct LocalCacheStats {
+  uint64_t hits = 0;       ///< Answered without the network.
+  uint64_t confirmed = 0;  ///< Answered from a copy that the proxy had just confirmed.
+  uint64_t downloads = 0;
+  uint64_t downloaded_bytes = 0;
+  uint64_t confirm_calls = 0;
+  uint64_t invalidations = 0;
+  uint64_t flash_writes = 0;
+  uint64_t flash_written_bytes = 0;
+  uint64_t memory_used_bytes = 0;
+  uint64_t flash_used_bytes = 0;
+};
+
 struct Request {
   std::string url;
   std::string method = "GET";
@@ -34,6 +83,7 @@ struct Request {
   http::Body body;
   std::optional<Millis> timeout;  ///< In place of the client's.
   bool follow_redirects = true;
+  Keep keep = Keep::automatic;
 };
 
 struct Response {
@@ -44,6 +94,8 @@ struct Response {
   Seconds age{};
   std::string final_url;  ///< Empty unless redirects were followed.
   std::string not_stored_reason;
+  bool from_device = false;      ///< The body came out of the local cache.
+  uint32_t versions_behind = 0;  ///< Within the local cache's tolerance.
 };
 
 struct PartitionStats {

@@ -14,8 +14,8 @@ add_custom_command(
   COMMENT "Generating C++ from larder.thrift")
 set_source_files_properties(${generated_sources} PROPERTIES COMPILE_OPTIONS -w)
 
-larder_library(idl ${generated_sources} codec.cpp scanner.cpp)
+larder_library(idl ${generated_sources} codec.cpp consistency.cpp scanner.cpp)
 set_target_properties(larder_idl PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(larder_idl SYSTEM PUBLIC
   $<BUILD_INTERFACE:${generated_root}> $<BUILD_INTERFACE:${THRIFT_INCLUDE_DIR}>)
-target_link_libraries(larder_idl PUBLIC larder::base ${THRIFT_LIBRARY})
+target_link_libraries(larder_idl PUBLIC larder::cache ${THRIFT_LIBRARY})

@@ -64,6 +64,21 @@ struct Request {
   5: optional i32 timeout_ms
   /** True when unset. At most 10 are followed; credentials do not follow to another origin. */
   6: optional bool follow_redirects
+  /** For a client with a cache of its own: asks for a Stamp. See watch(). */
+  7: optional bool track
+  /** With track: the body is left out if XXH3-64 of it, seeded with the status, equals this. */
+  8: optional i64 known_digest
+}
+
+/** Says which version a tracked response is, and from when on its holder will hear of a change. */
+struct Stamp {
+  /** These two are a place in the proxy's notices, to watch() from. */
+  1: i64 epoch
+  2: i64 sequence
+  /** The name of the URL in notices. It is random, and tells others nothing. */
+  3: i64 object_id
+  /** How often the object had changed. */
+  4: i64 changes
 }
 
 struct Response {
@@ -79,6 +94,10 @@ struct Response {
   6: optional string final_url
   /** Why a fetched response was not stored, such as "no-store" or "no-freshness". */
   7: optional string not_stored_reason
+  /** With track, unless the response was redirected or overtaken by a change; then do not keep it. */
+  8: optional Stamp stamp
+  /** True when known_digest matched. */
+  9: optional bool body_omitted
 }
 
 exception ProxyError {
@@ -150,6 +169,40 @@ struct Listing {
   2: optional string next_cursor
 }
 
+struct Notice {
+  1: i64 object_id
+  /** False when the proxy has merely stopped tracking the object: confirm it before its next use. */
+  2: bool changed
+}
+
+struct Notices {
+  /** The place after the last notice, to watch() from next. */
+  1: i64 epoch
+  2: i64 sequence
+  /** Notices were lost, or the proxy restarted: confirm every copy before its next use. */
+  3: bool gap
+  4: list<Notice> notices
+}
+
+/** A response that a client holds. */
+struct Copy {
+  1: string url
+  /** As in Request.known_digest. */
+  2: i64 digest
+  /** These two are from its Stamp. */
+  3: i64 object_id
+  4: i64 changes
+  /** It was fetched without headers, so a proxy that has no record may fetch it to compare. */
+  5: bool plain
+}
+
+struct Verdict {
+  /** The copy's new stamp. Unset when the proxy cannot tell; then fetch with known_digest. */
+  1: optional Stamp stamp
+  /** 0 if the copy is current; 2147483647 if it differs by an unknown number of versions. */
+  2: i32 versions_behind
+}
+
 service CacheProxy {
   /** A GET with no headers that follows redirects. */
   Response get(1: string url) throws (1: ProxyError error)
@@ -176,4 +229,14 @@ service CacheProxy {
 
   /** Presents the token or the admin token. It holds for the rest of this connection. */
   void authenticate(1: string token) throws (1: ProxyError error)
+
+  /**
+   * Returns the notices after a place, waiting for the first up to wait_ms (60 s at most). A purge,
+   * a write or new content at the origin makes one notice for an object that was fetched with
+   * track or confirmed since its last notice.
+   */
+  Notices watch(1: i64 epoch, 2: i64 sequence, 3: i32 wait_ms) throws (1: ProxyError error)
+
+  /** Says for each of at most 256 copies, in order, whether it is still current. */
+  list<Verdict> confirm(1: list<Copy> copies) throws (1: ProxyError error)
 }

@@ -6,6 +6,12 @@
 
 namespace larder::http {
 
+void add_url_credentials(const Url& url, Headers& request) {
+  if (!url.credentials.empty() && !request.has("Authorization")) {
+    request.add("Authorization", "Basic " + to_base64(url.credentials));
+  }
+}
+
 bool is_redirect(const Response& response) {
   const int status = response.status;
   return ((status >= 301 && status <= 303) || status == 307 || status == 308) &&
@@ -37,6 +43,12 @@ Url follow_redirect(Request& request, const Url& from, const Response& redirect,
   }
   request.url = next.key();
   return next;
+}
+
+Error endless_redirects(const Url& last) {
+  return {ErrorCode::origin_broken,
+          concat({last.origin(), " was still redirecting after ", std::to_string(kMaxRedirects),
+                  " hops; turn follow_redirects off to see where to"})};
 }
 
 std::vector<std::string> invalidated_keys(std::string_view method, const Url& url,

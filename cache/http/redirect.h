@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "larder/base/error.h"
 #include "larder/cache/http/message.h"
 #include "larder/cache/http/url.h"
 
@@ -11,6 +12,9 @@ namespace larder::http {
 
 inline constexpr int kMaxRedirects = 10;
 
+/// Turns the URL's "user:password" into an Authorization header, unless there is one.
+void add_url_credentials(const Url& url, Headers& request);
+
 bool is_redirect(const Response& response);
 
 /// Rewrites `request`, which was for `from`, into the request for the next hop, and returns that
@@ -18,6 +22,9 @@ bool is_redirect(const Response& response);
 /// Throws Error when the Location cannot be followed.
 Url follow_redirect(Request& request, const Url& from, const Response& redirect,
                     HostEncoder encode_host);
+
+/// What a request fails with after kMaxRedirects.
+Error endless_redirects(const Url& last);
 
 /// The keys that this exchange invalidates (RFC 9111, section 4.4).
 std::vector<std::string> invalidated_keys(std::string_view method, const Url& url,

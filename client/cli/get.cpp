@@ -14,10 +14,14 @@ constexpr std::string_view kExamples = R"(Examples:
   larder get https://example.com/
   larder get -i -H 'Cache-Control: no-cache' https://example.com/
   larder get -X PUT -H 'Content-Type: application/json' -d @item.json https://api.example.com/1
-  larder get -o big.iso https://example.com/big.iso)";
+  larder get -o big.iso https://example.com/big.iso
+  larder get --cache-dir ~/.cache/larder --offline https://example.com/)";
 
 struct GetOptions {
   ConnectionOptions connection;
+  // A command that ends at once has no use for a memory tier or for notices.
+  LocalCacheOptions local{.memory_bytes = 0, .watch = false, .confirm_batch = 1};
+  bool offline = false;
   Request request;
   std::string method;
   std::optional<std::string> data;
@@ -41,6 +45,41 @@ void add_data(std::string_view text, std::optional<std::string>& data) {
   data = data ? concat({*data, "&", piece}) : piece;
 }
 
+Keep parse_keep(std::string_view text) {
+  return parse_choice<Keep>(text, {{"auto", Keep::automatic},
+                                   {"once", Keep::once},
+                                   {"lasting", Keep::lasting},
+                                   {"pinned", Keep::pinned}});
+}
+
+std::vector<Flag> local_cache_flags(GetOptions& options) {
+  return {
+      {"cache-dir", "DIR", "Keep copies in this folder, and have the proxy confirm them.",
+       set_text(options.local.folder)},
+      {"cache-size", "SIZE", "The folder's bound (64MiB).",
+       set(options.local.flash_bytes, parse_size)},
+      {"offline", "", "Answer from --cache-dir alone.", set(options.offline, parse_switch)},
+      {"keep", "HOW", "auto keeps all but video and audio; or once, lasting or pinned (auto).",
+       set(options.request.keep, parse_keep)},
+      {"tolerance", "N", "Accept a copy that is this many versions behind (0).",
+       set_count(options.local.tolerance, 0, 1'000'000)},
+  };
+}
+
+Client open_client(const GetOptions& options) {
+  if (options.local.folder.empty()) {
+    if (options.offline || options.request.keep != Keep::automatic) {
+      throw UsageError("--offline and --keep need --cache-dir");
+    }
+    return Client(options.connection);
+  }
+  Client client(options.connection, options.local);
+  if (options.offline) {
+    client.notify(Event::offline);
+  }
+  return client;
+}
+
 std::vector<Flag> flags_for(GetOptions& options) {
   Request& request = options.request;
   const auto negated = [](std::string_view text) { return !parse_switch(text); };
@@ -60,13 +99,14 @@ std::vector<Flag> flags_for(GetOptions& options) {
            set_text(options.output_path), 'o'},
           {"verbose", "", "Show the outcome and the time on standard error.",
            set(options.verbose, parse_switch), 'v'},
-          {"silent", "", "Show no progress bar.", set(options.silent, parse_switch), 's'},
+          {"silent", "", "Show no progress bar or notes.", set(options.silent, parse_switch), 's'},
           {"fail", "", "On a status of 400 or more, write nothing and exit with 22.",
            set(options.fail, parse_switch), 'f'},
           {"location", "", "Follow redirects (the default).",
            set(request.follow_redirects, parse_switch), 'L'},
           {"no-location", "", "Do not follow redirects.", set(request.follow_redirects, negated)},
       },
+      local_cache_flags(options),
       connection_flags(options.connection),
   });
 }
@@ -100,6 +140,12 @@ std::string summary(const Response& head, uint64_t size, SteadyClock::duration e
   std::string line = concat(
       {to_upper(to_string(head.outcome)), " ", std::to_string(head.status), ", ", format_size(size),
        " in ", to_fixed(1000 * to_seconds(elapsed), 1), " ms, age ", format_duration(head.age)});
+  if (head.from_device) {
+    line += ", from the local cache";
+  }
+  if (head.versions_behind > 0) {
+    line += ", versions behind: " + std::to_string(head.versions_behind);
+  }
   if (!head.final_url.empty()) {
     line += ", from " + printable(head.final_url);
   }
@@ -140,6 +186,9 @@ void fetch_to_output(Client& client, const GetOptions& options) {
   };
   download(client, options.request, {start, write});
   output.commit();
+  if (head.from_device && head.outcome == Outcome::stale && !options.verbose && !options.silent) {
+    print_error(concat({"larder: this is a stale copy, ", format_duration(head.age), " old\n"}));
+  }
   progress.reset();
   if (options.verbose) {
     print_error(summary(head, size, SteadyClock::now() - started));
@@ -164,7 +213,7 @@ int get(Arguments arguments) {
   }
   options.request.url = urls->front();
   complete_request(options);
-  Client client(options.connection);
+  Client client = open_client(options);
   try {
     fetch_to_output(client, options);
   } catch (const FailedStatus& failure) {

@@ -19,7 +19,8 @@ Exit status:
   1  any other failure                    6  timeout
   2  bad flag, URL or header              7  too large
   3  proxy unreachable                    8  proxy overloaded
-  4  forbidden, or a token is needed     22  HTTP status of 400 or more, with --fail)";
+  4  forbidden, or a token is needed      9  offline, and not stored
+                                         22  HTTP status of 400 or more, with --fail)";
 
 int exit_status(ErrorCode code) {
   switch (code) {
@@ -41,6 +42,8 @@ int exit_status(ErrorCode code) {
       return 7;
     case ErrorCode::overloaded:
       return 8;
+    case ErrorCode::offline:
+      return 9;
   }
   return 1;
 }

@@ -155,6 +155,7 @@ EngineSettings Config::engine_settings() const {
                           .max_waiters = max_waiters,
                           .allowed_hosts = allowed_hosts,
                           .refresh_ahead = refresh_ahead,
+                          .tracking_bytes = tracking_bytes,
                           .encode_host = encode_international_host};
   std::set<std::string> prefixes;
   for (const NamedPartition& named : partitions) {

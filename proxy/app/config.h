@@ -34,6 +34,7 @@ struct Config {
   std::vector<NamedPartition> partitions;
   MessageLimits limits;
   uint64_t max_waiters = EngineSettings().max_waiters;
+  uint64_t tracking_bytes = EngineSettings().tracking_bytes;
   uint64_t max_buffered = 128 * kMiB;
   std::vector<std::string> allowed_hosts;
   bool refresh_ahead = true;

@@ -26,15 +26,16 @@ http::Url parse_url(std::string_view text) {
   }
 }
 
-std::string parse_host_pattern(std::string_view text) {
-  const std::string_view wildcard = text.starts_with("*.") ? "*." : "";
-  const std::string_view host = text.substr(wildcard.size());
-  if (host.find_first_of("/*@?#") != std::string_view::npos ||
-      (contains(host, ':') && !host.ends_with(']'))) {
-    throw UsageError(quote(text) +
-                     " is not a host; write it like api.example.com or *.example.com");
+std::string parse_host(std::string_view text) {
+  if (text.find_first_of("/*@?#") != std::string_view::npos ||
+      (contains(text, ':') && !text.ends_with(']'))) {
+    throw UsageError(quote(text) + " is not a host; write it like api.example.com");
   }
-  return concat({wildcard, parse_url(concat({"http://", host})).host});
+  return parse_url(concat({"http://", text})).host;
+}
+
+std::string parse_host_pattern(std::string_view text) {
+  return text.starts_with("*.") ? "*." + parse_host(text.substr(2)) : parse_host(text);
 }
 
 std::string parse_certificate_file(std::string_view path) {
@@ -95,6 +96,9 @@ std::vector<Flag> access_flags(Config& config) {
       {"allow-net", "CIDR",
        "Also fetch from these addresses, though they are not public. Repeatable.",
        append_each(config.origin.allowed_networks, Network::parse)},
+      {"allow-private-host", "HOST",
+       "Fetch from this exact name whatever its address, as for a container. Repeatable.",
+       append_each(config.origin.private_hosts, parse_host)},
       {"allow-host", "HOST", "Fetch only from these hosts, like *.example.com. Repeatable.",
        append_each(config.allowed_hosts, parse_host_pattern)},
       {"ca-file", "FILE", "Also trust these PEM certificates for HTTPS origins.",
@@ -122,6 +126,8 @@ std::vector<Flag> limit_flags(Config& config) {
        set_size(config.limits.url_bytes, 64, 64 * kKiB)},
       {"max-buffered", "SIZE", "Memory for calls, bodies and replies in transit (128MiB).",
        set_size(config.max_buffered, kMiB, 1024 * kGiB)},
+      {"tracking-size", "SIZE", "Memory for the flags of objects that phones hold (16MiB).",
+       set(config.tracking_bytes, parse_size)},
       {"max-connections", "N", "Open Thrift connections (16384).",
        set_count(config.rpc.max_connections, 1, kMany)},
       {"max-fetches", "N", "Origin requests under way (2048).",

@@ -84,6 +84,7 @@ void Proxy::drain() {
     }
     log_.info("draining: finishing the calls under way");
     drain_deadline_ = SteadyClock::now() + config_.drain_timeout;
+    engine_.dismiss_watchers();
     server_.drain();
     check_drained();
   });

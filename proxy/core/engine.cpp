@@ -2,7 +2,9 @@
 
 #include "larder/base/text.h"
 #include "larder/cache/http/redirect.h"
+#include "larder/proxy/core/confirmation.h"
 #include "larder/proxy/core/exchange.h"
+#include "larder/proxy/core/vetting.h"
 
 namespace larder::proxy {
 namespace {
@@ -33,7 +35,9 @@ class Engine::Place {
 Engine::Engine(EngineSettings settings, Parts parts)
     : settings_(std::move(settings)),
       parts_(parts),
-      flights_(parts.origin, parts.store, parts.metrics, parts.clock) {}
+      tracker_(settings_.tracking_bytes, random_seed(), [this] { watchers_.wake_soon(); }),
+      watchers_(parts.loop, tracker_, parts.metrics, settings_.max_waiters),
+      flights_(parts.origin, parts.store, tracker_, parts.metrics, parts.clock) {}
 
 void Engine::fetch(Call call, Callback<Reply> done) {
   // The exchange, its flight and the transfer each hold a copy of the URL and headers.
@@ -67,6 +71,31 @@ void Engine::list(const std::string& prefix, std::string cursor, size_t limit,
       done(error);
     }
   });
+}
+
+void Engine::watch(consistency::Position after, Millis wait, Callback<consistency::Notices> done) {
+  loop().post([this, place = take_place(0), after, wait, done = std::move(done)] {
+    watchers_.add(after, wait, done);
+  });
+}
+
+void Engine::confirm(std::vector<consistency::Copy> copies,
+                     Callback<std::vector<consistency::Verdict>> done) {
+  if (copies.size() > consistency::kMostCopiesInBatch) {
+    throw Error(ErrorCode::too_large,
+                "confirm takes at most 256 copies; send the others in another call");
+  }
+  uint64_t bytes = 0;
+  for (const consistency::Copy& copy : copies) {
+    vet_url_length(copy.key, settings_.limits);
+    bytes += copy.key.size() + sizeof copy;
+  }
+  loop().post([this, place = take_place(bytes), copies = std::move(copies),
+               done = std::move(done)] { confirm_copies(*this, copies, done); });
+}
+
+void Engine::dismiss_watchers() {
+  loop().post([this] { watchers_.dismiss(); });
 }
 
 void Engine::refresh(http::Request request) {
@@ -115,6 +144,7 @@ void Engine::store_as_get(const std::string& key, const http::Headers& request,
   auto prepared = http::prepare_to_store({.headers = request}, fetched.response, fetched.timing,
                                          store().rules_for(key));
   if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {
+    tracker_.observe(key, *stored);
     store().put(key, request, std::move(*stored), fetched.elapsed);
   }
 }
@@ -136,6 +166,7 @@ std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
 uint64_t Engine::invalidate(const Selection& selection) {
   ++invalidations_;
   flights_.invalidate(selection);
+  tracker_.invalidate(selection);
   const uint64_t dropped = store().purge(selection);
   parts_.metrics.purged.add(dropped);
   return dropped;

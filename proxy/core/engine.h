@@ -8,6 +8,7 @@
 #include "larder/io/event_loop.h"
 #include "larder/proxy/core/call.h"
 #include "larder/proxy/core/flights.h"
+#include "larder/proxy/core/watchers.h"
 
 namespace larder::proxy {
 
@@ -41,6 +42,13 @@ class Engine {
   void purge(const Selection& selection, Callback<uint64_t> done);
   void list(const std::string& prefix, std::string cursor, size_t limit, Callback<Listing> done);
 
+  void watch(consistency::Position after, Millis wait, Callback<consistency::Notices> done);
+  void confirm(std::vector<consistency::Copy> copies,
+               Callback<std::vector<consistency::Verdict>> done);
+
+  /// Turns watchers away from now on, so that they do not hold up a drain.
+  void dismiss_watchers();
+
   /// Revalidates, in the background, the stored response that answers this request.
   void refresh(http::Request request);
 
@@ -53,6 +61,7 @@ class Engine {
 
   io::EventLoop& loop() const { return parts_.loop; }
   Flights& flights() { return flights_; }
+  consistency::ChangeTracker& tracker() { return tracker_; }
 
   /// Sends a request that the cache takes no part in, and invalidates what it may have changed.
   void pass_through(const http::Url& url, const http::Request& request, Origin::Callback done);
@@ -70,6 +79,8 @@ class Engine {
   Parts parts_;
   std::shared_ptr<std::atomic<uint64_t>> waiters_ = std::make_shared<std::atomic<uint64_t>>(0);
   uint64_t invalidations_ = 0;
+  consistency::ChangeTracker tracker_;
+  Watchers watchers_;
   Flights flights_;
   std::list<std::shared_ptr<Exchange>> exchanges_;
 };

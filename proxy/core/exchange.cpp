@@ -70,9 +70,7 @@ void Exchange::begin_hop(http::Url url) {
   key_ = url_.key();
   vet_url_length(key_, engine_.settings().limits);
   vet_host(url_.host, engine_.settings().allowed_hosts);
-  if (!url_.credentials.empty() && !request.headers.has("Authorization")) {
-    request.headers.add("Authorization", "Basic " + to_base64(url_.credentials));
-  }
+  http::add_url_credentials(url_, request.headers);
   directives_ = http::request_directives(request.headers);
   selecting_.clear();
   waits_left_ = kMostWaits;
@@ -141,7 +139,7 @@ bool Exchange::serve_stored(const http::StoredResponse& stored) {
     engine_.flights().refresh(url_, call_.request, stored);
   }
   const Outcome outcome = reuse == http::Reuse::fresh ? Outcome::hit : Outcome::stale;
-  deliver(reply_from_cache(stored, call_.request, outcome, now));
+  deliver(stamped(reply_from_cache(stored, call_.request, outcome, now), &stored));
   return true;
 }
 
@@ -196,7 +194,10 @@ void Exchange::take_own(const Arrival& arrival) {
                               .stored = !arrival.not_stored,
                               .not_stored = arrival.not_stored};
   const Outcome outcome = arrival.revalidated ? Outcome::revalidated : Outcome::miss;
-  deliver(reply_from_origin(std::move(response), outcome, forwarding));
+  Reply reply = reply_from_origin(std::move(response), outcome, forwarding);
+  deliver(arrival.is_current()
+              ? stamped(std::move(reply), arrival.shareable ? &*arrival.shareable : nullptr)
+              : std::move(reply));
 }
 
 void Exchange::take_shared(const Arrival& arrival) {
@@ -204,7 +205,7 @@ void Exchange::take_shared(const Arrival& arrival) {
   if (!arrival.shareable || !arrival.shareable->fresh_on_arrival) {
     // Waiting again would queue the callers one behind another. A purge is no reason to stop
     // waiting, and a failing origin gets one more try before it gets them all.
-    if (arrival.not_stored != http::NotStored::invalidated) {
+    if (arrival.is_current()) {
       waits_left_ = arrival.is_passing() ? std::min(waits_left_, 1) : 0;
     }
     lookup();
@@ -223,7 +224,8 @@ void Exchange::take_shared(const Arrival& arrival) {
   }
   engine_.store().count_use(key_);
   const Forwarding forwarding{.reason = forward_reason_, .status = arrival.origin_status};
-  deliver(reply_from_cache(shared, request, Outcome::coalesced, now, forwarding));
+  Reply reply = reply_from_cache(shared, request, Outcome::coalesced, now, forwarding);
+  deliver(arrival.is_current() ? stamped(std::move(reply), &shared) : std::move(reply));
 }
 
 // It looks again rather than keep what lookup() found, since that may have been purged meanwhile.
@@ -241,7 +243,8 @@ bool Exchange::serve_stale_instead(int origin_status) {
   }
   engine_.store().count_use(key_);
   const Forwarding forwarding{.reason = forward_reason_, .status = origin_status};
-  deliver(reply_from_cache(*stored, call_.request, Outcome::stale, now, forwarding));
+  deliver(
+      stamped(reply_from_cache(*stored, call_.request, Outcome::stale, now, forwarding), stored));
   return true;
 }
 
@@ -249,6 +252,21 @@ void Exchange::give_up(const Error& error) {
   if (!origin_failed(error.code()) || !serve_stale_instead(0)) {
     finish(error);
   }
+}
+
+// `stored` is the whole response that the reply was made of, if that may be shared.
+Reply Exchange::stamped(Reply reply, const http::StoredResponse* stored) {
+  http::Response& response = reply.response;
+  // One stamp cannot speak for several hops.
+  if (!call_.track || redirects_ > 0 || (call_.follow_redirects && http::is_redirect(response))) {
+    return reply;
+  }
+  reply.stamp = engine_.tracker().retrieve(key_, response.headers, stored);
+  if (call_.known_digest && *call_.known_digest == consistency::digest_of(response)) {
+    reply.body_omitted = true;
+    response.body = {};
+  }
+  return reply;
 }
 
 void Exchange::deliver(Reply reply) {
@@ -261,10 +279,7 @@ void Exchange::deliver(Reply reply) {
   }
   write_was_answered_ = write_was_answered_ || !http::is_safe(call_.request.method);
   if (++redirects_ > http::kMaxRedirects) {
-    throw Error(
-        ErrorCode::origin_broken,
-        concat({url_.origin(), " was still redirecting after ", std::to_string(http::kMaxRedirects),
-                " hops; turn follow_redirects off to see where to"}));
+    throw http::endless_redirects(url_);
   }
   if (timed_out_) {
     throw timeout_error();

@@ -41,6 +41,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void take_shared(const Arrival& arrival);
   bool serve_stale_instead(int origin_status);
   void give_up(const Error& error);
+  Reply stamped(Reply reply, const http::StoredResponse* stored);
   void deliver(Reply reply);
   void finish(Result<Reply> result);
   Error timeout_error() const;

@@ -24,9 +24,11 @@ bool is_for_whole_body(const http::Request& request) {
 
 }  // namespace
 
-Flights::Flights(Origin& origin, Store& store, EngineMetrics& metrics, const Clock& clock)
+Flights::Flights(Origin& origin, Store& store, consistency::ChangeTracker& tracker,
+                 EngineMetrics& metrics, const Clock& clock)
     : origin_(origin),
       store_(store),
+      tracker_(tracker),
       metrics_(metrics),
       clock_(clock),
       not_worth_waiting_until_({.capacity = kRememberedUrls, .policy = "lru"}) {}
@@ -143,8 +145,7 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
       flight->request = http::for_whole_body(std::move(flight->request));
     } else if (status == 304) {
       // It confirms some other body than ours, so ours is out of date and we have none to give.
-      store_.drop_variants(flight->key, flight->request.headers);
-      overtake_older(flight, fetched.response.headers);
+      drop_outdated(flight, fetched.response.headers);
       flight->request = http::with_validators(std::move(flight->request), {});
       flight->validated.reset();
       try {
@@ -182,8 +183,7 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
   if (const auto* reason = std::get_if<http::NotStored>(&prepared)) {
     arrival.not_stored = *reason;
     if (!flight->overtaken && shows_a_change(*flight, response.status)) {
-      store_.drop_variants(key, request.headers);
-      overtake_older(flight, response.headers);
+      drop_outdated(flight, response.headers);
     }
     return;
   }
@@ -194,6 +194,7 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
     arrival.not_stored = http::NotStored::status;
   } else {
     arrival.not_stored = store_.put(key, request.headers, *arrival.shareable, fetched.elapsed);
+    tracker_.observe(key, *arrival.shareable);
     overtake_older(flight, response.headers);
   }
 }
@@ -204,6 +205,15 @@ bool Flights::shows_a_change(const Flight& flight, int status) {
     return flight.validated || is_for_whole_body(flight.request);
   }
   return (status < 400 && status != 304) || status == 404 || status == 410;
+}
+
+void Flights::drop_outdated(FlightList::iterator flight, const http::Headers& response) {
+  store_.drop_variants(flight->key, flight->request.headers);
+  // What one signed-in caller is told says nothing about the copies that others hold.
+  if (!flight->request.headers.has("Authorization")) {
+    tracker_.observe_loss(flight->key);
+  }
+  overtake_older(flight, response);
 }
 
 // An older request that is answered later must not bring an older body back.

@@ -4,6 +4,7 @@
 #include <list>
 #include <unordered_map>
 
+#include "larder/cache/consistency/change_tracker.h"
 #include "larder/proxy/core/origin.h"
 #include "larder/proxy/core/store.h"
 
@@ -19,10 +20,12 @@ struct Arrival {
   std::optional<http::StoredResponse> shareable;
   std::optional<http::NotStored> not_stored;
 
+  /// False when a purge or a newer response came first.
+  bool is_current() const { return not_stored != http::NotStored::invalidated; }
+
   /// Whether a failure or purge spoiled this response, which says nothing about the next one.
   bool is_passing() const {
-    return origin_status >= 500 || origin_status == 408 || origin_status == 429 ||
-           not_stored == http::NotStored::invalidated;
+    return origin_status >= 500 || origin_status == 408 || origin_status == 429 || !is_current();
   }
 };
 
@@ -38,7 +41,8 @@ class Flights {
     virtual void land(const Result<Arrival>& result, bool own) = 0;
   };
 
-  Flights(Origin& origin, Store& store, EngineMetrics& metrics, const Clock& clock);
+  Flights(Origin& origin, Store& store, consistency::ChangeTracker& tracker, EngineMetrics& metrics,
+          const Clock& clock);
 
   /// Sends the request, to validate `stored` if there is one. The flight goes on, and fills the
   /// cache, even when all passengers have gone. Throws like Origin::fetch().
@@ -79,6 +83,7 @@ class Flights {
   void receive(FlightList::iterator flight, Result<Fetched> result);
   void keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival);
   static bool shows_a_change(const Flight& flight, int status);
+  void drop_outdated(FlightList::iterator flight, const http::Headers& response);
   void overtake_older(FlightList::iterator flight, const http::Headers& response);
   bool stored_outranks_error(const Flight& flight);
   void remember_usefulness(const Flight& flight, const Arrival& arrival);
@@ -87,6 +92,7 @@ class Flights {
 
   Origin& origin_;
   Store& store_;
+  consistency::ChangeTracker& tracker_;
   EngineMetrics& metrics_;
   const Clock& clock_;
   std::unordered_map<std::string, FlightList> by_key_;  // Oldest first. Origin bounds the total.

@@ -19,7 +19,7 @@ HitPath::HitPath(Engine& engine, size_t thread)
 std::optional<Reply> HitPath::answer(const Call& call) {
   const http::Request& request = call.request;
   const http::Directives directives = http::request_directives(request.headers);
-  if (http::bypasses_cache(request, directives)) {
+  if (call.track || http::bypasses_cache(request, directives)) {
     return std::nullopt;
   }
   const TimePoint now = engine_.clock().now();

@@ -6,6 +6,7 @@
 
 #include "larder/base/error.h"
 #include "larder/base/outcome.h"
+#include "larder/cache/consistency/messages.h"
 #include "larder/cache/http/storing.h"
 
 namespace larder::proxy {
@@ -16,6 +17,8 @@ struct Reply {
   Seconds age{};
   std::optional<http::NotStored> not_stored;
   std::string final_url;  ///< Empty unless redirects were followed.
+  std::optional<consistency::Stamp> stamp;
+  bool body_omitted = false;
 };
 
 template <class T>

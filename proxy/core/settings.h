@@ -36,6 +36,8 @@ struct EngineSettings {
   /// "example.com" or "*.example.com". Empty allows every host.
   std::vector<std::string> allowed_hosts;
   bool refresh_ahead = true;
+  /// For the records of what clients with caches of their own have fetched.
+  uint64_t tracking_bytes = 16 * kMiB;
   http::HostEncoder encode_host = nullptr;
 };
 

@@ -7,13 +7,15 @@
 #include <vector>
 
 #include "larder/cache/cache.h"
+#include "larder/cache/http/selection.h"
 #include "larder/proxy/core/heap_trimmer.h"
 #include "larder/proxy/core/memory_budget.h"
-#include "larder/proxy/core/selection.h"
 #include "larder/proxy/core/settings.h"
 #include "larder/proxy/observe/metrics.h"
 
 namespace larder::proxy {
+
+using http::Selection;
 
 /// Everything that is stored under one URL. Immutable but for `hits`.
 struct Object {

@@ -106,6 +106,8 @@ void add_engine(Page& page, const EngineMetrics& engine) {
     const auto reason = static_cast<http::NotStored>(i);
     page.add(engine.not_stored[reason].value(), label("reason", to_string(reason)));
   }
+  page.gauge("watchers", "Clients that are waiting for notices of changes.")
+      .add(engine.watchers.value());
   page.counter("purged_total", "Responses dropped from memory by purges and writes.")
       .add(engine.purged.value());
 }

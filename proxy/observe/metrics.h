@@ -72,6 +72,7 @@ struct EngineMetrics {
   PerValue<http::NotStored, Counter, http::kNotStoredReasons> not_stored;
   Counter refreshes;
   Counter purged;
+  Counter watchers;
 };
 
 struct PartitionUsage {

@@ -142,6 +142,10 @@ class CurlOrigin final : public Origin {
     if (addresses.empty()) {
       throw Error(ErrorCode::origin_unreachable, quote(host) + " has no address");
     }
+    const std::vector<std::string>& exempt = settings_.private_hosts;
+    if (std::find(exempt.begin(), exempt.end(), host) != exempt.end()) {
+      return addresses;
+    }
     const std::string first = addresses.front().to_string();
     std::erase_if(addresses, [&](const IpAddress& address) {
       return !is_allowed(address, settings_.allowed_networks);

@@ -9,10 +9,11 @@
 namespace larder::proxy {
 
 struct OriginSettings {
-  std::vector<Network> allowed_networks;  ///< Besides the public internet.
-  std::string ca_file;                    ///< Authorities besides the system's.
-  Millis connect_timeout = Seconds(10);   ///< For the name, and again for TCP and TLS.
-  Millis timeout = Seconds(30);           ///< For one whole fetch.
+  std::vector<Network> allowed_networks;   ///< Besides the public internet.
+  std::vector<std::string> private_hosts;  ///< Names that may resolve to any address.
+  std::string ca_file;                     ///< Authorities besides the system's.
+  Millis connect_timeout = Seconds(10);    ///< For the name, and again for TCP and TLS.
+  Millis timeout = Seconds(30);            ///< For one whole fetch.
   uint64_t max_fetches = 2048;
   uint64_t max_fetches_per_origin = 1024;
   MessageLimits limits;

@@ -30,6 +30,7 @@ Transfer::Transfer(const Context& context, const http::Url& url, const http::Req
     : context_(context),
       url_(url),
       request_(request),
+      addresses_(addresses),
       reader_(request, context.settings.limits, context.budget),
       timing_{context.clock.now(), context.clock.now()} {
   if (!handle_) {
@@ -39,7 +40,7 @@ Transfer::Transfer(const Context& context, const http::Url& url, const http::Req
   set(CURLOPT_ERRORBUFFER, detail_.data());
   set(CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(context.settings.connect_timeout.count()));
   set(CURLOPT_TCP_KEEPALIVE, 1L);
-  set_destination(addresses);
+  set_destination();
   if (url.scheme == "https") {
     set_tls(allow_http2);
   }
@@ -70,7 +71,7 @@ bool Transfer::succeeds(Step step) noexcept {
   return false;
 }
 
-void Transfer::set_destination(const Addresses& addresses) {
+void Transfer::set_destination() {
   set(CURLOPT_URL, url_.key().c_str());
   set(CURLOPT_PATH_AS_IS, 1L);
   set(CURLOPT_PROTOCOLS_STR, "http,https");
@@ -79,7 +80,7 @@ void Transfer::set_destination(const Addresses& addresses) {
   set(CURLOPT_QUICK_EXIT, 1L);
   if (!IpAddress::parse(url_.host)) {
     std::vector<std::string> texts;
-    for (const IpAddress& address : addresses) {
+    for (const IpAddress& address : addresses_) {
       texts.push_back(address.is_ipv4() ? address.to_string() : "[" + address.to_string() + "]");
     }
     // The plus lets the entry expire from libcurl's table.
@@ -168,7 +169,7 @@ void Transfer::set_callbacks() {
   const curl_opensocket_callback on_open = [](void* user, curlsocktype, curl_sockaddr* peer) {
     auto& self = *static_cast<Transfer*>(user);
     const std::optional<IpAddress> address = IpAddress::from(peer->addr);
-    if (!address || !is_allowed(*address, self.context_.settings.allowed_networks)) {
+    if (!address || std::count(self.addresses_.begin(), self.addresses_.end(), *address) == 0) {
       return CURL_SOCKET_BAD;
     }
     const int socket = ::socket(peer->family, peer->socktype | SOCK_CLOEXEC, peer->protocol);

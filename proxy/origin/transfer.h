@@ -24,7 +24,7 @@ class Transfer {
     CURLSH* tls_sessions;
   };
 
-  /// `url` and `request` must outlive the transfer. It connects to `addresses` only.
+  /// The arguments must outlive the transfer. It connects to `addresses` only.
   Transfer(const Context& context, const http::Url& url, const http::Request& request,
            const Addresses& addresses, bool allow_http2);
   Transfer(const Transfer&) = delete;
@@ -49,7 +49,7 @@ class Transfer {
   template <class Step>
   bool succeeds(Step step) noexcept;
 
-  void set_destination(const Addresses& addresses);
+  void set_destination();
   void set_tls(bool allow_http2);
   void set_method();
   void set_headers();
@@ -60,6 +60,7 @@ class Transfer {
   const Context& context_;
   const http::Url& url_;
   const http::Request& request_;
+  const Addresses& addresses_;
   ResponseReader reader_;
   http::Timing timing_;
   int attempts_ = 0;

@@ -5,7 +5,8 @@
 #include <optional>
 
 #include "larder/io/event_loop.h"
-#include "larder/proxy/rpc/dispatcher.h"
+#include "larder/proxy/core/memory_budget.h"
+#include "larder/proxy/rpc/caller.h"
 #include "larder/proxy/rpc/stream.h"
 
 namespace larder::proxy {

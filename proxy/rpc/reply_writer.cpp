@@ -15,6 +15,7 @@ struct Type {
   uint8_t binary;
   uint8_t compact;
 };
+constexpr Type kTrue{2, 1};
 constexpr Type kI32{8, 5};
 constexpr Type kI64{10, 6};
 constexpr Type kString{11, 8};
@@ -22,7 +23,7 @@ constexpr Type kStruct{12, 12};
 constexpr Type kList{15, 9};
 
 // More than all the fixed parts of a reply, or of one header, take in either protocol.
-constexpr size_t kReplyOverhead = 128;
+constexpr size_t kReplyOverhead = 192;
 constexpr size_t kHeaderOverhead = 16;
 
 // Writes one reply, through a bare pointer into room that was made beforehand.
@@ -61,6 +62,13 @@ class Writer {
       big_endian<2>(uint32_t{type.compact} << 8);
     } else {
       byte((id - previous) << 4 | type.compact);
+    }
+  }
+
+  void true_field(uint32_t id, uint32_t previous) {
+    field(kTrue, id, previous);
+    if constexpr (!kCompact) {
+      byte(1);
     }
   }
 
@@ -149,6 +157,33 @@ size_t copied_bytes(const http::Body& body) {
 }
 
 template <Protocol kProtocol>
+void write_optional_fields(Writer<kProtocol>& writer, const Reply& reply, std::string_view reason) {
+  uint32_t previous = 5;
+  if (!reply.final_url.empty()) {
+    writer.field(kString, 6, std::exchange(previous, 6));
+    writer.string(reply.final_url);
+  }
+  if (!reason.empty()) {
+    writer.field(kString, 7, std::exchange(previous, 7));
+    writer.string(reason);
+  }
+  if (const std::optional<consistency::Stamp>& stamp = reply.stamp) {
+    writer.field(kStruct, 8, std::exchange(previous, 8));
+    uint32_t id = 0;
+    for (const uint64_t value :
+         {stamp->position.epoch, stamp->position.sequence, stamp->object, stamp->changes}) {
+      writer.field(kI64, id + 1, id);
+      writer.template integer<8>(static_cast<int64_t>(value));
+      ++id;
+    }
+    writer.end_struct();
+  }
+  if (reply.body_omitted) {
+    writer.true_field(9, previous);
+  }
+}
+
+template <Protocol kProtocol>
 void write_response_as(OutputQueue& output, bool framed, const wire::MessageHeader& call,
                        const Reply& reply) {
   const http::Response& response = reply.response;
@@ -177,15 +212,7 @@ void write_response_as(OutputQueue& output, bool framed, const wire::MessageHead
   writer.template integer<4>(static_cast<int64_t>(reply.outcome));
   writer.field(kI64, 5, 4);
   writer.template integer<8>(reply.age.count());
-  uint32_t previous = 5;
-  if (!reply.final_url.empty()) {
-    writer.field(kString, 6, std::exchange(previous, 6));
-    writer.string(reply.final_url);
-  }
-  if (!reason.empty()) {
-    writer.field(kString, 7, std::exchange(previous, 7));
-    writer.string(reason);
-  }
+  write_optional_fields(writer, reply, reason);
   writer.end_struct();
   writer.end_struct();
   writer.end_reply();

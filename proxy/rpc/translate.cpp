@@ -40,6 +40,10 @@ void translate(wire::Request& request, MemoryBudget& budget, Call& call) {
   if (request.__isset.body) {
     call.request.body = budget.track(std::move(request.body));
   }
+  call.track = request.__isset.track && request.track;
+  if (request.__isset.known_digest) {
+    call.known_digest = static_cast<uint64_t>(request.known_digest);
+  }
   call.follow_redirects = !request.__isset.follow_redirects || request.follow_redirects;
   if (request.__isset.timeout_ms && request.timeout_ms < 0) {
     throw Error(ErrorCode::invalid_request,

@@ -7,7 +7,7 @@ namespace larder::proxy {
 Worker::Worker(const RpcContext& context, const Tokens& tokens, size_t thread)
     : context_(context),
       tokens_(tokens),
-      dispatcher_(make_dispatcher(context, tokens, thread)),
+      dispatcher_(context, tokens, thread),
       read_buffer_(64 * kKiB),
       ticker_(loop_, [this] { on_tick(); }),
       reaper_(loop_, [this] { destroy_retired(); }) {

@@ -37,7 +37,7 @@ class Worker {
   // These are for its connections.
 
   const RpcContext& context() const { return context_; }
-  Dispatcher& dispatcher() { return *dispatcher_; }
+  Dispatcher& dispatcher() { return dispatcher_; }
   wire::ScanLimits scan_limits() const;
   std::span<char> read_buffer() { return read_buffer_; }
   bool draining() const { return draining_; }
@@ -56,7 +56,7 @@ class Worker {
   const RpcContext& context_;
   const Tokens& tokens_;
   io::EventLoop loop_;
-  std::unique_ptr<Dispatcher> dispatcher_;
+  Dispatcher dispatcher_;
   std::vector<char> read_buffer_;
   std::unordered_map<Connection*, std::shared_ptr<Connection>> connections_;
   std::vector<Connection*> retired_;

@@ -40,7 +40,7 @@ TEST(TextDecoder, JoinsACharacterThatIsSplitBetweenPieces) {
 }
 
 TEST(TokenFile, HoldsOneLine) {
-  const test::TemporaryFolder folder;
+  const test::ScratchFolder folder;
   EXPECT_EQ(read_token_file(folder.write("a", "\xef\xbb\xbfsecret\r\n")), "secret");
   EXPECT_SAYS(read_token_file(folder.write("b", "\n")), "one token");
   EXPECT_SAYS(read_token_file(folder.write("c", "one\ntwo\n")), "one token");

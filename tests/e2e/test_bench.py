@@ -67,6 +67,20 @@ class Bench(harness.TestCase):
     def test_micro_times_every_policy(self):
         self.assertEqual(len(rows_of(bench("micro", "--entries", "100", "--format", "csv"))), 15)
 
+    def test_the_flash_filter_meets_its_goals_on_a_feed(self):
+        feed, *_ = rows_of(bench("flash", "--format", "csv"))
+        self.assertLessEqual(float(feed["bytes_change"]), -0.93)
+        self.assertLessEqual(float(feed["writes_change"]), -0.65)
+        self.assertLessEqual(float(feed["downloads_change"]), 0.02)
+
+    def test_in_the_saccs_study_a_phone_without_a_cache_downloads_everything(self):
+        without, usual = [rows_of(bench("saccs", "--policy", "lru", "--duration", "1h",
+                                        "--cache-size", size, "--format", "csv"))[0]
+                          for size in ["0", "300K"]]
+        self.assertEqual((float(without["hits"]), float(without["downloads"])), (0, 1))
+        self.assertGreater(float(usual["hits"]), 0.1)
+        self.assertLess(float(usual["bytes"]), float(without["bytes"]))
+
     def test_luv_keeps_what_was_slow_to_fetch(self):
         origin = self.start_origin("--sizes", "10K")
         for policy, outcome in [("luv", "HIT"), ("lru", "MISS")]:

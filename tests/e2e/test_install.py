@@ -18,6 +18,8 @@ class Install(harness.TestCase):
         url = self.start_origin("--sizes", "100")
         self.assertEqual(run(app / "build/get", "127.0.0.1", proxy.port, url).stdout,
                          b"MISS 200 100 bytes\nHIT 200 100 bytes\n")
+        self.assertEqual(run(app / "build/phone", proxy.address, app / "cache", url).stdout,
+                         b"100 bytes\n100 bytes, stale\n")
         self.assertIn(b"slow to make", run(app / "build/memoize").stdout)
         looked_for = (app / "build/CMakeCache.txt").read_text().lower()
         for library in PROXY_ONLY:
@@ -37,7 +39,7 @@ class Install(harness.TestCase):
         proxy = self.start_proxy("--config", root / "etc/larder/larder.toml",
                                  programs=root / "usr/bin")
         self.check_outside_project(proxy, f"-DCMAKE_PREFIX_PATH={root}/usr")
-        self.assertIn(b"50.0% of requests", proxy.larder("stats").stdout)
+        self.assertIn(b"66.7% of requests", proxy.larder("stats").stdout)
 
     def test_a_git_url(self):
         # A repository of the files as they are now, committed or not.

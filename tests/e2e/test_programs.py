@@ -61,6 +61,21 @@ class Programs(harness.TestCase):
         self.assertEqual(json.loads(proxy.larder("list", "--json").stdout)["url"], url)
         self.assertEqual(proxy.larder("purge", url).stdout, b"purged 1\n")
 
+    def test_a_cache_folder_is_confirmed_served_offline_and_emptied_by_a_change(self):
+        origin, proxy = self.start_origin(), self.start_proxy()
+
+        def get(path, *flags):
+            result = proxy.larder("get", "-v", "--cache-dir", self.folder / "cache", *flags,
+                                  origin + path, check=False)
+            return result.returncode or result.stderr.split()[0].decode()
+
+        self.assertEqual([get("/a"), get("/a"), get("/a", "--offline"), get("/b", "--offline")],
+                         ["MISS", "REVALIDATED", "STALE", 9])
+        proxy.larder("purge", origin + "/a")
+        self.assertEqual([get("/a", "--tolerance", "1"), get("/a")], ["STALE", "MISS"])
+        proxy.stop()
+        self.assertEqual([get("/a"), get("/b")], ["STALE", 3])
+
     def test_sigterm_lets_a_call_finish_and_the_log_is_json(self):
         origin, proxy = self.start_origin("--delay", "1s"), self.start_proxy("--log-format", "json")
         with concurrent.futures.ThreadPoolExecutor() as pool:

@@ -64,6 +64,14 @@ TEST_F(Access, EachHopAndEachAddressOfANameIsVetted) {
   EXPECT_EQ(origin_.connection_count(), 0);
 }
 
+TEST_F(Access, APrivateHostIsAllowedByItsNameAlone) {
+  restart({"--allow-net", "", "--allow-private-host=origin"});
+  const std::string port = std::to_string(origin_.endpoint().port);
+  EXPECT_EQ(get("http://origin:" + port).status, 404);
+  EXPECT_ERROR(get("http://other:" + port), forbidden);
+  EXPECT_ERROR(get(origin_.url("/")), forbidden);
+}
+
 TEST_F(Access, TheHostListIsExactOrByWildcard) {
   restart({"--allow-host=API.test", "--allow-host=*.cdn.test"});
   const std::string port = std::to_string(origin_.endpoint().port);
@@ -106,7 +114,7 @@ TEST_F(Access, ACallerCannotChooseTheHostOrTheFraming) {
 }
 
 TEST_F(Access, TokensSeparateStrangersCallersAndAdmins) {
-  const TemporaryFolder folder;
+  const ScratchFolder folder;
   restart({"--token-file", folder.write("token", "caller\n"), "--admin-token-file",
            folder.write("admin", "admin\n")});
   const auto with_token = [&](const std::string& token) {

@@ -13,7 +13,7 @@ class ConfigTest : public ::testing::Test {
     return load_config(flags, environment).value();
   }
 
-  test::TemporaryFolder folder_;
+  test::ScratchFolder folder_;
 };
 
 TEST_F(ConfigTest, DefaultsAreSafe) {

@@ -47,7 +47,7 @@ TEST_F(Operating, ListingPagesThroughEverythingOnce) {
 }
 
 TEST_F(Operating, APartitionHasItsOwnSizePolicyAndLifetime) {
-  const TemporaryFolder folder;
+  const ScratchFolder folder;
   restart({"--cache-size=1M", "--config",
            folder.write("larder.toml", "[partition.feed]\nprefix = '" + origin_.url("/feed/") +
                                            "'\nsize = '32K'\npolicy = 'fifo'\nttl = '5s'\n")});
@@ -85,7 +85,7 @@ TEST_F(Operating, AOneMebibyteCacheHoldsAHalfMebibytePage) {
 
 TEST_F(Operating, TheAccessLogHasOneLineACallAndNoCredentials) {
   for (const std::string format : {"text", "json"}) {
-    const TemporaryFolder folder;
+    const ScratchFolder folder;
     const std::string path = folder.path() + "/access.log";
     restart({"--access-log", path, "--log-format", format});
     const std::string host = origin_.endpoint().to_string();

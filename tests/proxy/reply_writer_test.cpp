@@ -3,6 +3,7 @@
 #include "larder/cache/random.h"
 #include "larder/generated/CacheProxy.h"
 #include "larder/idl/codec.h"
+#include "larder/idl/consistency.h"
 #include "larder/tests/support/expect.h"
 
 namespace larder::proxy {
@@ -28,6 +29,10 @@ Reply random_reply(Random& random) {
   if (random.below(2) == 0) {
     reply.not_stored = http::NotStored::no_store;
   }
+  if (random.below(2) == 0) {
+    reply.stamp = {{random.next(), random.next()}, random.next(), random.below(9)};
+  }
+  reply.body_omitted = random.below(2) == 0;
   return reply;
 }
 
@@ -48,6 +53,12 @@ wire::CacheProxy_get_result generated_result(const Reply& reply) {
   }
   if (reply.not_stored) {
     response.__set_not_stored_reason("no-store");
+  }
+  if (reply.stamp) {
+    response.__set_stamp(wire::to_wire(*reply.stamp));
+  }
+  if (reply.body_omitted) {
+    response.__set_body_omitted(true);
   }
   return result;
 }

@@ -1,11 +1,8 @@
 #include "larder/tests/support/helpers.h"
 
-#include <cstdlib>
-#include <filesystem>
 #include <thread>
 
 #include "larder/base/clock.h"
-#include "larder/base/files.h"
 #include "larder/base/text.h"
 
 namespace larder::test {
@@ -45,24 +42,6 @@ http::Headers headers_from(std::string_view lines) {
     http::add_header_line(line, headers);
   }
   return headers;
-}
-
-TemporaryFolder::TemporaryFolder()
-    : path_(std::filesystem::temp_directory_path() / "larder-test-XXXXXX") {
-  if (::mkdtemp(path_.data()) == nullptr) {
-    throw std::runtime_error("cannot make a temporary folder");
-  }
-}
-
-TemporaryFolder::~TemporaryFolder() {
-  std::error_code ignored;
-  std::filesystem::remove_all(path_, ignored);
-}
-
-std::string TemporaryFolder::write(std::string_view name, std::string_view content) const {
-  std::string file = concat({path_, "/", name});
-  write_file(file, content);
-  return file;
 }
 
 }  // namespace larder::test

@@ -7,6 +7,7 @@
 
 #include "larder/base/error.h"
 #include "larder/cache/http/headers.h"
+#include "larder/workloads/scratch_folder.h"
 
 namespace larder::test {
 
@@ -22,21 +23,6 @@ std::string message_of(const std::function<void()>& action);
 /// Headers from lines like "Name: value\nOther: value".
 http::Headers headers_from(std::string_view lines);
 
-/// A folder that is removed with its content.
-class TemporaryFolder {
- public:
-  TemporaryFolder();
-  TemporaryFolder(const TemporaryFolder&) = delete;
-  TemporaryFolder& operator=(const TemporaryFolder&) = delete;
-  ~TemporaryFolder();
-
-  const std::string& path() const { return path_; }
-
-  /// Returns the file's path.
-  std::string write(std::string_view name, std::string_view content) const;
-
- private:
-  std::string path_;
-};
+using workloads::ScratchFolder;
 
 }  // namespace larder::test

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include "larder/io/process.h"
 #include "larder/proxy/app/proxy.h"
 #include "larder/tests/support/helpers.h"
 #include "larder/tests/support/socket.h"
@@ -42,6 +43,7 @@ struct RunningProxy::Running {
 
 RunningProxy::RunningProxy(const std::vector<std::string>& flags, const Clock& clock, Names names) {
   std::signal(SIGPIPE, SIG_IGN);
+  io::raise_open_file_limit();
   running_ = std::make_unique<Running>(flags, clock, std::move(names));
 }
 

@@ -44,7 +44,7 @@ TEST(Sizes, ComeFromADistributionOrAList) {
   std::vector<uint64_t> sizes = make("loop:keys=2001", 2001, "lognormal:10000:1.5").sizes;
   std::sort(sizes.begin(), sizes.end());
   EXPECT_NEAR(static_cast<double>(sizes[1000]), 10'000, 1500);
-  const test::TemporaryFolder folder;
+  const test::ScratchFolder folder;
   EXPECT_EQ(make("loop", 3, "@" + folder.write("a", "size\r\n5\r\n\r\n2K")).sizes,
             (std::vector<uint64_t>{5, 2048, 5}));
   EXPECT_SAYS(make("loop", 3, "@" + folder.write("b", "5\n1.234\n")), "line 2");

@@ -31,7 +31,7 @@ class TraceReader : public ::testing::Test {
     return read_file(path, UINT32_MAX);
   }
 
-  test::TemporaryFolder folder_;
+  test::ScratchFolder folder_;
 };
 
 std::string utf16(std::string_view ascii) {

@@ -10,5 +10,7 @@ int sweep(Arguments arguments);
 int run(Arguments arguments);
 int origin(Arguments arguments);
 int micro(Arguments arguments);
+int saccs(Arguments arguments);
+int flash(Arguments arguments);
 
 }  // namespace larder::workloads::cli

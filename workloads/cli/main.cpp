@@ -26,6 +26,8 @@ int dispatch(Arguments arguments) {
           {"run", "Drive a live proxy, and measure hit rate and response time.", run},
           {"origin", "Serve the demo origin.", origin},
           {"micro", "Time each policy's operations.", micro},
+          {"saccs", "Simulate phones that keep their caches consistent.", saccs},
+          {"flash", "Count what the phone client writes to flash.", flash},
       },
       kExamples);
 }

@@ -6,7 +6,7 @@
 #include "larder/cache/http/headers.h"
 #include "larder/cache/http/url.h"
 
-namespace larder::proxy {
+namespace larder::http {
 
 /// Which responses a purge is for. A value type.
 struct Selection {
@@ -16,15 +16,16 @@ struct Selection {
   std::string value;
 
   /// The same selection in terms of cache keys. Throws Error (invalid_request).
-  Selection normalised(http::HostEncoder encode_host) const;
+  Selection normalised(HostEncoder encode_host) const;
 
   /// For a normalised selection.
-  bool matches(std::string_view key, const http::Headers& response) const;
+  bool matches(std::string_view key, const Headers& response) const;
+  bool matches_tagged(std::string_view key, std::string_view tags) const;
 
   bool operator==(const Selection&) const = default;
 };
 
-/// The words of the Surrogate-Key header.
-std::vector<std::string_view> tags_of(const http::Headers& response);
+/// The words of the Surrogate-Key header, with spaces between them.
+std::string tags_of(const Headers& response);
 
-}  // namespace larder::proxy
+}  // namespace larder::http

@@ -1,0 +1,157 @@
+#include "larder/cache/consistency/change_tracker.h"
+
+#include <utility>
+
+#include "larder/base/text.h"
+
+namespace larder::consistency {
+namespace {
+
+constexpr size_t kKeptNotices = 4096;
+constexpr size_t kMostVariants = 8;
+
+uint64_t variant_of(const http::StoredResponse& stored) {
+  uint64_t hash = 0;
+  for (const http::Header field : stored.selecting) {
+    hash = hash_bytes(field.value, hash_bytes(field.name, hash));
+  }
+  return hash;
+}
+
+// Variants may have different tags, and a purge of any of them must find the record.
+std::string merge_tags(const std::string& known, const std::string& more) {
+  std::vector<std::string_view> words = split(known, ' ');
+  for (const std::string_view word : split(more, ' ')) {
+    if (std::find(words.begin(), words.end(), word) == words.end()) {
+      words.push_back(word);
+    }
+  }
+  return join(words, " ");
+}
+
+}  // namespace
+
+ChangeTracker::ChangeTracker(uint64_t table_bytes, uint64_t seed, std::function<void()> on_notice)
+    : random_(seed),
+      on_notice_(std::move(on_notice)),
+      position_{.epoch = random_.next()},
+      records_(
+          {.capacity = table_bytes,
+           .policy = "lru",
+           .count_overhead = true,
+           .seed = hash_bytes("keys", seed),
+           .on_evict = [this](std::string_view key) { announce(*records_.find(key), false); }}) {}
+
+Stamp ChangeTracker::retrieve(const std::string& key, const http::Headers& headers,
+                              const http::StoredResponse* stored) {
+  std::shared_ptr<const Record> record = records_.get(key);
+  std::string tags = merge_tags(record ? record->tags : "", http::tags_of(headers));
+  bool is_kept = true;
+  if (!record || record->tags != tags) {
+    Record updated = record ? *record : Record{.object = random_.next()};
+    updated.tags = std::move(tags);
+    record = std::make_shared<const Record>(std::move(updated));
+    const uint64_t size = heap_bytes(sizeof(Record) + 16) + heap_bytes(record->tags.size()) +
+                          heap_bytes(kMostVariants * sizeof(Content));
+    is_kept = records_.put(key, record, {.size = size});
+  }
+  if (stored != nullptr) {
+    note_content(*record, *stored);
+  }
+  record->flagged = true;
+  const Stamp stamp{position_, record->object, record->changes};
+  if (!is_kept) {
+    announce(*record, false);
+  }
+  return stamp;
+}
+
+std::optional<Verdict> ChangeTracker::confirm(const Copy& copy) {
+  const std::shared_ptr<const Record> record = records_.get(copy.key);
+  if (!record || record->object != copy.object || record->changes < copy.changes) {
+    return std::nullopt;
+  }
+  record->flagged = true;
+  const uint64_t behind = std::min<uint64_t>(record->changes - copy.changes, kFarBehind);
+  return Verdict{Stamp{position_, copy.object, copy.changes}, static_cast<uint32_t>(behind)};
+}
+
+void ChangeTracker::observe(const std::string& key, const http::StoredResponse& stored) {
+  if (const auto record = records_.find(key)) {
+    note_content(*record, stored);
+  }
+}
+
+void ChangeTracker::observe_loss(const std::string& key) {
+  if (const auto record = records_.find(key); record && !(*record).contents.empty()) {
+    change(*record);
+  }
+}
+
+void ChangeTracker::invalidate(const http::Selection& selection) {
+  if (selection.kind != http::Selection::Kind::url) {
+    records_.scan(0, SIZE_MAX, [&](std::string_view key, const Record& record) {
+      if (selection.matches_tagged(key, record.tags)) {
+        change(record);
+      }
+    });
+  } else if (const auto record = records_.find(selection.value)) {
+    change(*record);
+  }
+}
+
+void ChangeTracker::reset() {
+  const uint64_t capacity = records_.capacity();
+  records_.resize(0);
+  records_.resize(capacity);
+  recent_.clear();
+  position_ = {.epoch = random_.next()};
+  on_notice_();
+}
+
+Notices ChangeTracker::notices_after(Position position) const {
+  const uint64_t missed = position_.sequence - position.sequence;
+  if (position.epoch != position_.epoch || missed > recent_.size()) {
+    return {.position = position_, .gap = true};
+  }
+  return {position_, false, {recent_.end() - static_cast<std::ptrdiff_t>(missed), recent_.end()}};
+}
+
+void ChangeTracker::note_content(const Record& record, const http::StoredResponse& stored) {
+  const Content content{variant_of(stored), digest_of(stored.response)};
+  std::vector<Content>& contents = record.contents;
+  const auto known = std::find_if(contents.begin(), contents.end(), [&](const Content& other) {
+    return other.variant == content.variant;
+  });
+  if (known != contents.end()) {
+    if (known->digest == content.digest) {
+      return;
+    }
+    change(record);
+  }
+  if (contents.size() == kMostVariants) {
+    contents.erase(contents.begin());
+  }
+  contents.push_back(content);
+}
+
+// The contents are forgotten, so that a write and the fetch that follows it count as one version.
+void ChangeTracker::change(const Record& record) {
+  ++record.changes;
+  record.contents.clear();
+  announce(record, true);
+}
+
+void ChangeTracker::announce(const Record& record, bool changed) {
+  if (!std::exchange(record.flagged, false)) {
+    return;
+  }
+  if (recent_.size() == kKeptNotices) {
+    recent_.pop_front();
+  }
+  recent_.push_back({record.object, changed});
+  ++position_.sequence;
+  on_notice_();
+}
+
+}  // namespace larder::consistency

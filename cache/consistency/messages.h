@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "larder/cache/hash.h"
+#include "larder/cache/http/message.h"
+
+// What a proxy and its clients' caches tell each other to stay consistent (SACCS; Wang et al.).
+// All are value types; idl/larder.thrift has their wire forms.
+namespace larder::consistency {
+
+/// A place in a proxy's stream of notices.
+struct Position {
+  uint64_t epoch = 0;     ///< Random, and new whenever the proxy has forgotten what it tracked.
+  uint64_t sequence = 0;  ///< The number of notices so far.
+};
+
+/// Says which version a copy is, and from when on its holder will hear of a change.
+struct Stamp {
+  Position position;
+  uint64_t object = 0;   ///< Random, so that it means nothing to those who never fetched the URL.
+  uint64_t changes = 0;  ///< How often the object had changed.
+};
+
+struct Notice {
+  uint64_t object = 0;
+  /// False when the proxy has merely stopped tracking the object.
+  bool changed = true;
+};
+
+struct Notices {
+  Position position;  ///< After the last of them.
+  /// Some were lost, and there are none here.
+  bool gap = false;
+  std::vector<Notice> notices;
+};
+
+/// A client's question whether its copy is still good.
+struct Copy {
+  std::string key;
+  uint64_t digest = 0;
+  uint64_t object = 0;
+  uint64_t changes = 0;
+  /// It was fetched without headers, so the proxy can fetch the same to compare.
+  bool plain = false;
+};
+
+inline constexpr size_t kMostCopiesInBatch = 256;
+
+/// Known to differ, by how many versions nobody knows.
+inline constexpr uint32_t kFarBehind = INT32_MAX;
+
+struct Verdict {
+  /// The copy's own version, and the present position. Nothing if the proxy cannot tell.
+  std::optional<Stamp> stamp;
+  uint32_t versions_behind = 0;
+};
+
+inline uint64_t digest_of(const http::Response& response) {
+  return hash_bytes(response.body.view(), static_cast<uint64_t>(response.status));
+}
+
+}  // namespace larder::consistency

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "larder/base/files.h"
+
+// One entry of a DiskStore as a file. docs/formats.md describes the format.
+namespace larder::disk {
+
+/// What is known of an entry without reading its value.
+struct Label {
+  std::string key;
+  std::string note;     ///< The owner's, such as the tags to purge by.
+  bool pinned = false;  ///< Never evicted.
+};
+
+struct EntryHead {
+  Label label;
+  uint64_t value_offset = 0;
+  uint64_t value_size = 0;
+  uint64_t value_checksum = 0;
+};
+
+/// The bytes that go before the value.
+std::string encode_entry_head(const Label& label, std::string_view value);
+
+/// Each returns nothing for a file that is damaged, cut short or unreadable.
+std::optional<EntryHead> read_entry_head(const FileDescriptor& file, uint64_t file_size);
+std::optional<std::string> read_entry_value(const FileDescriptor& file, const EntryHead& head);
+
+}  // namespace larder::disk

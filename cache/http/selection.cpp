@@ -1,0 +1,43 @@
+#include "larder/cache/http/selection.h"
+
+#include "larder/base/error.h"
+#include "larder/base/text.h"
+
+namespace larder::http {
+
+Selection Selection::normalised(HostEncoder encode_host) const {
+  if (kind == Kind::url || kind == Kind::prefix) {
+    return {kind, Url::parse(value, encode_host).key()};
+  }
+  const std::string_view tag = trim(value);
+  if (kind == Kind::tag && (tag.empty() || tag.find_first_of(" ,\t\r\n") != std::string::npos)) {
+    throw Error(ErrorCode::invalid_request, "a tag is one word of a Surrogate-Key header");
+  }
+  return {kind, std::string(tag)};
+}
+
+bool Selection::matches(std::string_view key, const Headers& response) const {
+  return matches_tagged(key, kind == Kind::tag ? tags_of(response) : "");
+}
+
+bool Selection::matches_tagged(std::string_view key, std::string_view tags) const {
+  switch (kind) {
+    case Kind::url:
+      return key == value;
+    case Kind::prefix:
+      return key.starts_with(value);
+    case Kind::tag: {
+      const std::vector<std::string_view> words = split(tags, ' ');
+      return std::find(words.begin(), words.end(), value) != words.end();
+    }
+    case Kind::everything:
+      break;
+  }
+  return true;
+}
+
+std::string tags_of(const Headers& response) {
+  return join(response.list("Surrogate-Key"), " ");
+}
+
+}  // namespace larder::http

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "larder/cache/consistency/messages.h"
+#include "larder/client/link.h"
+#include "larder/client/types.h"
+
+namespace larder::local {
+
+struct TrackedResponse {
+  Response response;
+  std::optional<consistency::Stamp> stamp;
+  bool body_omitted = false;
+};
+
+/// What the local cache needs of a proxy. Its members throw Error, and are thread-safe.
+class Upstream {
+ public:
+  virtual ~Upstream() = default;
+
+  virtual Response fetch(const Request& request, Deadline deadline) = 0;
+  virtual TrackedResponse fetch_tracked(const Request& request,
+                                        std::optional<uint64_t> known_digest,
+                                        Deadline deadline) = 0;
+  virtual std::vector<consistency::Verdict> confirm(const std::vector<consistency::Copy>& copies,
+                                                    Deadline deadline) = 0;
+};
+
+}  // namespace larder::local

@@ -1,0 +1,138 @@
+#include "larder/proxy/rpc/control_calls.h"
+
+#include <thrift/TApplicationException.h>
+
+#include "larder/base/text.h"
+#include "larder/generated/CacheProxy.h"
+#include "larder/idl/consistency.h"
+#include "larder/proxy/core/vetting.h"
+#include "larder/proxy/rpc/translate.h"
+
+namespace larder::proxy {
+namespace {
+
+template <class ResultStruct, class Value>
+void write_success(OutputQueue& output, const Envelope& envelope, Value value) {
+  ResultStruct result;
+  result.success = std::move(value);
+  result.__isset.success = true;
+  envelope.write(output, result);
+}
+
+void reject_unknown(const wire::MessageHeader& call, Caller& caller) {
+  using apache::thrift::TApplicationException;
+  const TApplicationException unknown(TApplicationException::UNKNOWN_METHOD,
+                                      "this proxy has no method " + quote(call.name));
+  caller.reply_now().own_bytes() += wire::encode(
+      caller.format, {call.name, wire::MessageType::exception, call.sequence}, unknown);
+}
+
+}  // namespace
+
+bool ControlCalls::handle(const wire::Message& message, Caller& caller) {
+  const std::string_view name = message.header.name;
+  if (name == "purge" || name == "purgeMatching") {
+    return purge(message, caller);
+  }
+  if (name == "listEntries") {
+    list(message, caller);
+  } else if (name == "stats") {
+    stats(message, caller);
+  } else if (name == "authenticate") {
+    authenticate(message, caller);
+  } else if (name == "watch") {
+    watch(message, caller);
+  } else if (name == "confirm") {
+    confirm(message, caller);
+  } else {
+    reject_unknown(message.header, caller);
+  }
+  return true;
+}
+
+template <class Arguments>
+Arguments ControlCalls::decode(const wire::Message& message, const Caller& caller) {
+  Arguments arguments;
+  support_.decode(message, caller, arguments);
+  return arguments;
+}
+
+// Has `submit` give the call to the engine, and answers with what `convert` makes of its T.
+template <class ResultStruct, class T, class Convert, class Submit>
+void ControlCalls::ask(const wire::Message& message, Caller& caller, Convert convert,
+                       Submit submit) {
+  auto write = [this, convert, envelope = Envelope(message.header, caller.format)](
+                   OutputQueue& output, const Result<T>& result) {
+    if (const Error* error = std::get_if<Error>(&result)) {
+      support_.write_error(output, envelope, *error);
+    } else {
+      write_success<ResultStruct>(output, envelope, convert(std::get<T>(result)));
+    }
+  };
+  ask_engine<T>(caller, true, std::move(write), submit);
+}
+
+bool ControlCalls::purge(const wire::Message& message, Caller& caller) {
+  Tokens::require(Role::admin, caller.role);
+  if (caller.has_unanswered_calls()) {
+    return false;
+  }
+  const Selection selection =
+      message.header.name == "purge"
+          ? Selection{.value = decode<wire::CacheProxy_purge_args>(message, caller).url}
+          : translate(decode<wire::CacheProxy_purgeMatching_args>(message, caller).selection);
+  vet_url_length(selection.value, context_.engine.settings().limits);
+  ask<wire::CacheProxy_purge_result, uint64_t>(
+      message, caller, [](uint64_t count) { return static_cast<int64_t>(count); },
+      [&](auto done) { context_.engine.purge(selection, std::move(done)); });
+  return true;
+}
+
+void ControlCalls::list(const wire::Message& message, Caller& caller) {
+  Tokens::require(Role::admin, caller.role);
+  const wire::ListRequest request =
+      decode<wire::CacheProxy_listEntries_args>(message, caller).request;
+  vet_url_length(request.prefix, context_.engine.settings().limits);
+  const auto limit = static_cast<size_t>(request.limit > 0 ? std::min(request.limit, 1000) : 100);
+  ask<wire::CacheProxy_listEntries_result, Listing>(
+      message, caller, [](const Listing& listing) { return translate(listing); },
+      [&](auto done) {
+        context_.engine.list(request.prefix, request.cursor, limit, std::move(done));
+      });
+}
+
+void ControlCalls::stats(const wire::Message& message, Caller& caller) {
+  Tokens::require(Role::caller, caller.role);
+  write_success<wire::CacheProxy_stats_result>(
+      caller.reply_now(), Envelope(message.header, caller.format),
+      translate(context_.metrics, context_.engine.store().usage()));
+}
+
+void ControlCalls::authenticate(const wire::Message& message, Caller& caller) {
+  caller.role = tokens_.initial_role();
+  caller.role = tokens_.role_for(decode<wire::CacheProxy_authenticate_args>(message, caller).token);
+  Envelope(message.header, caller.format)
+      .write(caller.reply_now(), wire::CacheProxy_authenticate_result());
+}
+
+void ControlCalls::watch(const wire::Message& message, Caller& caller) {
+  Tokens::require(Role::caller, caller.role);
+  wire::CacheProxy_watch_args arguments;
+  support_.decode(message, caller, arguments);
+  const consistency::Position after{static_cast<uint64_t>(arguments.epoch),
+                                    static_cast<uint64_t>(arguments.sequence)};
+  ask<wire::CacheProxy_watch_result, consistency::Notices>(
+      message, caller, [](const consistency::Notices& notices) { return wire::to_wire(notices); },
+      [&](auto done) { context_.engine.watch(after, Millis(arguments.wait_ms), std::move(done)); });
+}
+
+void ControlCalls::confirm(const wire::Message& message, Caller& caller) {
+  using Verdicts = std::vector<consistency::Verdict>;
+  Tokens::require(Role::caller, caller.role);
+  auto copies = wire::from_wire(decode<wire::CacheProxy_confirm_args>(message, caller).copies);
+  ask<wire::CacheProxy_confirm_result, Verdicts>(
+      message, caller, [](const Verdicts& verdicts) { return wire::to_wire(verdicts); },
+      [&](auto done) { context_.engine.confirm(std::move(copies), std::move(done)); });
+}
+
+}  // namespace larder::proxy

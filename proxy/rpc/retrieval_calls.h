@@ -1,0 +1,44 @@
+#pragma once
+
+#include "larder/proxy/core/hit_path.h"
+#include "larder/proxy/rpc/call_support.h"
+#include "larder/proxy/rpc/context.h"
+
+namespace larder::proxy {
+
+/// get, fetch and getDocument: answered from the hit path, or else handed to the engine.
+/// One for each serving thread; not thread-safe.
+class RetrievalCalls {
+ public:
+  RetrievalCalls(const RpcContext& context, CallSupport& support, size_t thread);
+  ~RetrievalCalls();
+
+  /// Like Dispatcher::dispatch(). Throws Error for a caller without a token.
+  bool handle(const wire::Message& message, Caller& caller);
+
+ private:
+  // What is logged and counted of a call.
+  struct Visit {
+    SteadyClock::time_point started;
+    std::string_view peer;
+    std::string_view method;
+    std::string_view url;
+  };
+  struct Arguments;
+
+  void decode(const wire::Message& message, const Caller& caller);
+  bool forward(const wire::MessageHeader& header, Caller& caller, SteadyClock::time_point started);
+  void answer(OutputQueue& output, wire::Format format, const wire::MessageHeader& call,
+              const Reply& reply, const Visit& visit);
+  void fail(OutputQueue& output, const Envelope& envelope, const Error& error, const Visit& visit);
+  void log(const Visit& visit, int status, std::string_view outcome, uint64_t bytes) const;
+
+  const RpcContext& context_;
+  CallSupport& support_;
+  HitPath hit_path_;
+  // These are reused from call to call, so that a hit allocates as little as possible.
+  std::unique_ptr<Arguments> arguments_;
+  Call call_;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,72 @@
+#include "larder/workloads/phone/simulated_proxy.h"
+
+namespace larder::workloads {
+
+SimulatedProxy::SimulatedProxy(uint64_t table_bytes) : tracker_(table_bytes, 1, [] {}) {}
+
+void SimulatedProxy::add(const std::string& url, const std::string& content_type, uint64_t size,
+                         Seconds lifetime) {
+  const std::string max_age = "max-age=" + std::to_string(lifetime.count());
+  objects_.try_emplace(url,
+                       Object{{{"Content-Type", content_type}, {"Cache-Control", max_age}}, size});
+}
+
+void SimulatedProxy::update(const std::string& url) {
+  ++objects_.at(url).version;
+  tracker_.invalidate({http::Selection::Kind::url, url});
+}
+
+void SimulatedProxy::deliver_notices(local::LocalCache& cache) const {
+  if (const auto subscription = cache.subscription()) {
+    cache.apply(subscription->run, tracker_.notices_after(subscription->position));
+  }
+}
+
+Response SimulatedProxy::fetch(const Request& request, Deadline deadline) {
+  return fetch_tracked(request, std::nullopt, deadline).response;
+}
+
+local::TrackedResponse SimulatedProxy::fetch_tracked(const Request& request,
+                                                     std::optional<uint64_t> known_digest,
+                                                     Deadline /*deadline*/) {
+  http::Response response = response_for(request.url);
+  const bool omitted = known_digest && *known_digest == consistency::digest_of(response);
+  const consistency::Stamp stamp = tracker_.retrieve(request.url, response.headers, nullptr);
+  exchange(omitted ? 0 : response.body.size());
+  return {{response.status, std::move(response.headers), omitted ? http::Body() : response.body},
+          stamp,
+          omitted};
+}
+
+std::vector<consistency::Verdict> SimulatedProxy::confirm(
+    const std::vector<consistency::Copy>& copies, Deadline /*deadline*/) {
+  std::vector<consistency::Verdict> verdicts;
+  for (const consistency::Copy& copy : copies) {
+    if (const std::optional<consistency::Verdict> known = tracker_.confirm(copy)) {
+      verdicts.push_back(*known);
+    } else {
+      const bool same = copy.digest == consistency::digest_of(response_for(copy.key));
+      verdicts.push_back(
+          {tracker_.retrieve(copy.key, {}, nullptr), same ? 0 : consistency::kFarBehind});
+    }
+  }
+  exchange(0);
+  return verdicts;
+}
+
+http::Response SimulatedProxy::response_for(const std::string& url) const {
+  const Object& object = objects_.at(url);
+  std::string body = std::to_string(object.version) + ' ';
+  body.resize(std::max<size_t>(body.size(), object.size), '.');
+  return {200, object.headers, http::Body(std::move(body))};
+}
+
+void SimulatedProxy::exchange(uint64_t body_bytes) {
+  traffic_.messages += 2;
+  traffic_.body_bytes += body_bytes;
+  if (while_in_transit) {
+    while_in_transit();
+  }
+}
+
+}  // namespace larder::workloads

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "larder/cache/consistency/change_tracker.h"
+#include "larder/client/local/local_cache.h"
+
+namespace larder::workloads {
+
+/// Stands in for proxy and origin, without a network, around the proxy's own ChangeTracker.
+/// Not thread-safe.
+class SimulatedProxy final : public local::Upstream {
+ public:
+  struct Traffic {
+    uint64_t messages = 0;
+    uint64_t body_bytes = 0;
+  };
+
+  explicit SimulatedProxy(uint64_t table_bytes = uint64_t{1} << 28);
+
+  /// Adds an object unless it exists. Its body starts with its version and a space.
+  void add(const std::string& url, const std::string& content_type, uint64_t size,
+           Seconds lifetime);
+
+  /// Gives the object a new version, as a write through the proxy does.
+  void update(const std::string& url);
+  uint64_t version_of(const std::string& url) const { return objects_.at(url).version; }
+
+  void restart() { tracker_.reset(); }
+
+  /// Completes the cache's long poll, if it has one.
+  void deliver_notices(local::LocalCache& cache) const;
+
+  const Traffic& traffic() const { return traffic_; }
+
+  Response fetch(const Request& request, Deadline deadline) override;
+  local::TrackedResponse fetch_tracked(const Request& request, std::optional<uint64_t> known_digest,
+                                       Deadline deadline) override;
+  std::vector<consistency::Verdict> confirm(const std::vector<consistency::Copy>& copies,
+                                            Deadline deadline) override;
+
+  /// Runs between the making of each answer and its arrival, for tests of what can overtake it.
+  std::function<void()> while_in_transit;
+
+ private:
+  struct Object {
+    http::Headers headers;
+    uint64_t size = 0;
+    uint64_t version = 0;
+  };
+
+  http::Response response_for(const std::string& url) const;
+  void exchange(uint64_t body_bytes);
+
+  std::unordered_map<std::string, Object> objects_;
+  consistency::ChangeTracker tracker_;
+  Traffic traffic_;
+};
+
+}  // namespace larder::workloads
