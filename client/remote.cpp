@@ -15,6 +15,12 @@ bool is_transport_failure(ErrorCode code) {
   return code == ErrorCode::proxy_unreachable || code == ErrorCode::deadline_exceeded;
 }
 
+// After its own refusals a proxy may hang up.
+bool leaves_connection_open(ErrorCode code) {
+  return code == ErrorCode::origin_unreachable || code == ErrorCode::origin_timeout ||
+         code == ErrorCode::origin_broken || code == ErrorCode::forbidden;
+}
+
 Error in_context(const Error& error, const Endpoint& proxy, bool sent) {
   const std::string where = "the proxy at " + proxy.to_string();
   switch (error.code()) {
@@ -49,17 +55,21 @@ void Remote::perform(const RemoteCall& call, Retry retry, Deadline deadline) {
   for (size_t attempt = 1;; ++attempt) {
     size_t proxy = 0;
     bool sent = false;
+    std::unique_ptr<Channel> channel;
     try {
-      std::unique_ptr<Channel> channel = take_idle(proxy);
+      channel = take_idle(proxy);
       if (!channel) {
         channel = connect(proxies_[proxy], deadline);
       }
       sent = true;
       channel->call(call, deadline);
-      give_back(std::move(channel), proxy);
       call.throw_if_failed();
+      give_back(std::move(channel), proxy);
       return;
     } catch (const Error& error) {
+      if (channel && leaves_connection_open(error.code())) {
+        give_back(std::move(channel), proxy);
+      }
       // Once every proxy has been tried, give them a moment.
       const size_t round = attempt / proxies_.size();
       const Millis pause = attempt % proxies_.size() == 0

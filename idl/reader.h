@@ -11,11 +11,11 @@
 namespace larder::wire {
 
 [[noreturn]] inline void reject_malformed(std::string_view what) {
-  throw Error(ErrorCode::invalid_request, "malformed Thrift message: " + std::string(what));
+  throw Error(larder::ErrorCode::invalid_request, "malformed Thrift message: " + std::string(what));
 }
 
 [[noreturn]] inline void reject_oversized(size_t limit) {
-  throw Error(ErrorCode::too_large,
+  throw Error(larder::ErrorCode::too_large,
               "the message is larger than the limit of " + format_size(limit));
 }
 

@@ -9,6 +9,8 @@
 namespace larder::io {
 namespace {
 
+thread_local EventLoop* running_loop = nullptr;
+
 event_base* new_base() {
   const std::unique_ptr<event_config, void (*)(event_config*)> config(event_config_new(),
                                                                       event_config_free);
@@ -84,7 +86,8 @@ SignalHandler::SignalHandler(EventLoop& loop, int signal, std::function<void()> 
 EventLoop::EventLoop()
     : base_(new_base(), event_base_free),
       wake_(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)),
-      wake_watcher_(*this, wake_.get(), [this](Readiness) { run_posted(); }) {
+      wake_watcher_(*this, wake_.get(), [this](Readiness) { run_posted(); }),
+      end_of_turn_(*this, [this] { wake_others(); }) {
   if (!wake_) {
     throw std::runtime_error("cannot create an event loop; raise the limit on open files");
   }
@@ -92,7 +95,10 @@ EventLoop::EventLoop()
 }
 
 void EventLoop::run() {
+  running_loop = this;
   event_base_dispatch(base());
+  running_loop = nullptr;
+  wake_others();
 }
 
 void EventLoop::stop() {
@@ -104,9 +110,23 @@ void EventLoop::post(std::function<void()> task) {
   const bool was_empty = posted_.empty();
   posted_.push_back(std::move(task));
   lock.unlock();
-  if (was_empty) {
-    ::eventfd_write(wake_.get(), 1);
+  if (was_empty && running_loop != nullptr) {
+    running_loop->to_wake_.push_back(this);
+    running_loop->end_of_turn_.start_soon();
+  } else if (was_empty) {
+    wake();
   }
+}
+
+void EventLoop::wake() const {
+  ::eventfd_write(wake_.get(), 1);
+}
+
+void EventLoop::wake_others() {
+  for (const EventLoop* loop : to_wake_) {
+    loop->wake();
+  }
+  to_wake_.clear();
 }
 
 void EventLoop::run_posted() {

@@ -87,17 +87,22 @@ class EventLoop {
   void stop();
 
   /// Queues a task. The queue has no bound of its own: each task stands for a call, connection or
-  /// fetch that its poster has counted against a limit.
+  /// fetch that its poster has counted against a limit. From another loop, the task is announced at
+  /// the end of that loop's turn, so that a burst costs one wake-up.
   void post(std::function<void()> task);
 
   event_base* base() const { return base_.get(); }
 
  private:
   void run_posted();
+  void wake() const;
+  void wake_others();
 
   std::unique_ptr<event_base, void (*)(event_base*)> base_;
   FileDescriptor wake_;
   Watcher wake_watcher_;
+  Timer end_of_turn_;
+  std::vector<const EventLoop*> to_wake_;
   std::mutex mutex_;
   std::vector<std::function<void()>> posted_;  // Guarded by mutex_.
 };

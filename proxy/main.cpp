@@ -1,10 +1,14 @@
-#include <malloc.h>
 #include <unistd.h>
 
 #include <csignal>
 
 #include "larder/io/process.h"
 #include "larder/proxy/app/proxy.h"
+
+// jemalloc's settings: freed pages go back to the system soon, also while the proxy is idle.
+extern "C" {
+const char* malloc_conf = "background_thread:true,dirty_decay_ms:500,narenas:4";
+}
 
 namespace larder::proxy {
 namespace {
@@ -22,8 +26,6 @@ Environment read_environment() {
 void prepare_process() {
   std::signal(SIGPIPE, SIG_IGN);
   io::raise_open_file_limit();
-  // glibc otherwise raises this threshold as it goes, and freed bodies then stay in its heap.
-  ::mallopt(M_MMAP_THRESHOLD, 256 * 1024);
 }
 
 int serve(Arguments arguments) {

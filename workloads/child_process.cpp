@@ -1,5 +1,6 @@
 #include "larder/workloads/child_process.h"
 
+#include <fcntl.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -13,7 +14,8 @@
 
 namespace larder::workloads {
 
-ChildProcess::ChildProcess(std::vector<std::string> command) : name_(command.front()) {
+ChildProcess::ChildProcess(std::vector<std::string> command, const std::string& log_file)
+    : name_(command.front()) {
   const auto sibling = std::filesystem::read_symlink("/proc/self/exe").replace_filename(name_);
   if (std::filesystem::exists(sibling)) {
     command.front() = sibling;
@@ -35,6 +37,9 @@ ChildProcess::ChildProcess(std::vector<std::string> command) : name_(command.fro
   pid_ = ::fork();
   if (pid_ == 0) {
     ::prctl(PR_SET_PDEATHSIG, SIGTERM);
+    if (!log_file.empty()) {
+      ::dup2(::open(log_file.c_str(), O_WRONLY | O_CREAT | O_APPEND, 0600), STDERR_FILENO);
+    }
     ::execvpe(arguments.front(), arguments.data(), variables.data());
     ::_exit(127);
   }

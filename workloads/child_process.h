@@ -15,7 +15,8 @@ class ChildProcess {
  public:
   /// The program is looked for beside this one, and then on the PATH. It gets no LARDER_*
   /// variables.
-  explicit ChildProcess(std::vector<std::string> command);
+  /// Its standard error goes to `log_file`, if one is named.
+  explicit ChildProcess(std::vector<std::string> command, const std::string& log_file = "");
   ChildProcess(const ChildProcess&) = delete;
   ChildProcess& operator=(const ChildProcess&) = delete;
   ~ChildProcess();

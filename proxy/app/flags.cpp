@@ -70,6 +70,8 @@ std::vector<Flag> general_flags(Config& config) {
        set(config.metrics_listen, parse_endpoint_or_off)},
       {"threads", "N", "Threads that serve hits (one for each core, at most 8).",
        set_count(config.rpc.threads, 1, 256)},
+      {"io-uring", "", "Batch socket calls with io_uring where it is allowed (on; =false for off).",
+       set(config.rpc.io_uring, parse_switch)},
       {"cache-size", "SIZE", "Memory for the cache, bookkeeping included (256MiB).",
        set(config.cache.size, parse_size)},
       {"policy", "NAME",

@@ -31,7 +31,7 @@ std::optional<Reply> HitPath::answer(const Call& call) {
         (call.follow_redirects && http::is_redirect(stored->response))) {
       return false;
     }
-    reply = reply_from_cache(*stored, request, Outcome::hit, now);
+    reply = reply_for_hit(*stored, lend_or_share(stored->response.body), request, now);
     refresh = !directives.only_if_cached && refresh_is_due(object, *stored, now);
     return true;
   };
@@ -47,6 +47,10 @@ std::optional<Reply> HitPath::answer(const Call& call) {
     engine_.refresh(request);
   }
   return reply;
+}
+
+http::Body HitPath::lend_or_share(const http::Body& body) {
+  return body.size() <= kLargestLentBody ? http::Body(nullptr, lent_.assign(body.view())) : body;
 }
 
 // True once, for the first hit on a popular object in the last tenth of its lifetime.

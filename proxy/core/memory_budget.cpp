@@ -30,20 +30,21 @@ uint64_t MemoryBudget::used() const {
   return static_cast<uint64_t>(std::max<int64_t>(used_.load(std::memory_order_relaxed), 0));
 }
 
-http::Body MemoryBudget::track(std::string bytes) {
+http::Body MemoryBudget::track(std::vector<char> bytes) {
   struct Tracked {
-    Tracked(std::string content, MemoryBudget& budget) : bytes(std::move(content)), lease(budget) {
+    Tracked(std::vector<char> content, MemoryBudget& budget)
+        : bytes(std::move(content)), lease(budget) {
       bytes.shrink_to_fit();
       lease.set(static_cast<int64_t>(bytes.size()));
     }
-    std::string bytes;
+    std::vector<char> bytes;
     Lease lease;
   };
   if (bytes.empty()) {
     return {};
   }
   const auto tracked = std::make_shared<const Tracked>(std::move(bytes), *this);
-  return {tracked, tracked->bytes};
+  return {tracked, {tracked->bytes.data(), tracked->bytes.size()}};
 }
 
 Error MemoryBudget::refusal() const {

@@ -2,7 +2,8 @@
 
 #include <atomic>
 #include <cstdint>
-#include <string>
+#include <string_view>
+#include <vector>
 
 #include "larder/base/error.h"
 #include "larder/cache/http/message.h"
@@ -45,7 +46,11 @@ class MemoryBudget {
   bool exhausted() const { return used_.load(std::memory_order_relaxed) >= limit_; }
 
   /// A body that counts against the budget for as long as it lives.
-  http::Body track(std::string bytes);
+  /// Not a string, whose closing zero would put a body of 4 KiB in the allocator's next size class.
+  http::Body track(std::vector<char> bytes);
+  http::Body track(std::string_view bytes) {
+    return track(std::vector<char>(bytes.begin(), bytes.end()));
+  }
 
   /// What to tell a caller whom the budget cannot serve.
   Error refusal() const;

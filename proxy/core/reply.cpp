@@ -24,15 +24,12 @@ std::string describe(const Forwarding& forwarding, Outcome outcome) {
   return status;
 }
 
-}  // namespace
-
-Reply reply_from_cache(const http::StoredResponse& stored, const http::Request& request,
-                       Outcome outcome, TimePoint now, const Forwarding& forwarding) {
+Reply make_reply(const http::StoredResponse& stored, http::Body body, const http::Request& request,
+                 Outcome outcome, TimePoint now, const Forwarding& forwarding) {
   constexpr size_t kRoomForOurHeaders = 80;
   Reply reply{
       .response = {stored.response.status,
-                   http::Headers(stored.response.headers, kRoomForOurHeaders),
-                   stored.response.body},
+                   http::Headers(stored.response.headers, kRoomForOurHeaders), std::move(body)},
       .outcome = outcome,
       .age = std::min(std::chrono::floor<Seconds>(http::age_of(stored, now)), http::kForever),
       .not_stored = forwarding.not_stored};
@@ -44,6 +41,18 @@ Reply reply_from_cache(const http::StoredResponse& stored, const http::Request& 
   reply.response.headers.add("Age", std::to_string(reply.age.count()));
   reply.response.headers.add("Cache-Status", status);
   return reply;
+}
+
+}  // namespace
+
+Reply reply_from_cache(const http::StoredResponse& stored, const http::Request& request,
+                       Outcome outcome, TimePoint now, const Forwarding& forwarding) {
+  return make_reply(stored, stored.response.body, request, outcome, now, forwarding);
+}
+
+Reply reply_for_hit(const http::StoredResponse& stored, http::Body body,
+                    const http::Request& request, TimePoint now) {
+  return make_reply(stored, std::move(body), request, Outcome::hit, now, {});
 }
 
 Reply reply_from_origin(http::Response response, Outcome outcome, const Forwarding& forwarding) {

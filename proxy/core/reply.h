@@ -44,6 +44,10 @@ struct Forwarding {
 Reply reply_from_cache(const http::StoredResponse& stored, const http::Request& request,
                        Outcome outcome, TimePoint now, const Forwarding& forwarding = {});
 
+/// The same for a fresh hit, with `body` in place of the stored one, which it equals.
+Reply reply_for_hit(const http::StoredResponse& stored, http::Body body,
+                    const http::Request& request, TimePoint now);
+
 /// The reply that hands on what the origin has just sent or confirmed.
 Reply reply_from_origin(http::Response response, Outcome outcome, const Forwarding& forwarding);
 

@@ -35,14 +35,6 @@ auto answers(const http::Headers& request) {
   return [&](const http::StoredResponse& variant) { return http::may_answer(variant, request); };
 }
 
-uint64_t total_size(const std::vector<PartitionSettings>& partitions) {
-  uint64_t total = 0;
-  for (const PartitionSettings& partition : partitions) {
-    total += partition.size;
-  }
-  return total;
-}
-
 struct Cursor {
   uint64_t partition = 0;
   uint64_t position = 0;
@@ -121,7 +113,7 @@ Store::Partition::Partition(PartitionSettings partition_settings, const Clock& c
 
 Store::Store(const std::vector<PartitionSettings>& partitions, size_t readers, MemoryBudget& budget,
              const Clock& clock)
-    : budget_(budget), clock_(clock), trimmer_(total_size(partitions)) {
+    : budget_(budget), clock_(clock) {
   for (const PartitionSettings& settings : partitions) {
     partitions_.push_back(std::make_unique<Partition>(settings, clock));
   }
@@ -279,7 +271,6 @@ bool Store::replace(std::string_view key, Variants variants, Micros fetch_time) 
     weight.useless_at =
         std::max(weight.useless_at, http::useless_at(variant, partition.settings.rules));
   }
-  trimmer_.note_stored(weight.size);
   auto object = std::make_shared<const Object>(std::move(variants), budget_);
   const WriteLock lock(*this);
   return partition.cache.put(key, std::move(object), weight);

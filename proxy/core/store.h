@@ -8,7 +8,6 @@
 
 #include "larder/cache/cache.h"
 #include "larder/cache/http/selection.h"
-#include "larder/proxy/core/heap_trimmer.h"
 #include "larder/proxy/core/memory_budget.h"
 #include "larder/proxy/core/settings.h"
 #include "larder/proxy/observe/metrics.h"
@@ -130,7 +129,6 @@ class Store {
 
   MemoryBudget& budget_;
   const Clock& clock_;
-  HeapTrimmer trimmer_;
   std::vector<std::unique_ptr<Partition>> partitions_;
   std::vector<std::unique_ptr<Reader>> readers_;
   // Guards the policies among readers, and the byte counts for usage(). Taken after a reader's.

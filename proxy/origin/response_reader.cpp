@@ -114,7 +114,7 @@ void ResponseReader::add_body(std::string_view piece) {
     reserve(
         std::max<uint64_t>(needed, std::min<uint64_t>(2 * body_.capacity(), limits_.body_bytes)));
   }
-  body_ += piece;
+  body_.insert(body_.end(), piece.begin(), piece.end());
 }
 
 void ResponseReader::reserve(uint64_t bytes) {
@@ -126,10 +126,7 @@ void ResponseReader::reserve(uint64_t bytes) {
   if (!lease_.try_set(bytes + header_bytes_)) {
     throw budget_.refusal();
   }
-  // Growing in place would round the capacity up to twice the old one.
-  std::string larger;
-  larger.reserve(bytes);
-  body_ = std::move(larger.append(body_));
+  body_.reserve(bytes);
 }
 
 http::Response ResponseReader::finish(TimePoint received) {

@@ -39,7 +39,7 @@ class ResponseReader {
   MemoryBudget::Lease lease_;
   http::Response response_;
   std::string field_;  // The latest one, which a folded line may continue.
-  std::string body_;
+  std::vector<char> body_;
   std::optional<uint64_t> declared_length_;
   uint64_t header_bytes_ = 0;
   size_t header_count_ = 0;

@@ -46,10 +46,29 @@ void Connection::check_timeouts() {
   }
 }
 
+void Connection::drain() {
+  if (state_ == State::open && !call_is_waiting_) {
+    receive();
+  }
+  advance();
+}
+
 void Connection::on_ready(io::Readiness ready) {
+  // The usual case: a plain connection with a new, and most likely short, call.
+  if (ready.read && stream_->is_plain() && input_.empty() && state_ == State::open) {
+    if (!std::exchange(in_turn_, true)) {
+      worker_.turn().add_reader(*this);
+    }
+    return;
+  }
   if (ready.read || read_wants_write_) {
     receive();
   }
+  advance();
+}
+
+void Connection::end_turn() {
+  in_turn_ = false;
   advance();
 }
 
@@ -72,12 +91,20 @@ void Connection::advance() {
   settle();
 }
 
+size_t Connection::read_limit(size_t room) const {
+  const bool keeps_it = state_ == State::open;
+  return keeps_it && worker_.context().budget.exhausted() ? kFreeAllowance : room;
+}
+
 void Connection::receive() {
-  std::span<char> buffer = worker_.read_buffer();
-  if (state_ == State::open && worker_.context().budget.exhausted()) {
-    buffer = buffer.first(kFreeAllowance);
+  const std::span<char> buffer = worker_.read_buffer();
+  on_received(stream_->read(buffer.first(read_limit(buffer.size()))), buffer.data());
+}
+
+void Connection::on_received(IoResult result, const char* bytes) {
+  if (state_ == State::closed) {
+    return;
   }
-  const IoResult result = stream_->read(buffer);
   read_wants_write_ = result.status == IoResult::wants_write;
   if (result.status == IoResult::moved) {
     if (input_.empty() && output_.empty() && state_ == State::open) {
@@ -85,7 +112,7 @@ void Connection::receive() {
     }
     note_progress(result.bytes);
     if (state_ == State::open) {
-      take_input({buffer.data(), result.bytes});
+      take_input({bytes, result.bytes});
     }
   } else if (result.status == IoResult::ended && state_ != State::lingering) {
     state_ = State::input_ended;
@@ -210,7 +237,11 @@ void Connection::complete(std::list<PendingReply>::iterator place, const WriteRe
     output_.append(std::move(pending_.front().bytes));
     pending_.pop_front();
   }
-  advance();
+  if (!stream_->is_plain()) {
+    advance();
+  } else if (state_ != State::closed && !std::exchange(in_turn_, true)) {
+    worker_.turn().add_writer(*this);
+  }
 }
 
 void Connection::send() {
@@ -219,14 +250,24 @@ void Connection::send() {
   std::array<iovec, 64> pieces;
   for (size_t sent = 0; !output_.empty() && sent < kMostBytes && state_ != State::closed;) {
     const IoResult result = stream_->write(output_.gather(pieces));
-    if (result.status == IoResult::ended || result.status == IoResult::failed) {
-      close();
-    } else if (result.status != IoResult::moved) {
+    on_sent(result);
+    if (result.status != IoResult::moved) {
       return;
     }
+    sent += result.bytes;
+  }
+}
+
+std::span<iovec> Connection::unsent(std::span<iovec> pieces) const {
+  return state_ == State::closed ? std::span<iovec>() : output_.gather(pieces);
+}
+
+void Connection::on_sent(IoResult result) {
+  if (result.status == IoResult::moved) {
     output_.consume(result.bytes);
     note_progress(output_.empty() ? kProgressBytes : result.bytes);
-    sent += result.bytes;
+  } else if (result.status == IoResult::ended || result.status == IoResult::failed) {
+    close();
   }
 }
 

@@ -23,7 +23,15 @@ class Connection final : public Caller, public std::enable_shared_from_this<Conn
   void check_timeouts();
 
   /// Serves what has already arrived, and closes if that leaves nothing to do.
-  void drain() { on_ready({.read = state_ == State::open && !call_is_waiting_}); }
+  void drain();
+
+  // The steps of a Turn, in order.
+  int descriptor() const { return stream_->descriptor(); }
+  size_t read_limit(size_t room) const;
+  void on_received(IoResult result, const char* bytes);
+  std::span<iovec> unsent(std::span<iovec> pieces) const;
+  void on_sent(IoResult result);
+  void end_turn();
 
   OutputQueue& reply_now() override;
   Resume defer(bool exclusive) override;
@@ -69,6 +77,7 @@ class Connection final : public Caller, public std::enable_shared_from_this<Conn
   SteadyClock::time_point last_progress_;
   size_t bytes_since_progress_ = 0;
   State state_ = State::open;
+  bool in_turn_ = false;
   bool call_is_waiting_ = false;   // input_ may start with a whole call that could not start yet.
   bool read_wants_write_ = false;  // TLS may have to write during a read.
 };

@@ -8,6 +8,8 @@
 namespace larder::proxy {
 namespace {
 
+static_assert(HitPath::kLargestLentBody <= OutputQueue::kLargestCopiedBody);
+
 // After a message this large, the memory that is reused from call to call is given back.
 constexpr size_t kLargeMessage = 16 * kKiB;
 

@@ -9,6 +9,7 @@ namespace larder::proxy {
 
 struct RpcSettings {
   size_t threads = 1;
+  bool io_uring = true;  ///< Where the kernel allows it.
   uint64_t max_connections = 16'384;
   Millis idle_timeout = std::chrono::minutes(10);
   /// For a caller who has begun to send a call or to read a reply, and then hardly goes on.

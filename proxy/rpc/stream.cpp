@@ -4,6 +4,8 @@
 
 #include <cerrno>
 
+#include "larder/io/socket_batch.h"
+
 namespace larder::proxy {
 
 IoResult interpret_socket_call(ssize_t result, IoResult::Status when_blocked) {
@@ -17,16 +19,14 @@ IoResult interpret_socket_call(ssize_t result, IoResult::Status when_blocked) {
 }
 
 IoResult Stream::read(std::span<char> buffer) {
-  const ssize_t count = ::recv(descriptor(), buffer.data(), buffer.size(), 0);
-  return interpret_socket_call(count < 0 ? -errno : count, IoResult::wants_read);
+  iovec piece{buffer.data(), buffer.size()};
+  return interpret_socket_call(io::SocketBatch::perform_one(descriptor(), {&piece, 1}, false),
+                               IoResult::wants_read);
 }
 
 IoResult Stream::write(std::span<iovec> pieces) {
-  const msghdr message{.msg_iov = pieces.data(), .msg_iovlen = pieces.size()};
-  const ssize_t count =
-      pieces.size() == 1 ? ::send(descriptor(), pieces[0].iov_base, pieces[0].iov_len, MSG_NOSIGNAL)
-                         : ::sendmsg(descriptor(), &message, MSG_NOSIGNAL);
-  return interpret_socket_call(count < 0 ? -errno : count, IoResult::wants_write);
+  return interpret_socket_call(io::SocketBatch::perform_one(descriptor(), pieces, true),
+                               IoResult::wants_write);
 }
 
 void Stream::end_output() {

@@ -23,6 +23,9 @@ class Stream {
 
   int descriptor() const { return socket_.get(); }
 
+  /// Whether the socket's bytes are the stream's, so that they may bypass read() and write().
+  virtual bool is_plain() const { return true; }
+
   virtual IoResult read(std::span<char> buffer);
 
   /// After wants_read or wants_write, the next call must start with the same bytes.

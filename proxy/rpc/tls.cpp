@@ -23,6 +23,8 @@ class TlsStream final : public Stream {
 
   ~TlsStream() override { say_goodbye(); }
 
+  bool is_plain() const override { return false; }
+
   IoResult read(std::span<char> buffer) override {
     size_t count = 0;
     ERR_clear_error();

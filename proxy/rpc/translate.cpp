@@ -38,7 +38,7 @@ void translate(wire::Request& request, MemoryBudget& budget, Call& call) {
     }
   }
   if (request.__isset.body) {
-    call.request.body = budget.track(std::move(request.body));
+    call.request.body = budget.track(request.body);
   }
   call.track = request.__isset.track && request.track;
   if (request.__isset.known_digest) {

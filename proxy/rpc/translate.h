@@ -7,7 +7,7 @@
 // Between the IDL's structs and the proxy's own.
 namespace larder::proxy {
 
-/// Fills `call`, reusing its memory, and takes the request's body. Throws Error.
+/// Fills `call`, reusing its memory. Throws Error.
 void translate(wire::Request& request, MemoryBudget& budget, Call& call);
 
 /// Throws Error.

@@ -9,8 +9,9 @@ Worker::Worker(const RpcContext& context, const Tokens& tokens, size_t thread)
       tokens_(tokens),
       dispatcher_(context, tokens, thread),
       read_buffer_(64 * kKiB),
+      turn_(context.settings.io_uring),
       ticker_(loop_, [this] { on_tick(); }),
-      reaper_(loop_, [this] { destroy_retired(); }) {
+      turn_ender_(loop_, [this] { end_turn(); }) {
   ticker_.start(tick());
   thread_.emplace(loop_, "larder-serve");
 }
@@ -50,9 +51,14 @@ Millis Worker::tick() const {
   return std::clamp(shortest / 4, Millis(5), Millis(1000));
 }
 
+Turn& Worker::turn() {
+  turn_ender_.start_soon();
+  return turn_;
+}
+
 void Worker::retire(Connection& connection) {
   retired_.push_back(&connection);
-  reaper_.start_soon();
+  turn_ender_.start_soon();
 }
 
 void Worker::on_tick() {
@@ -63,7 +69,8 @@ void Worker::on_tick() {
   ticker_.start(tick());
 }
 
-void Worker::destroy_retired() {
+void Worker::end_turn() {
+  turn_.finish();
   for (Connection* connection : std::exchange(retired_, {})) {
     connections_.erase(connection);
     --context_.metrics.connections;

@@ -8,6 +8,7 @@
 #include "larder/io/event_loop.h"
 #include "larder/proxy/rpc/dispatcher.h"
 #include "larder/proxy/rpc/stream.h"
+#include "larder/proxy/rpc/turn.h"
 
 namespace larder::proxy {
 
@@ -40,6 +41,10 @@ class Worker {
   Dispatcher& dispatcher() { return dispatcher_; }
   wire::ScanLimits scan_limits() const;
   std::span<char> read_buffer() { return read_buffer_; }
+
+  /// What is added to it is dealt with before the loop waits again.
+  Turn& turn();
+
   bool draining() const { return draining_; }
 
   /// The time, late by up to tick(). It spares each call a look at the clock.
@@ -51,7 +56,7 @@ class Worker {
 
  private:
   void on_tick();
-  void destroy_retired();
+  void end_turn();
 
   const RpcContext& context_;
   const Tokens& tokens_;
@@ -59,9 +64,10 @@ class Worker {
   Dispatcher dispatcher_;
   std::vector<char> read_buffer_;
   std::unordered_map<Connection*, std::shared_ptr<Connection>> connections_;
+  Turn turn_;
   std::vector<Connection*> retired_;
   io::Timer ticker_;
-  io::Timer reaper_;
+  io::Timer turn_ender_;
   SteadyClock::time_point coarse_now_ = SteadyClock::now();
   bool draining_ = false;
   std::optional<io::LoopThread> thread_;

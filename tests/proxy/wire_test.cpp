@@ -113,6 +113,31 @@ INSTANTIATE_TEST_SUITE_P(EveryFormat, Wire,
                                            Format{Protocol::compact, false},
                                            Format{Protocol::compact, true}));
 
+TEST_F(ProxyFixture, ManyCallersAtOnceEachGetTheirOwnReplyWithAndWithoutIoUring) {
+  origin_.on("*", [](const http::Request& request, Socket& socket) {
+    socket.send(raw_response(200, kCacheable,
+                             request.url + std::string(std::stoul(request.url.substr(1)), '.')));
+  });
+  for (const std::string flag : {"--io-uring=true", "--io-uring=false"}) {
+    restart({flag, "--threads=1"});
+    std::vector<RawCaller> callers;
+    callers.reserve(80);
+    while (callers.size() < 80) {
+      callers.emplace_back(proxy_->endpoint());
+    }
+    const auto size_for = [](size_t caller) { return caller * caller * caller; };
+    for (int round = 0; round < 3; ++round) {
+      for (size_t i = 0; i < callers.size(); ++i) {
+        callers[i].socket.send(callers[i].call(origin_.url("/" + std::to_string(size_for(i)))));
+      }
+      for (size_t i = 0; i < callers.size(); ++i) {
+        ASSERT_TRUE(callers[i].receive().success.body ==
+                    "/" + std::to_string(size_for(i)) + std::string(size_for(i), '.'));
+      }
+    }
+  }
+}
+
 TEST_F(ProxyFixture, SomebodyWhoSpeaksHttpToTheThriftPortIsToldSo) {
   EXPECT_CONTAINS(http_get(proxy_->endpoint(), "/"), "this port speaks Thrift");
 }

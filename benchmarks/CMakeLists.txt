@@ -1,0 +1,10 @@
+# Not built by default: scripts/race and scripts/test ask for it.
+larder_library(race contestants.cpp driver.cpp hit_path_threads.cpp limit_server.cpp parts.cpp
+  process_tree.cpp protocols.cpp)
+target_link_libraries(larder_race PUBLIC larder::workloads PRIVATE larder::core larder::idl)
+
+larder_program(larder-race main.cpp)
+target_link_libraries(larder-race PRIVATE larder::race)
+if(NOT LARDER_BUILD_TESTS)
+  set_target_properties(larder_race larder-race PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()

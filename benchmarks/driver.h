@@ -1,0 +1,58 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "larder/base/clock.h"
+#include "larder/base/endpoint.h"
+#include "larder/base/files.h"
+#include "larder/benchmarks/protocols.h"
+#include "larder/io/socket_batch.h"
+#include "larder/workloads/latencies.h"
+
+namespace larder::race {
+
+struct Driven {
+  uint64_t replies = 0;
+  double seconds = 0;
+  workloads::Latencies latencies;
+};
+
+/// The one load driver: closed-loop connections on one epoll loop. To cost less than any server it
+/// batches its system calls, and has the kernel discard all but the start of a reply.
+/// Not thread-safe.
+class Driver {
+ public:
+  /// The bytes of the nth request, good until the next call.
+  using Requests = std::function<std::string_view(uint64_t n)>;
+
+  Driver(const Endpoint& server, Protocol protocol, size_t connections);
+
+  /// Until `most` requests are answered or `duration` is over. Throws when a server fails.
+  Driven run(const Requests& requests, uint64_t most, Millis duration);
+
+ private:
+  struct Connection {
+    FileDescriptor socket;
+    std::string start;  // Of the reply, while that does not show its size.
+    size_t missing = 0;
+    SteadyClock::time_point sent;
+  };
+
+  using Group = std::vector<Connection*>;
+
+  static constexpr size_t kGroupSize = 16;
+
+  void send(const Group& group, const Requests& requests, uint64_t& sent);
+  void receive(const Group& group);
+  void take_start(Connection& connection, std::string_view start) const;
+
+  Protocol protocol_;
+  FileDescriptor epoll_;
+  io::SocketBatch batch_{true};
+  std::array<std::string, kGroupSize> requests_;
+  std::array<std::array<char, 2048>, kGroupSize> buffers_{};
+  std::vector<Connection> connections_;
+};
+
+}  // namespace larder::race

@@ -1,0 +1,112 @@
+#include "larder/benchmarks/protocols.h"
+
+#include "larder/base/text.h"
+#include "larder/generated/CacheProxy.h"
+#include "larder/idl/codec.h"
+#include "larder/idl/reader.h"
+
+namespace larder::race {
+namespace {
+
+[[noreturn]] void reject(std::string_view start) {
+  throw std::runtime_error("a server answered with a failure: " + printable(start.substr(0, 200)));
+}
+
+uint64_t number_before(std::string_view text, size_t end) {
+  const size_t start = text.rfind(' ', end) + 1;
+  return parse_unsigned(text.substr(start, end - start)).value();
+}
+
+std::string encode_fetch(wire::Format format, const std::string& url) {
+  wire::CacheProxy_fetch_args arguments;
+  arguments.request.url = url;
+  arguments.request.__isset.headers = true;
+  for (const auto& [name, value] :
+       {std::pair("Accept", "application/json"), std::pair("Accept-Language", "en-GB, en;q=0.9"),
+        std::pair("User-Agent", "race/1.0 (Linux; x86_64)"),
+        std::pair("X-Request-Id", "4bf92f3577b34da6a3ce929d0e0e4736")}) {
+    wire::Header& header = arguments.request.headers.emplace_back();
+    header.name = name;
+    header.value = value;
+  }
+  return wire::encode(format, {"fetch"}, arguments);
+}
+
+}  // namespace
+
+Protocol http_protocol() {
+  const auto reply_size = [](std::string_view start) -> std::optional<size_t> {
+    const size_t end = start.find("\r\n\r\n");
+    if (end == std::string_view::npos) {
+      return std::nullopt;
+    }
+    const size_t length = start.find("Content-Length: ");
+    if (!start.starts_with("HTTP/1.1 200") || length > end) {
+      reject(start);
+    }
+    return end + 4 + number_before(start, start.find('\r', length));
+  };
+  return {[](const std::string& path) {
+            return concat({"GET ", path, " HTTP/1.1\r\nHost: race\r\n\r\n"});
+          },
+          reply_size};
+}
+
+Protocol memcached_get() {
+  const auto reply_size = [](std::string_view start) -> std::optional<size_t> {
+    const size_t end = start.find('\r');
+    if (end == std::string_view::npos) {
+      return std::nullopt;
+    }
+    if (!start.starts_with("VALUE ")) {
+      reject(start);
+    }
+    return end + 2 + number_before(start, end) + std::string_view("\r\nEND\r\n").size();
+  };
+  return {[](const std::string& path) { return concat({"get ", path, "\r\n"}); }, reply_size};
+}
+
+Protocol memcached_set(size_t value_size) {
+  const auto request = [value_size](const std::string& path) {
+    return concat({"set ", path, " 0 0 ", std::to_string(value_size), "\r\n",
+                   std::string(value_size, 'x'), "\r\n"});
+  };
+  const auto reply_size = [](std::string_view start) -> std::optional<size_t> {
+    constexpr std::string_view kStored = "STORED\r\n";
+    if (!kStored.starts_with(start)) {
+      reject(start);
+    }
+    return kStored.size();
+  };
+  return {request, reply_size};
+}
+
+Protocol thrift_protocol(const std::string& origin, wire::Protocol protocol, ThriftCall call) {
+  const wire::Format format{protocol, true};
+  const auto request = [=](const std::string& path) {
+    wire::CacheProxy_get_args arguments;
+    arguments.url = origin + path;
+    return call == ThriftCall::get ? wire::encode(format, {"get"}, arguments)
+                                   : encode_fetch(format, arguments.url);
+  };
+  // Every good reply starts alike, as far as its status.
+  wire::CacheProxy_get_result result;
+  result.__isset.success = true;
+  result.success.status = 200;
+  std::string good =
+      wire::encode({protocol, false},
+                   {call == ThriftCall::get ? "get" : "fetch", wire::MessageType::reply}, result);
+  good.resize(good.find(protocol == wire::Protocol::compact ? "\x90\x03" : "\xc8") + 1);
+  const auto reply_size = [=](std::string_view start) -> std::optional<size_t> {
+    if (start.size() < wire::kFrameHeaderBytes + good.size()) {
+      return std::nullopt;
+    }
+    if (!start.substr(wire::kFrameHeaderBytes).starts_with(good)) {
+      reject(start);
+    }
+    return wire::kFrameHeaderBytes + wire::Reader(start, protocol, SIZE_MAX).big_endian(4);
+  };
+  return {request, reply_size};
+}
+
+}  // namespace larder::race
