@@ -62,6 +62,36 @@ services:
       larder-bench run --origin http://origin:8080/traffic --sizes lognormal:10K:1.2 --keys 5000
       --workload ${LARDER_WORKLOAD:-zipf} --requests 1000000 --rate ${LARDER_RATE:-100} --duration 365d
 
+  # docker-compose --profile fleet up
+  redis:
+    profiles: [fleet]
+    image: redis:7.2.7-alpine
+    command: redis-server --save "" --maxmemory 256mb --maxmemory-policy allkeys-lru
+
+  fleet:
+    <<: *larder
+    profiles: [fleet]
+    environment:
+      <<: *proxy-settings
+      LARDER_REDIS: redis://redis:6379
+    deploy:
+      replicas: 3
+    healthcheck: *proxy-health
+    depends_on: [redis]
+
+  fleet-traffic:
+    <<: *caller
+    profiles: [fleet]
+    environment:
+      # The name has an address for each replica.
+      LARDER_PROXY: fleet:9090
+    command: >
+      larder-bench run --origin http://origin:8080/fleet --sizes lognormal:10K:1.2 --keys 5000
+      --workload ${LARDER_WORKLOAD:-zipf} --requests 1000000 --rate ${LARDER_RATE:-100} --duration 365d
+    depends_on:
+      fleet: { condition: service_healthy }
+      origin: { condition: service_healthy }
+
   prometheus:
     image: prom/prometheus:v2.53.3
     volumes:

@@ -1,6 +1,7 @@
 add_subdirectory(observe)
 add_subdirectory(core)
 add_subdirectory(origin)
+add_subdirectory(tier)
 add_subdirectory(rpc)
 add_subdirectory(app)
 

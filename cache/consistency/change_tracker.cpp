@@ -2,32 +2,11 @@
 
 #include <utility>
 
-#include "larder/base/text.h"
-
 namespace larder::consistency {
 namespace {
 
 constexpr size_t kKeptNotices = 4096;
 constexpr size_t kMostVariants = 8;
-
-uint64_t variant_of(const http::StoredResponse& stored) {
-  uint64_t hash = 0;
-  for (const http::Header field : stored.selecting) {
-    hash = hash_bytes(field.value, hash_bytes(field.name, hash));
-  }
-  return hash;
-}
-
-// Variants may have different tags, and a purge of any of them must find the record.
-std::string merge_tags(const std::string& known, const std::string& more) {
-  std::vector<std::string_view> words = split(known, ' ');
-  for (const std::string_view word : split(more, ' ')) {
-    if (std::find(words.begin(), words.end(), word) == words.end()) {
-      words.push_back(word);
-    }
-  }
-  return join(words, " ");
-}
 
 }  // namespace
 
@@ -45,7 +24,7 @@ ChangeTracker::ChangeTracker(uint64_t table_bytes, uint64_t seed, std::function<
 Stamp ChangeTracker::retrieve(const std::string& key, const http::Headers& headers,
                               const http::StoredResponse* stored) {
   std::shared_ptr<const Record> record = records_.get(key);
-  std::string tags = merge_tags(record ? record->tags : "", http::tags_of(headers));
+  std::string tags = http::merge_tags(record ? record->tags : "", http::tags_of(headers));
   bool is_kept = true;
   if (!record || record->tags != tags) {
     Record updated = record ? *record : Record{.object = random_.next()};
@@ -118,7 +97,7 @@ Notices ChangeTracker::notices_after(Position position) const {
 }
 
 void ChangeTracker::note_content(const Record& record, const http::StoredResponse& stored) {
-  const Content content{variant_of(stored), digest_of(stored.response)};
+  const Content content{http::variant_hash(stored.selecting), digest_of(stored.response)};
   std::vector<Content>& contents = record.contents;
   const auto known = std::find_if(contents.begin(), contents.end(), [&](const Content& other) {
     return other.variant == content.variant;

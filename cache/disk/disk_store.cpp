@@ -130,23 +130,39 @@ void DiskStore::count_use(std::string_view key) {
 }
 
 bool DiskStore::put(const Label& label, std::string_view value) {
-  index_some(SIZE_MAX);
   const std::string head = encode_entry_head(label, value);
+  if (!indexed_) {
+    bytes_ahead_of_index_ += head.size() + value.size() + kBlockBytes;
+    if (bytes_ahead_of_index_ <= options_.capacity / 16 && !label.pinned) {
+      return put_ahead_of_index(label, head, value);
+    }
+    index_some(SIZE_MAX);
+  }
   // Room is made first, so that the folder is within its bound at every moment.
   erase(label.key);
   if (!add_to_index(std::make_shared<const Label>(label), head.size() + value.size())) {
     return false;
   }
-  last_write_failed_ = !write_file(file_name_of(label.key), head, value);
-  if (last_write_failed_) {
-    ++counts_.failures;
+  const bool written = write_file(file_name_of(label.key), head, value);
+  if (!written) {
     remove_from_index(id_of(label.key));
   }
-  return !last_write_failed_;
+  return written;
+}
+
+bool DiskStore::put_ahead_of_index(const Label& label, std::string_view head,
+                                   std::string_view value) {
+  erase(label.key);
+  const std::string name = file_name_of(label.key);
+  const bool written = write_file(name, head, value);
+  if (written) {
+    index_file(name);
+  }
+  return written;
 }
 
 bool DiskStore::erase(std::string_view key) {
-  std::erase_if(found_, [&](const Found& found) { return found.label->key == key; });
+  found_.erase(id_of(key));
   remove_from_index(id_of(key));
   return remove_file(file_name_of(key));
 }
@@ -159,16 +175,17 @@ void DiskStore::for_each(const std::function<void(const Label&)>& visit) {
 }
 
 bool DiskStore::commit_removals() {
-  return ::fsync(folder()) == 0 && !lost_a_removal_;
+  has_uncommitted_removals_ = has_uncommitted_removals_ && ::fsync(folder()) != 0;
+  return !has_uncommitted_removals_ && !lost_a_removal_;
 }
 
 // A file that cannot be indexed has to go, or it would escape both the bound and purges.
 void DiskStore::index_file(const std::string& name) {
   OpenEntry entry = open_entry(folder(), name);
   if (entry.head && file_name_of(entry.head->label.key) == name) {
-    found_.push_back({std::make_shared<const Label>(std::move(entry.head->label)),
-                      static_cast<uint64_t>(entry.status.st_size),
-                      modification_time(entry.status)});
+    const std::string id = id_of(entry.head->label.key);
+    found_[id] = {std::make_shared<const Label>(std::move(entry.head->label)),
+                  static_cast<uint64_t>(entry.status.st_size), modification_time(entry.status)};
   } else if (remove_file(name)) {
     ++counts_.failures;
   }
@@ -177,9 +194,13 @@ void DiskStore::index_file(const std::string& name) {
 // Reads leave no trace on disk, which spares flash. So the order starts as that of the writes.
 void DiskStore::finish_index() {
   indexed_ = true;
-  std::sort(found_.begin(), found_.end(),
+  std::vector<Found> by_age;
+  for (auto& [id, found] : std::exchange(found_, {})) {
+    by_age.push_back(std::move(found));
+  }
+  std::sort(by_age.begin(), by_age.end(),
             [](const Found& a, const Found& b) { return a.written < b.written; });
-  for (const Found& found : std::exchange(found_, {})) {
+  for (const Found& found : by_age) {
     if (!add_to_index(found.label, found.file_size)) {
       remove_file(file_name_of(found.label->key));
     }
@@ -210,8 +231,10 @@ void DiskStore::remove_from_index(const std::string& id) {
 bool DiskStore::write_file(const std::string& name, std::string_view head, std::string_view value) {
   const FileDescriptor file(
       ::openat(folder(), kUnfinishedName, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600));
-  if (!file || !write_all(file.get(), head) || !write_all(file.get(), value) ||
-      ::renameat(folder(), kUnfinishedName, folder(), name.c_str()) != 0) {
+  last_write_failed_ = !file || !write_all(file.get(), head) || !write_all(file.get(), value) ||
+                       ::renameat(folder(), kUnfinishedName, folder(), name.c_str()) != 0;
+  if (last_write_failed_) {
+    ++counts_.failures;
     ::unlinkat(folder(), kUnfinishedName, 0);
     return false;
   }
@@ -222,6 +245,7 @@ bool DiskStore::write_file(const std::string& name, std::string_view head, std::
 
 bool DiskStore::remove_file(const std::string& name) {
   if (::unlinkat(folder(), name.c_str(), 0) == 0) {
+    has_uncommitted_removals_ = true;
     return true;
   }
   if (errno != ENOENT && errno != EISDIR) {

@@ -4,7 +4,7 @@
 
 #include <functional>
 #include <memory>
-#include <vector>
+#include <unordered_map>
 
 #include "larder/cache/cache.h"
 #include "larder/cache/disk/entry_file.h"
@@ -37,8 +37,8 @@ class DiskStore {
   DiskStore(const DiskStore&) = delete;
   DiskStore& operator=(const DiskStore&) = delete;
 
-  /// Reads the labels of some files into the index, and returns whether that is complete. Only
-  /// get() and erase() work without the index; the other members complete it first.
+  /// Reads the labels of some files into the index, and returns whether that is complete. Until
+  /// then the folder may exceed its bound by a sixteenth; for_each() completes it first.
   bool index_some(size_t files);
 
   std::optional<std::string> get(std::string_view key);
@@ -76,6 +76,7 @@ class DiskStore {
   int folder() const { return ::dirfd(folder_.get()); }
   void index_file(const std::string& name);
   void finish_index();
+  bool put_ahead_of_index(const Label& label, std::string_view head, std::string_view value);
   bool add_to_index(std::shared_ptr<const Label> label, uint64_t file_size);
   void remove_from_index(const std::string& id);
   bool write_file(const std::string& name, std::string_view head, std::string_view value);
@@ -84,10 +85,12 @@ class DiskStore {
   DiskOptions options_;
   std::unique_ptr<DIR, int (*)(DIR*)> folder_;
   bool indexed_ = false;
-  std::vector<Found> found_;  // Until the index is complete.
-  Cache<Label> evictable_;    // Both by the hash that names the file.
+  std::unordered_map<std::string, Found> found_;  // Until the index is complete.
+  Cache<Label> evictable_;                        // Both by the hash that names the file.
   Cache<Label> pinned_;
+  uint64_t bytes_ahead_of_index_ = 0;
   DiskCounts counts_;
+  bool has_uncommitted_removals_ = false;
   bool last_write_failed_ = false;
   bool lost_a_removal_ = false;  // Then nothing is read any more, since it might be what had to go.
 };

@@ -40,4 +40,14 @@ std::string tags_of(const Headers& response) {
   return join(response.list("Surrogate-Key"), " ");
 }
 
+std::string merge_tags(const std::string& known, const std::string& more) {
+  std::vector<std::string_view> words = split(known, ' ');
+  for (const std::string_view word : split(more, ' ')) {
+    if (std::find(words.begin(), words.end(), word) == words.end()) {
+      words.push_back(word);
+    }
+  }
+  return join(words, " ");
+}
+
 }  // namespace larder::http

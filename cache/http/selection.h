@@ -28,4 +28,7 @@ struct Selection {
 /// The words of the Surrogate-Key header, with spaces between them.
 std::string tags_of(const Headers& response);
 
+/// The words of both, each once. Variants of one URL may have different tags.
+std::string merge_tags(const std::string& known, const std::string& more);
+
 }  // namespace larder::http

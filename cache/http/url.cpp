@@ -40,16 +40,6 @@ std::optional<char> escaped_byte(std::string_view text) {
   return static_cast<char>(high << 4 | low);
 }
 
-std::string decode_escapes(std::string_view text) {
-  std::string decoded;
-  while (!text.empty()) {
-    const std::optional<char> byte = escaped_byte(text);
-    decoded += byte.value_or(text.front());
-    text.remove_prefix(byte ? 3 : 1);
-  }
-  return decoded;
-}
-
 // Gives every byte one spelling, without changing what is a delimiter.
 std::string normalise_escapes(std::string_view text) {
   constexpr std::string_view kDigits = "0123456789ABCDEF";
@@ -187,6 +177,16 @@ std::string redact_query(std::string_view query) {
 }
 
 }  // namespace
+
+std::string decode_escapes(std::string_view text) {
+  std::string decoded;
+  while (!text.empty()) {
+    const std::optional<char> byte = escaped_byte(text);
+    decoded += byte.value_or(text.front());
+    text.remove_prefix(byte ? 3 : 1);
+  }
+  return decoded;
+}
 
 Url Url::parse(std::string_view text, HostEncoder encode_host) {
   text = trim(text);

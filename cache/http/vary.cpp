@@ -1,6 +1,7 @@
 #include "larder/cache/http/vary.h"
 
 #include "larder/base/text.h"
+#include "larder/cache/hash.h"
 #include "larder/cache/http/message.h"
 
 namespace larder::http {
@@ -102,6 +103,14 @@ bool selects(const Headers& request, const Headers& selecting, const Headers& re
                      is_first_choice(request, response)));
   }
   return same;
+}
+
+uint64_t variant_hash(const Headers& selecting) {
+  uint64_t hash = 0;
+  for (const Header field : selecting) {
+    hash = hash_bytes(field.value, hash_bytes(field.name, hash));
+  }
+  return hash;
 }
 
 void select_by_credentials(Credentials which, const Headers& request, Headers& selecting) {

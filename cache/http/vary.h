@@ -16,6 +16,9 @@ Headers selecting_headers(const Headers& request, const Headers& response);
 /// will do too if its first choice is the response's language.
 bool selects(const Headers& request, const Headers& selecting, const Headers& response = {});
 
+/// Equal for equal selecting headers, in every release.
+uint64_t variant_hash(const Headers& selecting);
+
 /// Which of a request's credentials select a response as if Vary had named them. Authorization has
 /// a rule of its own.
 enum class Credentials : uint8_t { none, keys, keys_and_cookies };

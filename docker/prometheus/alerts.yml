@@ -15,6 +15,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is at a limit; its errors name the flag to raise."
 
+      - alert: LarderTierDown
+        expr: larder_tier_up == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its {{ $labels.tier }} tier; its log says why."
+
       - alert: LarderOriginsFailing
         expr: >
           sum by (instance) (rate(larder_origin_errors_total{code=~"origin_.*"}[5m]))

@@ -9,3 +9,6 @@ scrape_configs:
   - job_name: larder
     static_configs:
       - targets: ["proxy:9464"]
+    # The replicas of the fleet profile, when it runs.
+    dns_sd_configs:
+      - { names: [fleet], type: A, port: 9464, refresh_interval: 10s }

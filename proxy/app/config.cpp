@@ -116,6 +116,9 @@ void check_together(const Config& config) {
   if (config.rpc.tls_certificate_file.empty() != config.rpc.tls_key_file.empty()) {
     throw UsageError("TLS needs both --tls-cert and --tls-key");
   }
+  if (!config.cache_folder.empty() && !config.redis.seeds.empty()) {
+    throw UsageError("--cache-dir and --redis are two kinds of second tier; choose one");
+  }
   if (config.max_buffered < 2 * config.limits.body_bytes) {
     throw UsageError(concat({"--max-buffered (", format_size(config.max_buffered),
                              ") must be at least twice --max-body-size (",

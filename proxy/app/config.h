@@ -9,6 +9,7 @@
 #include "larder/proxy/observe/log.h"
 #include "larder/proxy/origin/settings.h"
 #include "larder/proxy/rpc/settings.h"
+#include "larder/proxy/tier/redis/redis_tier.h"
 
 namespace larder::proxy {
 
@@ -38,6 +39,9 @@ struct Config {
   uint64_t max_buffered = 128 * kMiB;
   std::vector<std::string> allowed_hosts;
   bool refresh_ahead = true;
+  std::string cache_folder;
+  uint64_t disk_size = kGiB;
+  redis::Settings redis;
   OriginSettings origin;
   RpcSettings rpc;
   Millis drain_timeout = Seconds(10);

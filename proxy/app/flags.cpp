@@ -93,6 +93,20 @@ std::vector<Flag> general_flags(Config& config) {
   };
 }
 
+std::vector<Flag> tier_flags(Config& config) {
+  return {
+      {"cache-dir", "DIR", "Keep responses on disk too, and come back warm after a restart.",
+       set_text(config.cache_folder)},
+      {"disk-size", "SIZE", "The bound on --cache-dir (1GiB).", set(config.disk_size, parse_size)},
+      {"redis", "URL",
+       "Share the cache through redis://[USER:PASSWORD@]HOST:PORT. Repeat it to name several nodes "
+       "of a cluster.",
+       append_each(config.redis.seeds, redis::Address::parse)},
+      {"redis-prefix", "TEXT", "What every key in Redis starts with (larder:).",
+       set_text(config.redis.prefix)},
+  };
+}
+
 std::vector<Flag> access_flags(Config& config) {
   return {
       {"allow-net", "CIDR",
@@ -155,7 +169,8 @@ std::vector<Flag> limit_flags(Config& config) {
 }  // namespace
 
 std::vector<Flag> setting_flags(Config& config) {
-  return all_of({general_flags(config), access_flags(config), limit_flags(config)});
+  return all_of(
+      {general_flags(config), tier_flags(config), access_flags(config), limit_flags(config)});
 }
 
 std::vector<Flag> partition_flags(NamedPartition& partition) {

@@ -3,6 +3,7 @@
 #include "larder/base/text.h"
 #include "larder/proxy/observe/exposition.h"
 #include "larder/proxy/origin/curl_origin.h"
+#include "larder/proxy/tier/disk_tier.h"
 
 namespace larder::proxy {
 namespace {
@@ -36,7 +37,7 @@ http::Response text_response(int status, std::string text) {
 
 }  // namespace
 
-Proxy::Proxy(Config config, const Clock& clock, Lookup lookup)
+Proxy::Proxy(Config config, const Clock& clock, const Lookup& lookup)
     : config_(std::move(config)),
       engine_settings_(config_.engine_settings()),
       log_(config_.log_level, config_.log_format),
@@ -45,9 +46,10 @@ Proxy::Proxy(Config config, const Clock& clock, Lookup lookup)
       metrics_(config_.rpc.threads),
       store_(engine_settings_.partitions, config_.rpc.threads, budget_, clock),
       origin_(make_curl_origin(origin_settings(config_),
-                               {engine_loop_, budget_, metrics_.engine, log_, clock},
-                               std::move(lookup))),
-      engine_(engine_settings_, {engine_loop_, *origin_, store_, budget_, metrics_.engine, clock}),
+                               {engine_loop_, budget_, metrics_.engine, log_, clock}, lookup)),
+      tier_(open_tier(clock, lookup)),
+      engine_(engine_settings_,
+              {engine_loop_, *origin_, store_, budget_, metrics_.engine, clock, tier_.get()}),
       server_(
           loop_, open_thrift_port(),
           {config_.rpc, engine_, budget_, metrics_, log_, access_log_ ? &*access_log_ : nullptr}),
@@ -88,6 +90,19 @@ void Proxy::drain() {
     server_.drain();
     check_drained();
   });
+}
+
+std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const Lookup& lookup) {
+  const TierParts parts{engine_loop_, budget_, metrics_.engine.tier, log_, clock};
+  if (!config_.cache_folder.empty()) {
+    parts.metrics.name = "disk";
+    return make_disk_tier(config_.cache_folder, config_.disk_size, parts);
+  }
+  if (!config_.redis.seeds.empty()) {
+    parts.metrics.name = "redis";
+    return redis::make_redis_tier(config_.redis, config_.origin.timeout, parts, lookup);
+  }
+  return nullptr;
 }
 
 FileDescriptor Proxy::open_thrift_port() {

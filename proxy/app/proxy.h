@@ -16,7 +16,8 @@ namespace larder::proxy {
 class Proxy {
  public:
   /// Binds its ports and starts its threads. Throws UsageError.
-  explicit Proxy(Config config, const Clock& clock = system_clock(), Lookup lookup = system_lookup);
+  explicit Proxy(Config config, const Clock& clock = system_clock(),
+                 const Lookup& lookup = system_lookup);
   Proxy(const Proxy&) = delete;
   Proxy& operator=(const Proxy&) = delete;
   ~Proxy();
@@ -35,6 +36,7 @@ class Proxy {
   void drain();
 
  private:
+  std::unique_ptr<Tier> open_tier(const Clock& clock, const Lookup& lookup);
   FileDescriptor open_thrift_port();
   void open_metrics_port();
   http::Response serve_http(const http::Request& request) const;
@@ -49,6 +51,7 @@ class Proxy {
   Store store_;
   io::EventLoop engine_loop_;
   std::unique_ptr<Origin> origin_;
+  std::unique_ptr<Tier> tier_;  // Null when there is none.
   Engine engine_;
 
   io::EventLoop loop_;

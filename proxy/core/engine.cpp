@@ -9,6 +9,8 @@
 namespace larder::proxy {
 namespace {
 
+constexpr Millis kWritePatience(1000);
+
 // A write whose answer was lost may have taken effect all the same.
 bool may_have_arrived(const Error& error) {
   return error.code() != ErrorCode::origin_unreachable && error.code() != ErrorCode::forbidden;
@@ -37,7 +39,12 @@ Engine::Engine(EngineSettings settings, Parts parts)
       parts_(parts),
       tracker_(settings_.tracking_bytes, random_seed(), [this] { watchers_.wake_soon(); }),
       watchers_(parts.loop, tracker_, parts.metrics, settings_.max_waiters),
-      flights_(parts.origin, parts.store, tracker_, parts.metrics, parts.clock) {}
+      flights_(parts.origin, parts.tier, parts.store, tracker_, parts.metrics, parts.clock) {
+  if (has_tier()) {
+    parts_.tier->subscribe({[this](const Selection& selection) { invalidate_here(selection); },
+                            [this] { distrust_everything(); }});
+  }
+}
 
 void Engine::fetch(Call call, Callback<Reply> done) {
   // The exchange, its flight and the transfer each hold a copy of the URL and headers.
@@ -55,8 +62,9 @@ void Engine::fetch(Call call, Callback<Reply> done) {
 
 void Engine::purge(const Selection& selection, Callback<uint64_t> done) {
   loop().post([this, place = take_place(selection.value.size()),
-               normal = selection.normalised(settings_.encode_host),
-               done = std::move(done)] { done(invalidate(normal)); });
+               normal = selection.normalised(settings_.encode_host), done = std::move(done)] {
+    invalidate(normal, [place, done](Result<uint64_t> result) { done(std::move(result)); });
+  });
 }
 
 void Engine::list(const std::string& prefix, std::string cursor, size_t limit,
@@ -119,23 +127,42 @@ void Engine::pass_through(const http::Url& url, const http::Request& request,
   auto finish = [this, url, request, before = invalidations_,
                  done = std::move(done)](Result<Fetched> result) {
     const bool overlapped = invalidations_ != before;
-    if (const Fetched* fetched = std::get_if<Fetched>(&result)) {
-      invalidate_after(request.method, url, fetched->response);
-      if (!overlapped && http::answers_later_gets(request.method, url, fetched->response)) {
-        store_as_get(url.key(), request.headers, *fetched);
-      }
-    } else if (may_have_arrived(std::get<Error>(result))) {
-      invalidate_after(request.method, url, {});
+    const Fetched* fetched = std::get_if<Fetched>(&result);
+    if (fetched == nullptr && !may_have_arrived(std::get<Error>(result))) {
+      done(std::move(result));
+      return;
     }
-    done(std::move(result));
+    after_write(request.method, url, fetched != nullptr ? fetched->response : http::Response(),
+                [done, result] { done(result); });
+    if (fetched != nullptr && !overlapped &&
+        http::answers_later_gets(request.method, url, fetched->response)) {
+      store_as_get(url.key(), request.headers, *fetched);
+    }
   };
   parts_.origin.fetch(url, request, std::move(finish));
 }
 
-void Engine::invalidate_after(std::string_view method, const http::Url& url,
-                              const http::Response& response) {
-  for (std::string& key : http::invalidated_keys(method, url, response, settings_.encode_host)) {
-    invalidate({Selection::Kind::url, std::move(key)});
+// The answer waits for the second tier, so that the caller's next read, through any proxy or after
+// a crash, is not of the old response. But a tier that fails or hangs must not fail the write.
+void Engine::after_write(std::string_view method, const http::Url& url,
+                         const http::Response& response, std::function<void()> then) {
+  const std::vector<std::string> keys =
+      http::invalidated_keys(method, url, response, settings_.encode_host);
+  const auto timer = waiting_writes_.emplace(waiting_writes_.end());
+  const auto unfinished = std::make_shared<size_t>(keys.size());
+  *timer = std::make_unique<io::Timer>(loop(), [this, timer, unfinished, then = std::move(then)] {
+    *unfinished = 0;
+    then();
+    waiting_writes_.erase(timer);
+  });
+  (*timer)->start(keys.empty() ? Millis(0) : kWritePatience);
+  for (const std::string& key : keys) {
+    invalidate({Selection::Kind::url, key},
+               [timer, unfinished](const Result<uint64_t>& /*result*/) {
+                 if (*unfinished > 0 && --*unfinished == 0) {
+                   (*timer)->start_soon();
+                 }
+               });
   }
 }
 
@@ -163,7 +190,28 @@ std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
   return place;
 }
 
-uint64_t Engine::invalidate(const Selection& selection) {
+void Engine::invalidate(const Selection& selection, Callback<uint64_t> done) {
+  const uint64_t in_memory = invalidate_here(selection);
+  if (!has_tier()) {
+    done(in_memory);
+    return;
+  }
+  // Most of what is in memory is in the tier too.
+  parts_.tier->purge(selection, [in_memory, done = std::move(done)](Result<uint64_t> result) {
+    if (uint64_t* in_tier = std::get_if<uint64_t>(&result)) {
+      *in_tier = std::max(*in_tier, in_memory);
+    }
+    done(std::move(result));
+  });
+}
+
+// Clients are left to confirm their copies, rather than told that all have changed.
+void Engine::distrust_everything() {
+  tracker_.reset();
+  invalidate_here({Selection::Kind::everything});
+}
+
+uint64_t Engine::invalidate_here(const Selection& selection) {
   ++invalidations_;
   flights_.invalidate(selection);
   tracker_.invalidate(selection);

@@ -30,6 +30,7 @@ class Engine {
     MemoryBudget& budget;
     EngineMetrics& metrics;
     const Clock& clock;
+    Tier* tier = nullptr;
   };
 
   Engine(EngineSettings settings, Parts parts);
@@ -60,6 +61,7 @@ class Engine {
   // These are for the engine's thread.
 
   io::EventLoop& loop() const { return parts_.loop; }
+  bool has_tier() const { return parts_.tier != nullptr; }
   Flights& flights() { return flights_; }
   consistency::ChangeTracker& tracker() { return tracker_; }
 
@@ -70,9 +72,11 @@ class Engine {
   class Place;
 
   std::shared_ptr<Place> take_place(uint64_t bytes);
-  uint64_t invalidate(const Selection& selection);
-  void invalidate_after(std::string_view method, const http::Url& url,
-                        const http::Response& response);
+  uint64_t invalidate_here(const Selection& selection);
+  void invalidate(const Selection& selection, Callback<uint64_t> done);
+  void distrust_everything();
+  void after_write(std::string_view method, const http::Url& url, const http::Response& response,
+                   std::function<void()> then);
   void store_as_get(const std::string& key, const http::Headers& request, const Fetched& fetched);
 
   EngineSettings settings_;
@@ -83,6 +87,7 @@ class Engine {
   Watchers watchers_;
   Flights flights_;
   std::list<std::shared_ptr<Exchange>> exchanges_;
+  std::list<std::unique_ptr<io::Timer>> waiting_writes_;
 };
 
 }  // namespace larder::proxy

@@ -73,7 +73,8 @@ void Exchange::begin_hop(http::Url url) {
   http::add_url_credentials(url_, request.headers);
   directives_ = http::request_directives(request.headers);
   selecting_.clear();
-  waits_left_ = kMostWaits;
+  waits_left_ = directives_.only_if_cached ? 0 : kMostWaits;
+  asked_tier_ = false;
   if (!http::bypasses_cache(request, directives_)) {
     lookup();
   } else if (directives_.only_if_cached) {
@@ -102,10 +103,10 @@ void Exchange::lookup() {
   const http::Request& request = call_.request;
   const std::shared_ptr<const Object> object = engine_.store().find(key_);
   const http::StoredResponse* stored = object ? object->select(request.headers) : nullptr;
-  if (stored != nullptr && serve_stored(*stored)) {
+  if (stored != nullptr && serve_stored(*stored, false)) {
     return;
   }
-  if (directives_.only_if_cached) {
+  if (directives_.only_if_cached && (!engine_.has_tier() || asked_tier_)) {
     deliver(not_cached_reply());
     return;
   }
@@ -128,13 +129,15 @@ void Exchange::lookup() {
   }
 }
 
-bool Exchange::serve_stored(const http::StoredResponse& stored) {
+bool Exchange::serve_stored(const http::StoredResponse& stored, bool use_is_counted) {
   const TimePoint now = engine_.clock().now();
   const http::Reuse reuse = http::judge(stored, directives_, now);
   if (reuse == http::Reuse::validate) {
     return false;
   }
-  engine_.store().count_use(key_);
+  if (!use_is_counted) {
+    engine_.store().count_use(key_);
+  }
   if (reuse == http::Reuse::stale_while_revalidate && !directives_.only_if_cached) {
     engine_.flights().refresh(url_, call_.request, stored);
   }
@@ -175,12 +178,26 @@ void Exchange::land(const Result<Arrival>& result, bool own) {
         serve_stale_instead(arrival.origin_status)) {
       return;
     }
-    if (own) {
+    if (arrival.from_tier) {
+      take_from_tier(arrival, own);
+    } else if (own) {
       take_own(arrival);
     } else {
       take_shared(arrival);
     }
   });
+}
+
+void Exchange::take_from_tier(const Arrival& arrival, bool own) {
+  asked_tier_ = true;
+  const std::optional<http::StoredResponse>& loaded = arrival.shareable;
+  if (loaded && http::may_answer(*loaded, call_.request.headers) && serve_stored(*loaded, own)) {
+    return;
+  }
+  if (loaded) {
+    selecting_ = http::selecting_like(*loaded, call_.request.headers);
+  }
+  lookup();
 }
 
 void Exchange::take_own(const Arrival& arrival) {

@@ -34,9 +34,10 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void begin_hop(http::Url url);
   void pass_through();
   void lookup();
-  bool serve_stored(const http::StoredResponse& stored);
+  bool serve_stored(const http::StoredResponse& stored, bool use_is_counted);
   bool wait(bool has_stored);
   void land(const Result<Arrival>& result, bool own) override;
+  void take_from_tier(const Arrival& arrival, bool own);
   void take_own(const Arrival& arrival);
   void take_shared(const Arrival& arrival);
   bool serve_stale_instead(int origin_status);
@@ -59,6 +60,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   http::Headers selecting_;          // Empty until a variant has shown what the URL varies on.
   int waits_left_ = 0;
   TimePoint waiting_since_;
+  bool asked_tier_ = false;
 
   int redirects_ = 0;
   bool timed_out_ = false;

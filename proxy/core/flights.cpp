@@ -18,15 +18,28 @@ std::string usefulness_key(const std::string& key, const http::Headers& request)
   return {reinterpret_cast<const char*>(&hash), sizeof hash};
 }
 
+// What it is taken to cost to load a response from the second tier again.
+constexpr Millis kTierCost(1);
+
+// Cookies and keys stay in this process's memory.
+bool holds_secrets(const http::StoredResponse& stored) {
+  bool found = stored.response.headers.has("Set-Cookie");
+  for (const http::Header field : stored.selecting) {
+    found = found || (!field.value.empty() && http::looks_like_credential(field.name));
+  }
+  return found;
+}
+
 bool is_for_whole_body(const http::Request& request) {
   return request.method == "GET" && !request.headers.has("Range");
 }
 
 }  // namespace
 
-Flights::Flights(Origin& origin, Store& store, consistency::ChangeTracker& tracker,
+Flights::Flights(Origin& origin, Tier* tier, Store& store, consistency::ChangeTracker& tracker,
                  EngineMetrics& metrics, const Clock& clock)
     : origin_(origin),
+      tier_(tier),
       store_(store),
       tracker_(tracker),
       metrics_(metrics),
@@ -35,16 +48,16 @@ Flights::Flights(Origin& origin, Store& store, consistency::ChangeTracker& track
 
 void Flights::start(const http::Url& url, const http::Request& request,
                     const http::StoredResponse* stored, std::weak_ptr<Passenger> leader) {
-  Flight flight{.url = url, .key = url.key(), .request = request, .leader = std::move(leader)};
-  if (stored != nullptr &&
-      (http::has_validator(stored->response.headers) || request.method == "HEAD")) {
-    flight.validated = stored->response;
-    flight.request = http::with_validators(request, stored->response.headers);
-  }
-  flight.joinable =
-      flight.validated || (is_for_whole_body(request) && !http::is_conditional(request.headers));
+  Flight flight{.url = url, .key = url.key(), .request = request};
+  flight.background = leader.expired();
+  flight.leader = std::move(leader);
+  aim(flight, stored);
   FlightList& flights = by_key_[flight.key];
   const auto added = flights.insert(flights.end(), std::move(flight));
+  if (tier_ != nullptr) {
+    ask_tier(added);
+    return;
+  }
   try {
     send(added);
   } catch (const Error&) {
@@ -75,11 +88,7 @@ bool Flights::join(const std::string& key, const http::Headers& request,
     return http::selects(other, selecting) &&
            http::carries_credentials(other) == http::carries_credentials(request);
   });
-  if (flight == nullptr) {
-    return false;
-  }
-  const auto until = not_worth_waiting_until_.get(usefulness_key(key, request));
-  if (until && clock_.now() < *until) {
+  if (flight == nullptr || !is_worth_waiting(key, request)) {
     return false;
   }
   if (flight->waiters.size() == flight->waiters.capacity()) {
@@ -123,6 +132,88 @@ Flights::Flight* Flights::find_joinable(const std::string& key, const RequestFil
   return nullptr;
 }
 
+bool Flights::is_worth_waiting(const std::string& key, const http::Headers& request) {
+  const auto until = not_worth_waiting_until_.get(usefulness_key(key, request));
+  return !until || clock_.now() >= *until;
+}
+
+// Makes the flight one that validates `stored`, if that is possible.
+void Flights::aim(Flight& flight, const http::StoredResponse* stored) {
+  http::Request& request = flight.request;
+  if (stored != nullptr &&
+      (http::has_validator(stored->response.headers) || request.method == "HEAD")) {
+    flight.validated = stored->response;
+    request = http::with_validators(std::move(request), stored->response.headers);
+  }
+  flight.joinable =
+      flight.validated || (is_for_whole_body(request) && !http::is_conditional(request.headers));
+}
+
+void Flights::ask_tier(FlightList::iterator flight) {
+  const http::Headers& request = flight->request.headers;
+  const http::Directives directives = http::request_directives(request);
+  const bool may_wait = flight->joinable && !directives.no_cache &&
+                        directives.max_age != Seconds(0) && !directives.only_if_cached &&
+                        is_worth_waiting(flight->key, request);
+  const auto will_do = [this, flight](const http::StoredResponse& stored) {
+    return suffices(*flight, stored);
+  };
+  tier_->load({flight->key, request, will_do, may_wait},
+              [this, flight](Tier::Found found) { take_from_tier(flight, std::move(found)); });
+}
+
+void Flights::take_from_tier(FlightList::iterator flight, Tier::Found found) {
+  const std::string& key = flight->key;
+  const http::Headers& request = flight->request.headers;
+  flight->claim = std::move(found.claim);
+  std::optional<http::StoredResponse>& loaded = found.response;
+  const std::shared_ptr<const Object> object = store_.find(key);
+  const http::StoredResponse* known = object ? object->select(request) : nullptr;
+  if (loaded && (flight->overtaken || was_purged(*flight, loaded->response.headers) ||
+                 (known != nullptr && known->received >= loaded->received))) {
+    loaded.reset();
+  }
+  if (loaded) {
+    store_.put(key, request, *loaded, kTierCost);
+    tracker_.observe(key, *loaded);
+  }
+  const bool will_do = loaded && suffices(*flight, *loaded);
+  (will_do ? metrics_.tier.hits : metrics_.tier.misses).add();
+  if (will_do || http::request_directives(request).only_if_cached) {
+    finish(flight,
+           Arrival{.from_tier = true, .shareable = will_do ? std::move(loaded) : std::nullopt});
+    return;
+  }
+  if (loaded) {
+    aim(*flight, &*loaded);
+  }
+  send_or_finish(flight);
+}
+
+// A refresh is after something better than what is about to expire.
+bool Flights::suffices(const Flight& flight, const http::StoredResponse& stored) const {
+  if (flight.background) {
+    return !stored.always_validate &&
+           http::time_to_live(stored, clock_.now()) > stored.lifetime / 10;
+  }
+  return http::judge(stored, http::request_directives(flight.request.headers), clock_.now()) !=
+         http::Reuse::validate;
+}
+
+bool Flights::was_purged(const Flight& flight, const http::Headers& response) {
+  return flight.invalidated ||
+         std::any_of(flight.purged_tags.begin(), flight.purged_tags.end(),
+                     [&](const Selection& tag) { return tag.matches(flight.key, response); });
+}
+
+void Flights::send_or_finish(FlightList::iterator flight) {
+  try {
+    send(flight);
+  } catch (const Error& error) {
+    finish(flight, error);
+  }
+}
+
 void Flights::send(FlightList::iterator flight) {
   origin_.fetch(flight->url, flight->request,
                 [this, flight](Result<Fetched> result) { receive(flight, std::move(result)); });
@@ -148,11 +239,7 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
       drop_outdated(flight, fetched.response.headers);
       flight->request = http::with_validators(std::move(flight->request), {});
       flight->validated.reset();
-      try {
-        send(flight);
-      } catch (const Error& error) {
-        finish(flight, error);
-      }
+      send_or_finish(flight);
       return;
     }
   }
@@ -166,11 +253,7 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
 
 void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival) {
   const std::string& key = flight->key;
-  const auto is_purged = [&](const Selection& tag) {
-    return tag.matches(key, arrival.response.headers);
-  };
-  if (flight->invalidated ||
-      std::any_of(flight->purged_tags.begin(), flight->purged_tags.end(), is_purged)) {
+  if (was_purged(*flight, arrival.response.headers)) {
     arrival.not_stored = http::NotStored::invalidated;
     return;
   }
@@ -195,6 +278,9 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
   } else {
     arrival.not_stored = store_.put(key, request.headers, *arrival.shareable, fetched.elapsed);
     tracker_.observe(key, *arrival.shareable);
+    if (flight->claim && !holds_secrets(*arrival.shareable)) {
+      flight->claim->save(*arrival.shareable);
+    }
     overtake_older(flight, response.headers);
   }
 }
@@ -208,7 +294,9 @@ bool Flights::shows_a_change(const Flight& flight, int status) {
 }
 
 void Flights::drop_outdated(FlightList::iterator flight, const http::Headers& response) {
-  store_.drop_variants(flight->key, flight->request.headers);
+  if (store_.drop_variants(flight->key, flight->request.headers) && tier_ != nullptr) {
+    tier_->drop(flight->key);
+  }
   // What one signed-in caller is told says nothing about the copies that others hold.
   if (!flight->request.headers.has("Authorization")) {
     tracker_.observe_loss(flight->key);
@@ -243,7 +331,11 @@ void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) 
     return;
   }
   const std::string key = usefulness_key(flight.key, flight.request.headers);
-  if (arrival.shareable && arrival.shareable->fresh_on_arrival) {
+  const bool is_useful = arrival.shareable && arrival.shareable->fresh_on_arrival;
+  if (flight.claim && (!is_useful || holds_secrets(*arrival.shareable))) {
+    flight.claim->wave_through();
+  }
+  if (is_useful) {
     not_worth_waiting_until_.erase(key);
   } else {
     not_worth_waiting_until_.put(key, std::make_shared<TimePoint>(clock_.now() + kRememberedFor),

@@ -7,6 +7,7 @@
 #include "larder/cache/consistency/change_tracker.h"
 #include "larder/proxy/core/origin.h"
 #include "larder/proxy/core/store.h"
+#include "larder/proxy/core/tier.h"
 
 namespace larder::proxy {
 
@@ -16,6 +17,8 @@ struct Arrival {
   http::Response response;
   int origin_status = 0;
   bool revalidated = false;
+  /// The origin was not asked. `shareable` is what the second tier had, if that will do.
+  bool from_tier = false;
   /// Set when HTTP allows others to have the response, even if the cache had no room for it.
   std::optional<http::StoredResponse> shareable;
   std::optional<http::NotStored> not_stored;
@@ -41,11 +44,12 @@ class Flights {
     virtual void land(const Result<Arrival>& result, bool own) = 0;
   };
 
-  Flights(Origin& origin, Store& store, consistency::ChangeTracker& tracker, EngineMetrics& metrics,
-          const Clock& clock);
+  /// `tier` may be null.
+  Flights(Origin& origin, Tier* tier, Store& store, consistency::ChangeTracker& tracker,
+          EngineMetrics& metrics, const Clock& clock);
 
-  /// Sends the request, to validate `stored` if there is one. The flight goes on, and fills the
-  /// cache, even when all passengers have gone. Throws like Origin::fetch().
+  /// Asks the second tier and then the origin, to validate `stored` if there is one. The flight
+  /// goes on, and fills the cache, even when all passengers have gone. Throws like Origin::fetch().
   void start(const http::Url& url, const http::Request& request, const http::StoredResponse* stored,
              std::weak_ptr<Passenger> leader);
 
@@ -67,6 +71,8 @@ class Flights {
     std::string key;
     http::Request request;
     std::optional<http::Response> validated;  // The stored response that the origin is asked about.
+    std::unique_ptr<Tier::Claim> claim;
+    bool background = false;
     bool joinable = false;
     bool invalidated = false;
     bool overtaken = false;  // A later request for the same variant has been answered.
@@ -79,7 +85,14 @@ class Flights {
   using RequestFilter = std::function<bool(const http::Headers&)>;
 
   Flight* find_joinable(const std::string& key, const RequestFilter& suits);
+  bool is_worth_waiting(const std::string& key, const http::Headers& request);
+  static void aim(Flight& flight, const http::StoredResponse* stored);
+  void ask_tier(FlightList::iterator flight);
+  void take_from_tier(FlightList::iterator flight, Tier::Found found);
+  bool suffices(const Flight& flight, const http::StoredResponse& stored) const;
+  static bool was_purged(const Flight& flight, const http::Headers& response);
   void send(FlightList::iterator flight);
+  void send_or_finish(FlightList::iterator flight);
   void receive(FlightList::iterator flight, Result<Fetched> result);
   void keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival);
   static bool shows_a_change(const Flight& flight, int status);
@@ -91,11 +104,12 @@ class Flights {
   void finish(FlightList::iterator flight, const Result<Arrival>& result);
 
   Origin& origin_;
+  Tier* tier_;
   Store& store_;
   consistency::ChangeTracker& tracker_;
   EngineMetrics& metrics_;
   const Clock& clock_;
-  std::unordered_map<std::string, FlightList> by_key_;  // Oldest first. Origin bounds the total.
+  std::unordered_map<std::string, FlightList> by_key_;  // Oldest first. Origin and tier bound them.
   Cache<TimePoint> not_worth_waiting_until_;
 };
 

@@ -152,11 +152,13 @@ std::optional<http::NotStored> Store::put(std::string_view key, const http::Head
   return std::nullopt;
 }
 
-void Store::drop_variants(std::string_view key, const http::Headers& request) {
+bool Store::drop_variants(std::string_view key, const http::Headers& request) {
   const std::shared_ptr<const Object> object = find(key);
-  if (object && object->select(request) != nullptr) {
+  const bool found = object && object->select(request) != nullptr;
+  if (found) {
     replace(key, variants_except(object, answers(request)), {});
   }
+  return found;
 }
 
 uint64_t Store::purge(const Selection& selection) {

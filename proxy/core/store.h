@@ -99,8 +99,8 @@ class Store {
   std::optional<http::NotStored> put(std::string_view key, const http::Headers& request,
                                      http::StoredResponse response, Micros fetch_time);
 
-  /// Drops the variants that would answer the request.
-  void drop_variants(std::string_view key, const http::Headers& request);
+  /// Drops the variants that would answer the request, and returns whether there were any.
+  bool drop_variants(std::string_view key, const http::Headers& request);
 
   /// Returns how many responses were dropped.
   uint64_t purge(const Selection& selection);

@@ -112,6 +112,22 @@ void add_engine(Page& page, const EngineMetrics& engine) {
       .add(engine.purged.value());
 }
 
+void add_tier(Page& page, const TierMetrics& tier) {
+  const Labels name = label("tier", tier.name);
+  page.gauge("tier_up", "1 while the second tier works, or if there is none.")
+      .add(tier.up.value(), name);
+  page.counter("tier_lookups_total", "Asked after a miss in memory; a hit spared the origin.");
+  page.add(tier.hits.value(), {name.front(), {"result", "hit"}});
+  page.add(tier.misses.value(), {name.front(), {"result", "miss"}});
+  page.counter("tier_writes_total", "Responses saved in the second tier.")
+      .add(tier.writes.value(), name);
+  page.counter("tier_errors_total", "Its operations that failed or were skipped.")
+      .add(tier.errors.value(), name);
+  page.counter("tier_gaps_total", "Times that missed purges emptied the memory cache.")
+      .add(tier.gaps.value(), name);
+  page.gauge("tier_used_bytes", "Space in use in --cache-dir.").add(tier.used_bytes.value(), name);
+}
+
 void add_partitions(Page& page, const std::vector<PartitionUsage>& partitions) {
   const auto add_each = [&](uint64_t PartitionUsage::*field) {
     for (const PartitionUsage& partition : partitions) {
@@ -147,6 +163,7 @@ std::string render_metrics(const Metrics& metrics, const Gauges& gauges) {
   Page page;
   add_calls(page, metrics);
   add_engine(page, metrics.engine);
+  add_tier(page, metrics.engine.tier);
   add_partitions(page, gauges.partitions);
   add_process(page, metrics, gauges);
   return page.text();

@@ -63,6 +63,20 @@ struct alignas(64) CallMetrics {
   PerErrorCode errors;
 };
 
+/// Written by the engine's thread, but for used_bytes, which is the disk's.
+struct TierMetrics {
+  TierMetrics() { up.set(1); }
+
+  std::string name = "none";  ///< Set before any thread starts.
+  Counter up;
+  Counter hits;
+  Counter misses;
+  Counter writes;
+  Counter errors;
+  Counter gaps;
+  Counter used_bytes;
+};
+
 /// Written by the engine's thread.
 struct EngineMetrics {
   Histogram origin_durations;
@@ -73,6 +87,7 @@ struct EngineMetrics {
   Counter refreshes;
   Counter purged;
   Counter watchers;
+  TierMetrics tier;
 };
 
 struct PartitionUsage {

@@ -102,8 +102,8 @@ class Server:
 
 
 class Proxy(Server):
-    def __init__(self, folder, flags, programs=BIN, **options):
-        super().__init__(folder, [programs / "larder-proxy", "--listen", "127.0.0.1:0",
+    def __init__(self, folder, flags, programs=BIN, wrapper=(), **options):
+        super().__init__(folder, [*wrapper, programs / "larder-proxy", "--listen", "127.0.0.1:0",
                                   "--metrics-listen", "127.0.0.1:0", *flags], **options)
         self.programs = programs
         self.address = self.wait_for(r"listening on ([\d.:]+)")

@@ -39,7 +39,7 @@ class Dashboard(harness.TestCase):
         config = load_yaml(DOCKER / "prometheus/prometheus.yml")
         config["global"]["scrape_interval"] = "200ms"
         config["rule_files"] = []
-        config["scrape_configs"] = config["scrape_configs"][:1]
+        del config["scrape_configs"][0]["dns_sd_configs"]
         config["scrape_configs"][0]["static_configs"] = [{"targets": [proxy.metrics_address]}]
         (self.folder / "prometheus.yml").write_text(yaml.safe_dump(config))
         self.prometheus = f"127.0.0.1:{harness.free_port()}"

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <netinet/in.h>
+#include <unistd.h>
 
 #include <array>
 #include <cerrno>
@@ -73,7 +74,8 @@ void Socket::reset() {
 
 bool Socket::fill() {
   std::array<char, 65'536> piece;
-  const ssize_t count = ::recv(descriptor(), piece.data(), piece.size(), 0);
+  // With a timeout set, even the end of an io_uring interrupts it.
+  const ssize_t count = TEMP_FAILURE_RETRY(::recv(descriptor(), piece.data(), piece.size(), 0));
   if (count > 0) {
     buffer_.append(piece.data(), static_cast<size_t>(count));
   }

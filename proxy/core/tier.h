@@ -1,0 +1,60 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "larder/cache/http/selection.h"
+#include "larder/proxy/core/reply.h"
+
+namespace larder::proxy {
+
+/// A larger or shared store behind memory. Nothing here blocks, and every failure but a purge's
+/// looks like a miss. It is used on the engine's thread only, and never calls back before
+/// returning.
+class Tier {
+ public:
+  /// The right to save what the origin is about to send; a purge in between voids it. Others who
+  /// need the same URL may be waiting for it to be destroyed.
+  class Claim {
+   public:
+    virtual ~Claim() = default;
+    virtual void save(const http::StoredResponse& response) = 0;
+    /// Tells those others that waiting is of no use for this URL.
+    virtual void wave_through() {}
+  };
+
+  struct Query {
+    std::string key;
+    http::Headers request;
+    /// Whether a response will do without asking the origin.
+    std::function<bool(const http::StoredResponse&)> suffices;
+    /// Whether to wait while somebody else fetches the URL.
+    bool may_wait = false;
+  };
+
+  struct Found {
+    std::optional<http::StoredResponse> response;  ///< The newest that may answer the request.
+    std::unique_ptr<Claim> claim;                  ///< Null when nothing may be saved.
+  };
+
+  /// What a shared tier hears from other proxies.
+  struct News {
+    std::function<void(const http::Selection&)> purged;
+    std::function<void()> missed_purges;
+  };
+
+  virtual ~Tier() = default;
+
+  virtual void subscribe(const News& /*news*/) {}
+
+  virtual void load(Query query, std::function<void(Found)> done) = 0;
+
+  /// Drops a URL that turned out to be outdated, without telling anybody.
+  virtual void drop(const std::string& key) = 0;
+
+  /// Calls back with how many responses went, once that will last.
+  virtual void purge(const http::Selection& selection,
+                     std::function<void(Result<uint64_t>)> done) = 0;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,247 @@
+#include "larder/proxy/tier/disk_tier.h"
+
+#include <list>
+
+#include "larder/base/units.h"
+#include "larder/cache/disk/bytes.h"
+#include "larder/cache/disk/disk_store.h"
+#include "larder/cache/disk/response_codec.h"
+#include "larder/proxy/tier/variants.h"
+
+namespace larder::proxy {
+namespace {
+
+constexpr uint64_t kMostEntries = 4'000'000;
+constexpr size_t kFilesIndexedAtOnce = 256;
+
+// What may wait for the disk. Beyond it loads are misses and saves are skipped.
+constexpr size_t kMostQueuedJobs = 16'384;
+constexpr uint64_t kMostQueuedBytes = 64 * kMiB;
+
+// After this a load counts as a miss.
+constexpr Millis kLoadPatience(1000);
+
+// The files of one proxy. An entry's value is its variants, newest first, as pairs of name and
+// encoded response; its note is their tags. It is used on the disk's thread only.
+class VariantFiles {
+ public:
+  VariantFiles(const std::string& folder, uint64_t capacity)
+      : store_({folder + "/proxy-v1", capacity, kMostEntries}) {}
+
+  disk::DiskStore& store() { return store_; }
+
+  std::vector<http::Body> read(const std::string& key) {
+    std::vector<http::Body> encoded;
+    for (Variant& variant : variants_of(key)) {
+      encoded.push_back(std::move(variant.encoded));
+    }
+    return encoded;
+  }
+
+  void write(const std::string& key, const http::StoredResponse& response) {
+    const std::string name = variant_name(response);
+    disk::Label label{key, http::tags_of(response.response.headers)};
+    disk::ByteWriter value;
+    value.string(name).string(disk::encode_response(response));
+    size_t count = 1;
+    uint64_t bytes = 0;
+    for (const Variant& other :
+         response.selecting.empty() ? std::vector<Variant>() : variants_of(key)) {
+      const auto decoded = other.name == name ? std::nullopt : disk::decode_response(other.encoded);
+      bytes += other.encoded.size();
+      if (decoded && ++count <= kMostTierVariants && bytes <= kMostTierVariantBytes) {
+        value.string(other.name).string(other.encoded.view());
+        label.note = http::merge_tags(label.note, http::tags_of(decoded->response.headers));
+      }
+    }
+    store_.put(label, value.take());
+  }
+
+  Result<uint64_t> purge(const http::Selection& selection) {
+    uint64_t dropped = 0;
+    if (selection.kind == http::Selection::Kind::url) {
+      dropped = variants_of(selection.value).size();
+      store_.erase(selection.value);
+    } else {
+      std::vector<std::string> keys;
+      store_.for_each([&](const disk::Label& label) {
+        if (selection.matches_tagged(label.key, label.note)) {
+          keys.push_back(label.key);
+        }
+      });
+      for (const std::string& key : keys) {
+        dropped += store_.erase(key) ? 1 : 0;
+      }
+    }
+    if (!store_.commit_removals()) {
+      return Error(ErrorCode::overloaded,
+                   "the purge is done in memory, but --cache-dir cannot be changed; empty it "
+                   "before a restart");
+    }
+    return dropped;
+  }
+
+ private:
+  struct Variant {
+    std::string name;
+    http::Body encoded;
+  };
+
+  std::vector<Variant> variants_of(const std::string& key) {
+    const http::Body value(store_.get(key).value_or(""));
+    std::vector<Variant> variants;
+    for (disk::ByteReader reader(value.view()); reader.ok() && !reader.rest().empty();) {
+      const std::string_view name = reader.string();
+      const size_t size = reader.string().size();
+      variants.push_back(
+          {std::string(name), value.slice(value.size() - reader.rest().size() - size, size)});
+    }
+    return variants;
+  }
+
+  disk::DiskStore store_;
+};
+
+// Jobs run in the order in which they were queued, so a load never overtakes a purge.
+class DiskTier final : public Tier {
+ public:
+  DiskTier(const std::string& folder, uint64_t capacity, TierParts parts)
+      : parts_(parts), files_(folder, capacity), indexer_(disk_loop_, [this] { index_some(); }) {
+    indexer_.start(Micros(0));
+    thread_.emplace(disk_loop_, "larder-disk");
+  }
+
+  void load(Query query, std::function<void(Found)> done) override {
+    const auto load = std::make_shared<Load>(Load{std::move(query), std::move(done)});
+    const auto patience = timers_.emplace(timers_.end());
+    *patience = std::make_unique<io::Timer>(parts_.loop, [this, load, patience] {
+      parts_.metrics.errors.add();
+      parts_.set_health(false, "the disk does not keep up");
+      finish(*load, std::nullopt);
+      timers_.erase(patience);
+    });
+    if (queued_jobs_ >= kMostQueuedJobs) {
+      (*patience)->start_soon();
+      return;
+    }
+    (*patience)->start(kLoadPatience);
+    run(
+        [this, load] {
+          return choose_variant(files_.read(load->query.key), load->query.request, parts_.budget);
+        },
+        [this, load, patience](const std::optional<http::StoredResponse>& response) {
+          if (load->done) {
+            timers_.erase(patience);
+            finish(*load, response);
+          }
+        });
+  }
+
+  void drop(const std::string& key) override {
+    if (queued_jobs_ < 2 * kMostQueuedJobs) {
+      run([this, key] { return files_.store().erase(key); }, [](bool /*erased*/) {});
+    }
+  }
+
+  void purge(const http::Selection& selection,
+             std::function<void(Result<uint64_t>)> done) override {
+    if (queued_jobs_ >= 4 * kMostQueuedJobs) {
+      parts_.loop.post([done = std::move(done)] {
+        done(Error(ErrorCode::overloaded,
+                   "the purge is done in memory, but the disk does not keep up; try again"));
+      });
+      return;
+    }
+    run([this, selection] { return files_.purge(selection); }, std::move(done));
+  }
+
+ private:
+  struct Load {
+    Query query;                      // Read on the disk's thread too.
+    std::function<void(Found)> done;  // Null once it has been called.
+  };
+
+  class DiskClaim final : public Claim {
+   public:
+    DiskClaim(DiskTier& tier, std::string key) : tier_(tier), key_(std::move(key)) {}
+    void save(const http::StoredResponse& response) override { tier_.save(key_, response); }
+
+   private:
+    DiskTier& tier_;
+    std::string key_;
+  };
+
+  // Runs `job` on the disk's thread, and then `then` with its result on the engine's.
+  template <class Job, class Then>
+  void run(Job job, Then then) {
+    ++queued_jobs_;
+    disk_loop_.post([this, job = std::move(job), then = std::move(then)]() mutable {
+      auto result = job();
+      const disk::DiskStore& store = files_.store();
+      parts_.loop.post([this, result = std::move(result), then = std::move(then),
+                        counts = store.counts(), healthy = store.healthy()] {
+        --queued_jobs_;
+        note(counts, healthy);
+        then(result);
+      });
+      parts_.metrics.used_bytes.set(store.used_bytes());
+    });
+  }
+
+  void note(const disk::DiskCounts& counts, bool healthy) {
+    parts_.metrics.writes.set(counts.writes);
+    parts_.metrics.errors.add(counts.failures - std::exchange(failures_seen_, counts.failures));
+    parts_.set_health(healthy,
+                      "files cannot be written or removed; is the disk full or read-only?");
+  }
+
+  void finish(Load& load, std::optional<http::StoredResponse> response) {
+    std::exchange(load.done, nullptr)(
+        {std::move(response), std::make_unique<DiskClaim>(*this, load.query.key)});
+  }
+
+  void save(const std::string& key, const http::StoredResponse& response) {
+    const uint64_t size = http::heap_bytes_of(response);
+    if (queued_bytes_ >= kMostQueuedBytes || queued_jobs_ >= kMostQueuedJobs) {
+      parts_.metrics.errors.add();
+      drop(key);
+      return;
+    }
+    queued_bytes_ += size;
+    run(
+        [this, key, response, size] {
+          files_.write(key, response);
+          return size;
+        },
+        [this](uint64_t written) { queued_bytes_ -= written; });
+  }
+
+  // Between other jobs, so that loads are served from the first moment.
+  void index_some() {
+    if (!files_.store().index_some(kFilesIndexedAtOnce)) {
+      indexer_.start(Micros(0));
+    }
+    parts_.metrics.used_bytes.set(files_.store().used_bytes());
+  }
+
+  TierParts parts_;
+  size_t queued_jobs_ = 0;
+  uint64_t queued_bytes_ = 0;
+  uint64_t failures_seen_ = 0;
+  std::list<std::unique_ptr<io::Timer>> timers_;
+
+  // The disk thread's.
+  VariantFiles files_;
+  io::EventLoop disk_loop_;
+  io::Timer indexer_;
+  std::optional<io::LoopThread> thread_;
+};
+
+}  // namespace
+
+std::unique_ptr<Tier> make_disk_tier(const std::string& folder, uint64_t capacity,
+                                     TierParts parts) {
+  return std::make_unique<DiskTier>(folder, capacity, parts);
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+
+#include "larder/base/text.h"
+#include "larder/cache/hash.h"
+#include "larder/cache/random.h"
+
+namespace larder::proxy::redis {
+
+/// The names of our keys, under the operator's prefix and the format's version. A value type.
+struct Keys {
+  std::string prefix;
+
+  std::string entry(std::string_view url) const { return concat({prefix, "v1:url:", url}); }
+  std::string purge_log() const { return prefix + "v1:purges"; }
+};
+
+/// A word that no other proxy or call comes up with.
+inline std::string unique_word() {
+  thread_local Random random(random_seed());
+  return to_hex(random.next());
+}
+
+}  // namespace larder::proxy::redis

@@ -1,0 +1,108 @@
+#pragma once
+
+// The Lua that Redis runs for us. Each script works on one key, so it is atomic in a cluster too.
+//
+// A URL's key is a hash:
+//   v:NAME    an encoded response, and t:NAME its tags, for each variant
+//   revision  changes at every save
+//   permit    must be the same at a save as it was at the claim; a purge removes it
+//   lease     "HOLDER DEADLINE", where the holder "-" lets everybody through
+namespace larder::proxy::redis::scripts {
+
+/// ARGV: the revision that was found wanting, a new permit, our name or "" to take no lease, the
+/// lease's milliseconds. Returns revision, permit, whether to wait, and the variants if they are
+/// new.
+inline constexpr const char* kClaim = R"(
+local key = KEYS[1]
+local revision = redis.call('HGET', key, 'revision') or ''
+redis.call('HSETNX', key, 'permit', ARGV[2])
+if redis.call('PTTL', key) < 120000 then redis.call('PEXPIRE', key, 120000) end
+local reply = {revision, redis.call('HGET', key, 'permit'), 0}
+if revision ~= ARGV[1] then
+  for _, field in ipairs(redis.call('HKEYS', key)) do
+    if field:sub(1, 2) == 'v:' then reply[#reply + 1] = redis.call('HGET', key, field) end
+  end
+elseif ARGV[3] ~= '' then
+  local time = redis.call('TIME')
+  local now = time[1] * 1000 + math.floor(time[2] / 1000)
+  local holder, deadline = (redis.call('HGET', key, 'lease') or ''):match('(%S+) (%d+)')
+  if holder == nil or holder == ARGV[3] or tonumber(deadline) < now then
+    redis.call('HSET', key, 'lease', string.format('%s %d', ARGV[3], now + ARGV[4]))
+  elseif holder ~= '-' then
+    reply[3] = 1
+  end
+end
+return reply)";
+
+/// ARGV: our name, the next holder, the milliseconds. Renews, ends or opens up a lease that is
+/// ours.
+inline constexpr const char* kPassLease = R"(
+if (redis.call('HGET', KEYS[1], 'lease') or ''):match('%S+') ~= ARGV[1] then return 0 end
+if ARGV[3] == '0' then return redis.call('HDEL', KEYS[1], 'lease') end
+local time = redis.call('TIME')
+local deadline = time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[3]
+return redis.call('HSET', KEYS[1], 'lease', string.format('%s %d', ARGV[2], deadline)))";
+
+/// ARGV: the permit, a new revision, the variant's name, bytes, tags and milliseconds to live, and
+/// the most variants and bytes that may stay beside it. Returns whether it was saved.
+inline constexpr const char* kSave = R"(
+local key = KEYS[1]
+if redis.call('HGET', key, 'permit') ~= ARGV[1] then return 0 end
+local count, bytes = 1, 0
+for _, field in ipairs(redis.call('HKEYS', key)) do
+  if field:sub(1, 2) == 'v:' and field:sub(3) ~= ARGV[3] then
+    count = count + 1
+    bytes = bytes + redis.call('HSTRLEN', key, field)
+    if count > tonumber(ARGV[7]) or bytes > tonumber(ARGV[8]) then
+      redis.call('HDEL', key, field, 't:' .. field:sub(3))
+    end
+  end
+end
+redis.call('HSET', key, 'revision', ARGV[2], 'v:' .. ARGV[3], ARGV[4], 't:' .. ARGV[3], ARGV[5])
+if redis.call('PTTL', key) < tonumber(ARGV[6]) then redis.call('PEXPIRE', key, ARGV[6]) end
+return 1)";
+
+/// ARGV: a tag, or "" for every variant. Returns how many variants it dropped. The permit goes in
+/// any case, since the tags of a response that is on its way are not known.
+inline constexpr const char* kPurge = R"(
+local key, count = KEYS[1], 0
+for _, field in ipairs(redis.call('HKEYS', key)) do
+  if field:sub(1, 2) == 't:' then
+    local tags = ' ' .. redis.call('HGET', key, field) .. ' '
+    if ARGV[1] == '' or tags:find(' ' .. ARGV[1] .. ' ', 1, true) then
+      redis.call('HDEL', key, field, 'v:' .. field:sub(3))
+      count = count + 1
+    end
+  end
+end
+if ARGV[1] == '' then redis.call('DEL', key) else redis.call('HDEL', key, 'permit') end
+return count)";
+
+// The log of purges is a hash too: "last" is a number, and each of the latest numbers holds
+// "ID PROXY KIND VALUE". The random ID shows whether a reader's last record is still the same one.
+
+/// ARGV: the record, and how many to keep.
+inline constexpr const char* kAppend = R"(
+local last = redis.call('HINCRBY', KEYS[1], 'last', 1)
+redis.call('HSET', KEYS[1], last, ARGV[1])
+redis.call('HDEL', KEYS[1], last - ARGV[2])
+redis.call('PEXPIRE', KEYS[1], 86400000)
+return last)";
+
+/// ARGV: the number and ID of the last record read, and a record to start an empty log with.
+/// Returns 1 and the records that follow; or, if that one is gone, 0, the last number and record.
+inline constexpr const char* kFollow = R"(
+local key = KEYS[1]
+if redis.call('EXISTS', key) == 0 then redis.call('HSET', key, 'last', 0, 0, ARGV[3]) end
+if redis.call('PTTL', key) < 80000000 then redis.call('PEXPIRE', key, 86400000) end
+local last = tonumber(redis.call('HGET', key, 'last'))
+if (redis.call('HGET', key, ARGV[1]) or ''):match('%S+') ~= ARGV[2] then
+  return {0, last, redis.call('HGET', key, last)}
+end
+local reply = {1}
+for number = ARGV[1] + 1, math.min(last, ARGV[1] + 1000) do
+  reply[#reply + 1] = redis.call('HGET', key, number)
+end
+return reply)";
+
+}  // namespace larder::proxy::redis::scripts

@@ -1,0 +1,89 @@
+#include <filesystem>
+
+#include "larder/tests/support/proxy_fixture.h"
+
+namespace larder::test {
+namespace {
+
+class DiskTier : public ProxyFixture {
+ protected:
+  DiskTier() { restart_on_disk(); }
+
+  void restart_on_disk(std::vector<std::string> flags = {}) {
+    flags.push_back("--cache-dir=" + folder_.path());
+    restart(flags);
+  }
+  void TearDown() override { proxy_.reset(); }
+
+  ScratchFolder folder_;
+};
+
+TEST_F(DiskTier, ComesBackWarmWithAgesThatCountTheTimeItWasDown) {
+  const std::string url = origin_.serve("/a", concat({kCacheable, "\nETag: \"a\""}), "hello");
+  get(url);
+  clock_.advance(Seconds(40));
+  restart_on_disk();
+  const Response warm = get(url, "Cache-Control: only-if-cached");
+  EXPECT_EQ(warm.outcome, Outcome::hit);
+  EXPECT_EQ(warm.age, Seconds(40));
+  EXPECT_EQ(get(origin_.url("/b"), "Cache-Control: only-if-cached").status, 504);
+
+  clock_.advance(Seconds(60));
+  restart_on_disk();
+  origin_.serve("/a", "", "", 304);
+  const Response revalidated = get(url);
+  EXPECT_EQ(revalidated.outcome, Outcome::revalidated);
+  EXPECT_EQ(body_of(revalidated), "hello");
+}
+
+TEST_F(DiskTier, HoldsMoreThanMemoryAndKeepsVariantsApart) {
+  restart_on_disk({"--cache-size=16K"});
+  origin_.on("*", [](const http::Request& request, Socket& socket) {
+    socket.send(raw_response(200, concat({kCacheable, "\nVary: X"}),
+                             request.url + header_of(request, "X") + std::string(5000, '.')));
+  });
+  for (const Outcome expected : {Outcome::miss, Outcome::hit}) {
+    for (int i = 0; i < 60; ++i) {
+      const std::string target = "/" + std::to_string(i / 3);
+      const Response response = get(origin_.url(target), "X: " + std::to_string(i % 3));
+      ASSERT_EQ(response.outcome, expected);
+      ASSERT_TRUE(body_of(response).starts_with(target + std::to_string(i % 3)));
+    }
+  }
+  EXPECT_EQ(client_.purge(origin_.url("/0")), 3);
+}
+
+TEST_F(DiskTier, EveryKindOfPurgeReachesWhatIsOnDiskAlone) {
+  const std::string url =
+      origin_.serve("/a", concat({kCacheable, "\nSurrogate-Key: all news"}), "hello");
+  const std::vector<std::function<void()>> purges = {
+      [&] { EXPECT_EQ(client_.purge(url), 1); },
+      [&] { EXPECT_EQ(client_.purge_prefix(origin_.url("/")), 1); },
+      [&] { EXPECT_EQ(client_.purge_tag("news"), 1); },
+      [&] { EXPECT_EQ(client_.purge_everything(), 1); }, [&] { send("PUT", url); }};
+  for (const auto& purge : purges) {
+    EXPECT_EQ(get(url).outcome, Outcome::miss);
+    restart_on_disk();
+    purge();
+    restart_on_disk();
+  }
+  EXPECT_EQ(get(url).outcome, Outcome::miss);
+}
+
+TEST_F(DiskTier, SecretsAreNotWritten) {
+  get(origin_.serve("/cookie", concat({kCacheable, "\nSet-Cookie: a=1"}), "hello"));
+  get(origin_.serve("/key", kCacheable, "hello"), "X-Api-Key: 1");
+  get(origin_.serve("/private", "Cache-Control: private, max-age=9", "hello"));
+  proxy_.reset();
+  EXPECT_TRUE(std::filesystem::is_empty(folder_.path() + "/proxy-v1"));
+}
+
+TEST_F(DiskTier, AFolderThatVanishesCostsHitsButNoRequests) {
+  std::filesystem::remove_all(folder_.path() + "/proxy-v1");
+  EXPECT_EQ(body_of(get(origin_.serve("/a", kCacheable, "hello"))), "hello");
+  EXPECT_TRUE(proxy_->wait_for_metric("larder_tier_up{tier=\"disk\"}", 0));
+  EXPECT_EQ(get(origin_.url("/a")).outcome, Outcome::hit);
+}
+
+}  // namespace
+}  // namespace larder::test
