@@ -1,0 +1,75 @@
+// What earlier releases stored must still open. The fixtures never change; a new version of a
+// format gets new ones. docs/formats.md says what they hold.
+
+#include <filesystem>
+
+#include "larder/base/files.h"
+#include "larder/tests/support/proxy_fixture.h"
+#include "larder/tests/support/running_redis.h"
+
+namespace larder::test {
+namespace {
+
+// It is only a key here: no test below lets the proxy go to an origin.
+const std::string kUrl = "http://127.0.0.1:18080/greeting";
+const std::string kFixtures = LARDER_SOURCE_DIR "/tests/fixtures/";
+
+// From the fixtures' making to where a ManualClock starts.
+constexpr Seconds kAge{2263188};
+
+class StoredFormats : public ProxyFixture {
+ protected:
+  void TearDown() override { proxy_.reset(); }
+
+  std::string copy_of(const std::string& fixture) const {
+    std::filesystem::copy(kFixtures + fixture, folder_.path() + "/" + fixture);
+    return folder_.path();
+  }
+
+  Response get_stored(const std::string& headers) {
+    return get(kUrl, "Cache-Control: only-if-cached\n" + headers);
+  }
+
+  static void expect_whole(const Response& response, const std::string& body) {
+    EXPECT_EQ(response.status, 200);
+    EXPECT_EQ(body_of(response), body);
+    EXPECT_EQ(header_of(response, "ETag"), "\"" + body + "\"");
+    EXPECT_EQ(header_of(response, "Content-Type"), "text/plain");
+    EXPECT_EQ(response.age, kAge);
+  }
+
+  ScratchFolder folder_;
+};
+
+TEST_F(StoredFormats, AProxyFolderOfVersion1OpensWithItsVariantsAndTags) {
+  restart({"--cache-dir", copy_of("proxy-v1")});
+  expect_whole(get_stored("Accept: */*"), "hello");
+  expect_whole(get_stored("Accept-Language: fr"), "bonjour");
+  EXPECT_EQ(get_stored("Accept-Language: de").status, 504);
+
+  restart({"--cache-dir", folder_.path()});
+  EXPECT_EQ(client_.purge_tag("greetings"), 1);
+  EXPECT_EQ(get_stored("Accept-Language: fr").status, 504);
+}
+
+TEST_F(StoredFormats, AClientFolderOfVersion1OpensOffline) {
+  Client phone(proxy_->client_options(), {.folder = copy_of("client-v1"), .clock = &clock_});
+  phone.notify(Event::offline);
+  const Response response = phone.get(kUrl);
+  expect_whole(response, "hello");
+  EXPECT_TRUE(response.from_device);
+}
+
+TEST_F(StoredFormats, ARedisEntryOfVersion1IsServedAndPurgedByItsTag) {
+  const RunningRedis redis;
+  redis.command({"HSET", "larder:v1:url:" + kUrl, "permit", "f00e90fee8858668", "revision",
+                 "ca75528e18b3fe0f", "t:5ae19dc647b6646d", "greetings", "v:5ae19dc647b6646d",
+                 read_file(kFixtures + "redis-v1/response", 4096)});
+  restart({"--redis", redis.url()});
+  expect_whole(get_stored("Accept-Language: fr"), "bonjour");
+  EXPECT_EQ(get_stored("Accept-Language: de").status, 504);
+  EXPECT_EQ(client_.purge_tag("greetings"), 1);
+}
+
+}  // namespace
+}  // namespace larder::test
