@@ -1,6 +1,7 @@
 # Not built by default: scripts/race and scripts/test ask for it.
-larder_library(race contestants.cpp driver.cpp hit_path_threads.cpp limit_server.cpp parts.cpp
-  process_tree.cpp protocols.cpp)
+larder_library(race
+  contestants.cpp driver.cpp hit_path_threads.cpp limit_server.cpp parts.cpp process_tree.cpp
+  protocols.cpp)
 target_link_libraries(larder_race PUBLIC larder::workloads PRIVATE larder::core larder::idl)
 
 larder_program(larder-race main.cpp)

@@ -1,7 +1,8 @@
-larder_library(client c_api.cpp channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp
-  listener.cpp remote.cpp remote_upstream.cpp translate.cpp
-  local/catalogue.cpp local/classifier.cpp local/local_cache.cpp
-  local/local_consistency.cpp local/shelves.cpp)
+larder_library(client
+  c_api.cpp channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp listener.cpp
+  remote.cpp remote_upstream.cpp translate.cpp
+  local/catalogue.cpp local/classifier.cpp local/local_cache.cpp local/local_consistency.cpp
+  local/shelves.cpp)
 set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON
   LARDER_PUBLIC_HEADERS "client.h;download.h;larder.h;types.h")
 target_link_libraries(larder_client PUBLIC larder::cache PRIVATE larder::idl Threads::Threads)
@@ -13,8 +14,7 @@ else()
   target_sources(larder_client PRIVATE no_tls_link.cpp)
 endif()
 
-larder_program(larder cli/admin.cpp cli/get.cpp cli/main.cpp
-  cli/output.cpp)
+larder_program(larder cli/admin.cpp cli/get.cpp cli/main.cpp cli/output.cpp)
 target_link_libraries(larder PRIVATE larder::client)
 if(NOT PROJECT_IS_TOP_LEVEL)
   set_target_properties(larder PROPERTIES EXCLUDE_FROM_ALL ON)
