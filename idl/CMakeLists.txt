@@ -15,7 +15,8 @@ add_custom_command(
 set_source_files_properties(${generated_sources} PROPERTIES COMPILE_OPTIONS -w)
 
 larder_library(idl ${generated_sources} codec.cpp consistency.cpp scanner.cpp)
-set_target_properties(larder_idl PROPERTIES POSITION_INDEPENDENT_CODE ON)
+# In a unity build the generated ErrorCode would hide our own from the scanner.
+set_target_properties(larder_idl PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD OFF)
 target_include_directories(larder_idl SYSTEM PUBLIC
   $<BUILD_INTERFACE:${generated_root}> $<BUILD_INTERFACE:${THRIFT_INCLUDE_DIR}>)
 target_link_libraries(larder_idl PUBLIC larder::cache ${THRIFT_LIBRARY})

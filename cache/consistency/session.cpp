@@ -3,7 +3,7 @@
 namespace larder::consistency {
 namespace {
 
-constexpr size_t kKeptNotices = 1024;
+constexpr size_t kRememberedNotices = 1024;
 
 }  // namespace
 
@@ -37,7 +37,7 @@ void Session::advance(const Notices& notices) {
   }
   position_ = notices.position;
   recent_.insert(recent_.end(), notices.notices.begin(), notices.notices.end());
-  while (recent_.size() > kKeptNotices) {
+  while (recent_.size() > kRememberedNotices) {
     recent_.pop_front();
   }
 }

@@ -10,7 +10,7 @@ namespace larder::disk {
 namespace {
 
 constexpr std::string_view kMagic = "larder";
-constexpr uint64_t kVersion = 1;
+constexpr uint64_t kFileVersion = 1;
 
 // Fewer bytes if the file ends or fails.
 std::string read_at(const FileDescriptor& file, uint64_t offset, uint64_t size) {
@@ -30,7 +30,7 @@ std::string read_at(const FileDescriptor& file, uint64_t offset, uint64_t size) 
 
 std::optional<EntryHead> decode_head(std::string_view start) {
   ByteReader outer(start);
-  const bool known = outer.string() == kMagic && outer.number() == kVersion;
+  const bool known = outer.string() == kMagic && outer.number() == kFileVersion;
   const uint64_t checksum = outer.number();
   const std::string_view fields = outer.string();
   if (!known || !outer.ok() || checksum != hash_bytes(fields)) {
@@ -58,7 +58,7 @@ std::string encode_entry_head(const Label& label, std::string_view value) {
                                  .take();
   return ByteWriter()
       .string(kMagic)
-      .number(kVersion)
+      .number(kFileVersion)
       .number(hash_bytes(fields))
       .string(fields)
       .take();

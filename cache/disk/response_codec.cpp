@@ -10,7 +10,7 @@ namespace {
 
 using http::StoredResponse;
 
-constexpr uint64_t kVersion = 1;
+constexpr uint64_t kResponseVersion = 1;
 
 // Their order is part of the format.
 constexpr std::array kFlags = {&StoredResponse::always_validate, &StoredResponse::never_stale,
@@ -77,7 +77,7 @@ std::string encode_response(const StoredResponse& stored) {
   const std::string head = encode_head(stored);
   const std::string_view body = stored.response.body.view();
   const uint64_t checksum = hash_bytes(body, hash_bytes(head));
-  return ByteWriter().number(kVersion).number(checksum).string(head).string(body).take();
+  return ByteWriter().number(kResponseVersion).number(checksum).string(head).string(body).take();
 }
 
 std::optional<StoredResponse> decode_response(const http::Body& bytes) {
@@ -86,7 +86,7 @@ std::optional<StoredResponse> decode_response(const http::Body& bytes) {
   const uint64_t checksum = reader.number();
   const std::string_view head = reader.string();
   const std::string_view body = reader.string();
-  if (version != kVersion || !reader.ok() || !reader.rest().empty() ||
+  if (version != kResponseVersion || !reader.ok() || !reader.rest().empty() ||
       checksum != hash_bytes(body, hash_bytes(head))) {
     return std::nullopt;
   }

@@ -10,7 +10,7 @@
 namespace larder::cli {
 namespace {
 
-constexpr std::string_view kExamples = R"(Examples:
+constexpr std::string_view kGetExamples = R"(Examples:
   larder get https://example.com/
   larder get -i -H 'Cache-Control: no-cache' https://example.com/
   larder get -X PUT -H 'Content-Type: application/json' -d @item.json https://api.example.com/1
@@ -203,7 +203,7 @@ int get(Arguments arguments) {
       "Usage: larder get [FLAGS] URL\n\nWrites the body, and only that, to standard output. An "
       "object "
       "over the proxy's limit\nis fetched by ranges.",
-      flags_for(options), std::string(kExamples)};
+      flags_for(options), std::string(kGetExamples)};
   const std::optional<std::vector<std::string>> urls = command.parse(arguments);
   if (!urls) {
     return 0;

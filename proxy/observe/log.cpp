@@ -50,9 +50,10 @@ FileDescriptor open_destination(const std::string& destination) {
 }  // namespace
 
 struct LogSink::Logger {
+  std::shared_ptr<spdlog::async_logger> lines;
+  // Last, so that its thread has ended before the sink closes.
   std::shared_ptr<spdlog::details::thread_pool> pool =
       std::make_shared<spdlog::details::thread_pool>(kQueuedLines, 1);
-  std::shared_ptr<spdlog::async_logger> lines;
 };
 
 LogSink::LogSink(const std::string& destination, LogFormat format)

@@ -11,7 +11,7 @@
 namespace larder::workloads::cli {
 namespace {
 
-constexpr std::string_view kDefaultSizes = "1%,2%,5%,10%,20%,50%";
+constexpr std::string_view kSweptSizes = "1%,2%,5%,10%,20%,50%";
 
 void write_plots(const std::string& folder, const std::vector<Sweep>& sweeps,
                  const SweepOptions& options) {
@@ -47,7 +47,7 @@ int sweep(Arguments arguments) {
       "and recommends a policy and size.",
       all_of({source.flags(),
               {policy_flag(options.policies),
-               cache_size_flag(options.sizes, kDefaultSizes),
+               cache_size_flag(options.sizes, kSweptSizes),
                {"repeat", "N", "Runs to average, each with the next seed (3).",
                 set_count(options.repetitions, 1, 1000)},
                {"miss-cost", "TIME", "What a miss takes (100ms).", set_timeout(options.miss_cost)},
@@ -66,7 +66,7 @@ int sweep(Arguments arguments) {
   if (!command.parse_flags_only(arguments)) {
     return 0;
   }
-  options.sizes = sizes_or(options.sizes, kDefaultSizes);
+  options.sizes = sizes_or(options.sizes, kSweptSizes);
   options.seed = source.workload.seed;
   if (options.policies.empty()) {
     options.policies = policy_names();

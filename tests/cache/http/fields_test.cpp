@@ -8,7 +8,7 @@ namespace {
 
 using test::headers_from;
 
-const TimePoint kNow = ManualClock().now();  // In 2027.
+const TimePoint kToday = ManualClock().now();  // In 2027.
 
 Directives directives_of(const std::string& value) {
   return response_directives({{"Cache-Control", value}});
@@ -17,14 +17,14 @@ Directives directives_of(const std::string& value) {
 TEST(Date, ReadsTheThreeFormats) {
   for (const char* text : {"Sun, 06 Nov 1994 08:49:37 GMT", "Sunday, 06-Nov-94 08:49:37 GMT",
                            "Sun Nov  6 08:49:37 1994", "sun, 06 NOV 1994 08:49:37 gmt"}) {
-    EXPECT_EQ(parse_date(text, kNow), TimePoint(Seconds(784'111'777))) << text;
+    EXPECT_EQ(parse_date(text, kToday), TimePoint(Seconds(784'111'777))) << text;
   }
   EXPECT_EQ(format_date(TimePoint(Seconds(784'111'777))), "Sun, 06 Nov 1994 08:49:37 GMT");
 }
 
 TEST(Date, ATwoDigitYearIsAtMostFiftyYearsAhead) {
-  EXPECT_GT(parse_date("Friday, 01-Jan-77 00:00:00 GMT", kNow), kNow);
-  EXPECT_LT(parse_date("Sunday, 01-Jan-78 00:00:00 GMT", kNow).value(), kNow);
+  EXPECT_GT(parse_date("Friday, 01-Jan-77 00:00:00 GMT", kToday), kToday);
+  EXPECT_LT(parse_date("Sunday, 01-Jan-78 00:00:00 GMT", kToday).value(), kToday);
 }
 
 TEST(Date, RefusesEverythingElse) {
@@ -32,7 +32,7 @@ TEST(Date, RefusesEverythingElse) {
        {"", "0", "20300101", "Sun, 6 Nov 1994 08:49:37 GMT", "Sun, 06 Nov 1994 08:49:37 EST",
         "Sun, 30 Feb 2030 00:00:00 GMT", "Sun, 06 Nov 1994 24:00:00 GMT",
         "Sun, 06 Nov 94 08:49:37 GMT", "Sun, 06 Nov 1994 08:49:37 GMT, again"}) {
-    EXPECT_EQ(parse_date(text, kNow), std::nullopt) << text;
+    EXPECT_EQ(parse_date(text, kToday), std::nullopt) << text;
   }
 }
 
