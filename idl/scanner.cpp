@@ -220,6 +220,10 @@ std::optional<Scanner::Level> Scanner::enter_value(Reader& reader, uint8_t type)
   if (reader.starved()) {
     return std::nullopt;
   }
+  // Even for an empty container, Thrift casts these to its enum.
+  if (inner.types[0] >= kBinaryShapes.size() || inner.types[1] >= kBinaryShapes.size()) {
+    reject_malformed("a container's elements have an unknown type");
+  }
   if (count > limits_.elements - elements_) {
     throw Error(ErrorCode::too_large, "the message's lists hold more than the limit of " +
                                           std::to_string(limits_.elements) + " elements");

@@ -143,6 +143,15 @@ INSTANTIATE_TEST_SUITE_P(EveryFormat, ScannerTest,
                                            Format{Protocol::compact, false},
                                            Format{Protocol::compact, true}));
 
+TEST(Scanner, RefusesAnEmptyContainerOfAnUnknownType) {
+  const std::string start = "\x80\x01\0\x01\0\0\0\0\0\0\0\0"s;
+  for (const std::string& field :
+       {"\x0f\0\x01\x9e"s, "\x0e\0\x01\x9e"s, "\x0d\0\x01\x9e\x0b"s, "\x0d\0\x01\x0b\x9e"s}) {
+    EXPECT_SAYS(Scanner({Protocol::binary, false}, {}).scan(start + field + "\0\0\0\0\0"s),
+                "unknown type");
+  }
+}
+
 TEST(Detection, WaitsForEnoughBytesAndRefusesOtherProtocols) {
   EXPECT_FALSE(detect_format("\0\0\0\x20\x80"s));
   EXPECT_ERROR(detect_format("GET / HTTP/1.1"), invalid_request);
