@@ -5,8 +5,9 @@
 namespace larder::local {
 namespace {
 
-// Each has a record and a label in memory, of about 800 bytes together.
-constexpr uint64_t kMostFlashEntries = 4096;
+// Each has a record and a label in memory, of about 800 bytes together. This many fit in the
+// 5 MB that the client may use beyond its memory cache.
+constexpr uint64_t kMostFlashEntries = 3072;
 
 // A copy's record in the catalogue, and its struct.
 constexpr uint64_t kBytesBesides = 200 + sizeof(http::StoredResponse);
