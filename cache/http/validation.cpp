@@ -60,6 +60,10 @@ Request with_validators(Request request, const Headers& stored) {
   return request;
 }
 
+bool is_for_whole_body(const Request& request) {
+  return request.method == "GET" && !request.headers.has("Range");
+}
+
 Request for_whole_body(Request request) {
   request.method = "GET";
   for (const std::string_view name : {"If-None-Match", "If-Modified-Since", "Range", "If-Range"}) {

@@ -22,6 +22,9 @@ Request with_validators(Request request, const Headers& stored);
 /// The request as a plain GET for the whole body.
 Request for_whole_body(Request request);
 
+/// A GET without a range.
+bool is_for_whole_body(const Request& request);
+
 /// The stored response brought up to date by a 304, or by the 200 that answered a HEAD. Nothing
 /// when that describes another representation than the stored one, or when updates have piled up
 /// more than 256 KiB of headers.

@@ -100,8 +100,8 @@ Response LocalCache::fetch_hop(const http::Url& url, const Hop& hop) {
     if (std::optional<Response> response = serve_copy(hop, stored)) {
       return std::move(*response);
     }
-    const bool wants_whole = hop.request.method == "GET" && !hop.request.headers.has("Range") &&
-                             !http::is_conditional(hop.request.headers);
+    const bool wants_whole =
+        http::is_for_whole_body(hop.request) && !http::is_conditional(hop.request.headers);
     return wants_whole ? download(hop, stored) : pass_through(url, hop);
   } catch (const Error& error) {
     const std::lock_guard lock(mutex_);

@@ -4,6 +4,7 @@
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/redirect.h"
+#include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
 #include "larder/proxy/core/engine.h"
 #include "larder/proxy/core/vetting.h"
@@ -150,7 +151,7 @@ bool Exchange::wait(bool has_stored) {
   const http::Request& request = call_.request;
   // A HEAD or a range should not wait for a whole body of unknown size, and a reload wants a
   // request of its own.
-  const bool wants_part = request.method != "GET" || request.headers.has("Range");
+  const bool wants_part = !http::is_for_whole_body(request);
   const bool wants_own =
       (wants_part && !has_stored) || directives_.no_cache || directives_.max_age == Seconds(0);
   if (wants_own || waits_left_ == 0) {

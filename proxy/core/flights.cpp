@@ -30,10 +30,6 @@ bool holds_secrets(const http::StoredResponse& stored) {
   return found;
 }
 
-bool is_for_whole_body(const http::Request& request) {
-  return request.method == "GET" && !request.headers.has("Range");
-}
-
 }  // namespace
 
 Flights::Flights(Origin& origin, Tier* tier, Store& store, consistency::ChangeTracker& tracker,
@@ -145,8 +141,8 @@ void Flights::aim(Flight& flight, const http::StoredResponse* stored) {
     flight.validated = stored->response;
     request = http::with_validators(std::move(request), stored->response.headers);
   }
-  flight.joinable =
-      flight.validated || (is_for_whole_body(request) && !http::is_conditional(request.headers));
+  flight.joinable = flight.validated ||
+                    (http::is_for_whole_body(request) && !http::is_conditional(request.headers));
 }
 
 void Flights::ask_tier(FlightList::iterator flight) {
@@ -288,7 +284,7 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
 // Whether a response that cannot be stored still shows that the stored one is out of date.
 bool Flights::shows_a_change(const Flight& flight, int status) {
   if (status == 200 || status == 206) {
-    return flight.validated || is_for_whole_body(flight.request);
+    return flight.validated || http::is_for_whole_body(flight.request);
   }
   return (status < 400 && status != 304) || status == 404 || status == 410;
 }
@@ -327,7 +323,7 @@ bool Flights::stored_outranks_error(const Flight& flight) {
 }
 
 void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) {
-  if (!flight.joinable || !is_for_whole_body(flight.request) || arrival.is_passing()) {
+  if (!flight.joinable || !http::is_for_whole_body(flight.request) || arrival.is_passing()) {
     return;
   }
   const std::string key = usefulness_key(flight.key, flight.request.headers);
