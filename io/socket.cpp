@@ -4,6 +4,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <unistd.h>
 
 #include <array>
 #include <cerrno>
@@ -63,7 +64,9 @@ FileDescriptor connect_to(const Endpoint& endpoint) {
     FileDescriptor socket(::socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0));
     const timeval patience{.tv_sec = 10};
     ::setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-    if (socket && ::connect(socket.get(), address->ai_addr, address->ai_addrlen) == 0) {
+    // With a timeout set, even the end of an io_uring interrupts it. Linux lets it be resumed.
+    if (socket &&
+        TEMP_FAILURE_RETRY(::connect(socket.get(), address->ai_addr, address->ai_addrlen)) == 0) {
       enable(socket, IPPROTO_TCP, TCP_NODELAY);
       ::fcntl(socket.get(), F_SETFL, O_NONBLOCK);
       return socket;

@@ -22,7 +22,8 @@ Socket::Socket(const Endpoint& server) : Socket(io::connect_to(server)) {}
 
 bool Socket::send(std::string_view bytes) {
   while (!bytes.empty()) {
-    const ssize_t count = ::send(descriptor(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    const ssize_t count =
+        TEMP_FAILURE_RETRY(::send(descriptor(), bytes.data(), bytes.size(), MSG_NOSIGNAL));
     if (count <= 0) {
       return false;
     }
