@@ -3,6 +3,7 @@
 #include "larder/base/text.h"
 #include "larder/proxy/observe/exposition.h"
 #include "larder/proxy/origin/curl_origin.h"
+#include "larder/proxy/origin/curl_version.h"
 #include "larder/proxy/tier/disk_tier.h"
 
 namespace larder::proxy {
@@ -68,6 +69,7 @@ void Proxy::run() {
   for (const std::string& warning : config_.warnings) {
     log_.warning(warning);
   }
+  log_.info(describe_libcurl());
   log_.info(
       concat({"Larder ", version(), " is listening on ", endpoint_.to_string(), " with a cache of ",
               format_size(config_.cache.size), " (", config_.cache.policy, ")"}));

@@ -1,8 +1,9 @@
 find_package(CURL 7.87 REQUIRED)
+find_package(OpenSSL 3 REQUIRED)
 pkg_check_modules(ORIGIN_LIBRARIES REQUIRED IMPORTED_TARGET libbrotlidec libidn2 libzstd zlib)
 
 larder_library(origin
-  address_guard.cpp content_coding.cpp curl_multi.cpp curl_origin.cpp international_host.cpp
-  resolver.cpp response_reader.cpp transfer.cpp)
+  address_guard.cpp content_coding.cpp curl_multi.cpp curl_origin.cpp curl_version.cpp
+  international_host.cpp origin_sockets.cpp resolver.cpp response_reader.cpp transfer.cpp)
 target_link_libraries(larder_origin PUBLIC larder::core
-  PRIVATE CURL::libcurl PkgConfig::ORIGIN_LIBRARIES)
+  PRIVATE CURL::libcurl OpenSSL::SSL PkgConfig::ORIGIN_LIBRARIES)

@@ -32,7 +32,7 @@ CurlMulti::Running::~Running() {
   curl_multi_remove_handle(multi_.multi_.get(), handle_);
 }
 
-CurlMulti::CurlMulti(io::EventLoop& loop)
+CurlMulti::CurlMulti(io::EventLoop& loop, bool multiplexes)
     : loop_(loop),
       timer_(loop, [this] { act(CURL_SOCKET_TIMEOUT, 0); }),
       nudger_(loop, [this] { act_on_all(); }),
@@ -62,6 +62,8 @@ CurlMulti::CurlMulti(io::EventLoop& loop)
   curl_multi_setopt(multi_.get(), CURLMOPT_TIMERFUNCTION, on_timer);
   curl_multi_setopt(multi_.get(), CURLMOPT_TIMERDATA, this);
   curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, kPooledConnections);
+  curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING,
+                    static_cast<long>(multiplexes ? CURLPIPE_MULTIPLEX : CURLPIPE_NOTHING));
 }
 
 void CurlMulti::watch(curl_socket_t socket, int what) {

@@ -31,7 +31,8 @@ class CurlMulti {
     Callback done_;
   };
 
-  explicit CurlMulti(io::EventLoop& loop);
+  /// Without `multiplexes`, no two transfers are ever on one connection at a time.
+  CurlMulti(io::EventLoop& loop, bool multiplexes);
   CurlMulti(const CurlMulti&) = delete;
   CurlMulti& operator=(const CurlMulti&) = delete;
 

@@ -4,6 +4,7 @@
 
 #include "larder/base/text.h"
 #include "larder/proxy/origin/curl_multi.h"
+#include "larder/proxy/origin/curl_version.h"
 #include "larder/proxy/origin/transfer.h"
 
 namespace larder::proxy {
@@ -22,8 +23,9 @@ class CurlOrigin final : public Origin {
       : settings_(std::move(settings)),
         parts_(parts),
         resolver_(parts.loop, std::move(lookup)),
-        multi_(parts.loop),
-        context_{settings_, parts.budget, parts.clock, multi_.tls_sessions()} {}
+        http1_(parts.loop, false),
+        http2_(parts.loop, true),
+        context_{settings_, parts.budget, parts.clock, sockets_} {}
 
   void fetch(const http::Url& url, const http::Request& request, Callback done) override {
     const std::string origin = url.origin();
@@ -49,8 +51,7 @@ class CurlOrigin final : public Origin {
     io::Timer timer;
     std::optional<Error> failure;  // To be reported when the timer fires.
     std::shared_ptr<Resolver::Callback> on_resolved;
-    Addresses addresses;
-    bool allow_http2 = false;
+    Transfer::Route route;
     SteadyClock::time_point connect_deadline;
     std::optional<Transfer> transfer;
     std::optional<CurlMulti::Running> running;
@@ -98,19 +99,24 @@ class CurlOrigin final : public Origin {
 
   void connect(FetchPosition position, const Addresses& addresses) {
     Fetch& fetch = **position;
-    fetch.addresses = allowed_among(addresses, fetch.url.host);
+    fetch.route.addresses = allowed_among(addresses, fetch.url.host);
     // When an HTTP/2 connection is recycled, libcurl cannot say which requests got through.
     const auto paused_until = http2_paused_.get(fetch.url.origin());
-    fetch.allow_http2 = fetch.url.scheme == "https" && http::is_idempotent(fetch.request.method) &&
-                        (!paused_until || *paused_until < SteadyClock::now());
+    fetch.route.allow_http2 = http2_is_sound_ && fetch.url.scheme == "https" &&
+                              http::is_idempotent(fetch.request.method) &&
+                              (!paused_until || *paused_until < SteadyClock::now());
     start_transfer(position);
   }
 
+  CurlMulti& pool_for(const Fetch& fetch) { return fetch.route.allow_http2 ? http2_ : http1_; }
+
   void start_transfer(FetchPosition position) {
     Fetch& fetch = **position;
+    CurlMulti& pool = pool_for(fetch);
     fetch.running.reset();
-    fetch.transfer.emplace(context_, fetch.url, fetch.request, fetch.addresses, fetch.allow_http2);
-    fetch.running.emplace(multi_, fetch.transfer->handle(),
+    fetch.route.tls_sessions = pool.tls_sessions();
+    fetch.transfer.emplace(context_, fetch.url, fetch.request, fetch.route);
+    fetch.running.emplace(pool, fetch.transfer->handle(),
                           [this, position](CURLcode code) { on_transferred(position, code); });
     fetch.connect_deadline = SteadyClock::now() + settings_.connect_timeout;
     set_timer(fetch);
@@ -125,7 +131,8 @@ class CurlOrigin final : public Origin {
   void on_transferred(FetchPosition position, CURLcode code) {
     Fetch& fetch = **position;
     const bool http2_failed = code == CURLE_HTTP2 || code == CURLE_HTTP2_STREAM;
-    if (http2_failed && !fetch.transfer->has_answer() && std::exchange(fetch.allow_http2, false)) {
+    if (fetch.transfer->refused_connection() || (http2_failed && !fetch.transfer->has_answer() &&
+                                                 std::exchange(fetch.route.allow_http2, false))) {
       attempt(position, [&] { start_transfer(position); });
       return;
     }
@@ -174,8 +181,8 @@ class CurlOrigin final : public Origin {
       // libcurl's own clock starts anew for each transfer that waited for a shared connection.
       finish(position, fetch.transfer->connect_timeout());
     } else {
-      if (!fetch.transfer->has_connected() && fetch.addresses.size() > 1) {
-        multi_.nudge();
+      if (!fetch.transfer->has_connected() && fetch.route.addresses.size() > 1) {
+        pool_for(fetch).nudge();
       }
       set_timer(fetch);
     }
@@ -184,7 +191,7 @@ class CurlOrigin final : public Origin {
   void time_out(FetchPosition position) {
     const Fetch& fetch = **position;
     // libcurl would go on sending requests into a shared connection that has died.
-    if (fetch.allow_http2 && !fetch.transfer->has_answer()) {
+    if (fetch.route.allow_http2 && !fetch.transfer->has_answer()) {
       http2_paused_.put(fetch.url.origin(),
                         std::make_shared<SteadyClock::time_point>(SteadyClock::now() + kHttp2Pause),
                         {});
@@ -235,7 +242,10 @@ class CurlOrigin final : public Origin {
   OriginSettings settings_;
   OriginParts parts_;
   Resolver resolver_;
-  CurlMulti multi_;
+  OriginSockets sockets_;
+  CurlMulti http1_;
+  CurlMulti http2_;  // For requests that offer HTTP/2. The origin may decline it.
+  const bool http2_is_sound_ = may_use_http2();
   Transfer::Context context_;
   std::list<std::unique_ptr<Fetch>> fetches_;
   std::unordered_map<std::string, uint64_t> fetches_by_origin_;

@@ -23,14 +23,21 @@ void append(List& list, const std::string& line) {
   }
 }
 
+ssl_st* tls_of(CURL* handle) {
+  curl_tlssessioninfo* session = nullptr;
+  curl_easy_getinfo(handle, CURLINFO_TLS_SSL_PTR, &session);
+  const bool is_ours = session != nullptr && session->backend == CURLSSLBACKEND_OPENSSL;
+  return is_ours ? static_cast<ssl_st*>(session->internals) : nullptr;
+}
+
 }  // namespace
 
 Transfer::Transfer(const Context& context, const http::Url& url, const http::Request& request,
-                   const Addresses& addresses, bool allow_http2)
+                   const Route& route)
     : context_(context),
       url_(url),
       request_(request),
-      addresses_(addresses),
+      route_(route),
       reader_(request, context.settings.limits, context.budget),
       timing_{context.clock.now(), context.clock.now()} {
   if (!handle_) {
@@ -42,11 +49,12 @@ Transfer::Transfer(const Context& context, const http::Url& url, const http::Req
   set(CURLOPT_TCP_KEEPALIVE, 1L);
   set_destination();
   if (url.scheme == "https") {
-    set_tls(allow_http2);
+    set_tls();
   }
   set_method();
   set_headers();
   set_callbacks();
+  set_socket_callbacks();
 }
 
 template <class Value>
@@ -80,7 +88,7 @@ void Transfer::set_destination() {
   set(CURLOPT_QUICK_EXIT, 1L);
   if (!IpAddress::parse(url_.host)) {
     std::vector<std::string> texts;
-    for (const IpAddress& address : addresses_) {
+    for (const IpAddress& address : route_.addresses) {
       texts.push_back(address.is_ipv4() ? address.to_string() : "[" + address.to_string() + "]");
     }
     // The plus lets the entry expire from libcurl's table.
@@ -90,9 +98,9 @@ void Transfer::set_destination() {
   }
 }
 
-void Transfer::set_tls(bool allow_http2) {
-  set(CURLOPT_SHARE, context_.tls_sessions);
-  if (allow_http2) {
+void Transfer::set_tls() {
+  set(CURLOPT_SHARE, route_.tls_sessions);
+  if (route_.allow_http2) {
     set(CURLOPT_PIPEWAIT, 1L);  // A burst shares one connection.
   } else {
     set(CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
@@ -160,42 +168,76 @@ void Transfer::set_callbacks() {
                ? size
                : CURL_WRITEFUNC_ERROR;
   };
-  const curl_prereq_callback on_connected = [](void* user, char*, char*, int, int) {
-    auto& self = *static_cast<Transfer*>(user);
-    return self.succeeds([&] { self.before_sending(); }) ? CURL_PREREQFUNC_OK
-                                                         : CURL_PREREQFUNC_ABORT;
-  };
-  // The addresses were vetted already. This holds even if libcurl were to find others.
-  const curl_opensocket_callback on_open = [](void* user, curlsocktype, curl_sockaddr* peer) {
-    auto& self = *static_cast<Transfer*>(user);
-    const std::optional<IpAddress> address = IpAddress::from(peer->addr);
-    if (!address || std::count(self.addresses_.begin(), self.addresses_.end(), *address) == 0) {
-      return CURL_SOCKET_BAD;
-    }
-    const int socket = ::socket(peer->family, peer->socktype | SOCK_CLOEXEC, peer->protocol);
-    self.out_of_descriptors_ = socket < 0 && (errno == EMFILE || errno == ENFILE);
-    return socket;
-  };
   set(CURLOPT_HEADERFUNCTION, on_header);
   set(CURLOPT_HEADERDATA, this);
   set(CURLOPT_WRITEFUNCTION, on_body);
   set(CURLOPT_WRITEDATA, this);
+}
+
+void Transfer::set_socket_callbacks() {
+  const curl_prereq_callback on_connected = [](void* user, char* peer, char*, int peer_port,
+                                               int local_port) {
+    auto& self = *static_cast<Transfer*>(user);
+    const bool may_send = self.succeeds([&] {
+      const IpAddress address = IpAddress::parse(peer).value_or(IpAddress());
+      self.before_sending(self.context_.sockets.find(local_port, address, peer_port));
+    });
+    // An abort closes a connection that is not multiplexed.
+    return may_send && !self.refused_connection_ ? CURL_PREREQFUNC_OK : CURL_PREREQFUNC_ABORT;
+  };
+  // The addresses were vetted already. This holds even if libcurl were to find others.
+  const curl_opensocket_callback on_open = [](void* user, curlsocktype, curl_sockaddr* peer) {
+    auto& self = *static_cast<Transfer*>(user);
+    const Addresses& vetted = self.route_.addresses;
+    const std::optional<IpAddress> address = IpAddress::from(peer->addr);
+    int socket = CURL_SOCKET_BAD;
+    if (address && std::count(vetted.begin(), vetted.end(), *address) > 0) {
+      self.succeeds([&] { socket = self.context_.sockets.open(*peer); });
+      self.out_of_descriptors_ = socket < 0 && (errno == EMFILE || errno == ENFILE);
+    }
+    return socket;
+  };
+  const curl_closesocket_callback on_close = [](void* sockets, curl_socket_t socket) {
+    static_cast<OriginSockets*>(sockets)->close(socket);
+    return 0;
+  };
   set(CURLOPT_PREREQFUNCTION, on_connected);
   set(CURLOPT_PREREQDATA, this);
   set(CURLOPT_OPENSOCKETFUNCTION, on_open);
   set(CURLOPT_OPENSOCKETDATA, this);
+  set(CURLOPT_CLOSESOCKETFUNCTION, on_close);
+  set(CURLOPT_CLOSESOCKETDATA, &context_.sockets);
 }
 
-// libcurl sends any request again when a reused connection dies without an answer.
-void Transfer::before_sending() {
-  if (++attempts_ > 1 && !http::is_idempotent(request_.method)) {
+void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
+  // libcurl sends any request again when a reused connection dies without an answer.
+  if (attempts_ > 0 && !http::is_idempotent(request_.method)) {
     throw Error(ErrorCode::origin_broken,
                 concat({"closed the connection without an answer; the ", request_.method,
                         " may have taken effect, so it was not sent again"}));
   }
+  if (!socket) {
+    throw Error(ErrorCode::origin_unreachable, "is on a connection that libcurl did not announce");
+  }
+  socket->tls = tls_of(handle());
+  if (socket->last_used && !is_fit_for_reuse(*socket)) {
+    refused_connection_ = true;
+    return;
+  }
+  socket_ = std::move(socket);
+  socket_->last_used = SteadyClock::now();
+  ++attempts_;
+}
+
+// Over HTTP/1, whatever has arrived since the last reply would be taken for the next one.
+bool Transfer::is_fit_for_reuse(const OriginSocket& socket) const {
+  return socket.is_multiplexed() || !socket.has_unread_input();
 }
 
 Fetched Transfer::finish(CURLcode code) {
+  if (socket_) {
+    socket_->last_used = SteadyClock::now();
+  }
   Fetched fetched{.timing = timing_};
   if (code == CURLE_OK) {
     succeeds([&] { fetched.response = reader_.finish(timing_.received); });

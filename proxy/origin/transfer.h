@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "larder/proxy/core/origin.h"
+#include "larder/proxy/origin/origin_sockets.h"
 #include "larder/proxy/origin/resolver.h"
 #include "larder/proxy/origin/response_reader.h"
 #include "larder/proxy/origin/settings.h"
@@ -21,12 +22,19 @@ class Transfer {
     const OriginSettings& settings;
     MemoryBudget& budget;
     const Clock& clock;
-    CURLSH* tls_sessions;
+    OriginSockets& sockets;
   };
 
-  /// The arguments must outlive the transfer. It connects to `addresses` only.
+  /// How the request is to travel.
+  struct Route {
+    Addresses addresses;  ///< It connects to no others.
+    CURLSH* tls_sessions = nullptr;
+    bool allow_http2 = false;
+  };
+
+  /// The arguments must outlive the transfer.
   Transfer(const Context& context, const http::Url& url, const http::Request& request,
-           const Addresses& addresses, bool allow_http2);
+           const Route& route);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
 
@@ -34,6 +42,10 @@ class Transfer {
 
   bool has_connected() const { return attempts_ > 0; }
   bool has_answer() const { return reader_.headers_complete(); }
+
+  /// Whether it ended because the pooled connection that it was given was unfit. That one is
+  /// closed by now, and nothing was sent on it.
+  bool refused_connection() const { return refused_connection_; }
 
   /// What a transfer that has not connected in time fails with.
   Error connect_timeout() const;
@@ -50,20 +62,24 @@ class Transfer {
   bool succeeds(Step step) noexcept;
 
   void set_destination();
-  void set_tls(bool allow_http2);
+  void set_tls();
   void set_method();
   void set_headers();
   void set_callbacks();
-  void before_sending();
+  void set_socket_callbacks();
+  void before_sending(std::shared_ptr<OriginSocket> socket);
+  bool is_fit_for_reuse(const OriginSocket& socket) const;
   Error explain(CURLcode code) const;
 
   const Context& context_;
   const http::Url& url_;
   const http::Request& request_;
-  const Addresses& addresses_;
+  const Route& route_;
   ResponseReader reader_;
   http::Timing timing_;
+  std::shared_ptr<OriginSocket> socket_;  // The one that the request went out on.
   int attempts_ = 0;
+  bool refused_connection_ = false;
   bool out_of_descriptors_ = false;
   std::optional<Error> failure_;  // Why one of our callbacks stopped the transfer.
   std::array<char, CURL_ERROR_SIZE> detail_{};

@@ -46,10 +46,14 @@ def eventually(condition, seconds=20):
     return value
 
 
+def free_ports(count):
+    with contextlib.ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [probe.getsockname()[1] for probe in probes]
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    return free_ports(1)[0]
 
 
 def is_listening(port):
@@ -68,6 +72,15 @@ def load_stubs(folder):
     run("thrift", "--gen", "py", "-out", folder, IDL)
     sys.path.insert(0, str(folder))
     return importlib.import_module("larder.CacheProxy"), importlib.import_module("larder.ttypes")
+
+
+def make_certificate(folder, name="localhost"):
+    """Returns the files of a self-signed certificate and of its key."""
+    certificate, key = folder / f"{name}.pem", folder / f"{name}.key"
+    run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
+        "-nodes", "-days", "2", "-subj", f"/CN={name}", "-addext", f"subjectAltName=DNS:{name}",
+        "-out", certificate, "-keyout", key)
+    return certificate, key
 
 
 class Server:
@@ -114,6 +127,9 @@ class Proxy(Server):
         return run(self.programs / "larder", command, "--proxy", self.address, *arguments,
                    **options)
 
+    def uses_http2(self):
+        return "HTTP/2 is on" in self.log()
+
     def metrics(self):
         lines = http_get(f"http://{self.metrics_address}/metrics").splitlines()
         samples = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
@@ -145,21 +161,21 @@ class TestCase(unittest.TestCase):
         return "http://" + origin.wait_for(r"listening on ([\d.:]+)\n")
 
     def make_certificate(self, name="localhost"):
-        """Returns the files of a self-signed certificate and of its key."""
-        certificate, key = self.folder / f"{name}.pem", self.folder / f"{name}.key"
-        run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
-            "-nodes", "-days", "2", "-subj", f"/CN={name}", "-addext", f"subjectAltName=DNS:{name}",
-            "-out", certificate, "-keyout", key)
-        return certificate, key
+        return make_certificate(self.folder, name)
 
-    def connect(self, proxy, transport=TBufferedTransport, protocol=TBinaryProtocol, ca_file=None):
-        """A stock Thrift client."""
+    @contextlib.contextmanager
+    def open_client(self, proxy, transport=TBufferedTransport, protocol=TBinaryProtocol,
+                    ca_file=None):
         if ca_file:
             stream = TSSLSocket("localhost", proxy.port, validate_callback=lambda *_: None,
                                 ssl_context=ssl.create_default_context(cafile=ca_file))
         else:
             stream = TSocket("127.0.0.1", proxy.port)
         stream.setTimeout(30_000)
-        opened = self.enterContext(contextlib.closing(transport(stream)))
-        opened.open()
-        return self.stubs.Client(protocol(opened))
+        with contextlib.closing(transport(stream)) as opened:
+            opened.open()
+            yield self.stubs.Client(protocol(opened))
+
+    def connect(self, *arguments, **options):
+        """A stock Thrift client, until the test ends."""
+        return self.enterContext(self.open_client(*arguments, **options))

@@ -88,7 +88,8 @@ class MainJob(harness.TestCase):
                              sum(len(FILES[name]) for _, _, name in cases))
         self.assertEqual(metrics["larder_origin_requests_total"], len(cases))
         connections = {(protocol, number) for protocol, number, _ in self.origin_log(len(cases))}
-        self.assertEqual(sorted(protocol for protocol, _ in connections), ["HTTP/1.1", "HTTP/2.0"])
+        self.assertEqual(sorted(protocol for protocol, _ in connections),
+                         ["HTTP/1.1", "HTTP/2.0" if self.proxy.uses_http2() else "HTTP/1.1"])
 
     def test_nginx_confirms_a_stored_copy(self):
         url = f"{self.https}/text.txt"
