@@ -22,9 +22,10 @@ class CurlOrigin final : public Origin {
   CurlOrigin(OriginSettings settings, OriginParts parts, Lookup lookup)
       : settings_(std::move(settings)),
         parts_(parts),
-        resolver_(parts.loop, std::move(lookup)),
+        resolver_(parts.loop, std::move(lookup), parts.clock),
         http1_(parts.loop, false),
         http2_(parts.loop, true),
+        unrepeatable_(parts.loop, false),
         context_{settings_, parts.budget, parts.clock, sockets_} {}
 
   void fetch(const http::Url& url, const http::Request& request, Callback done) override {
@@ -52,6 +53,7 @@ class CurlOrigin final : public Origin {
     std::optional<Error> failure;  // To be reported when the timer fires.
     std::shared_ptr<Resolver::Callback> on_resolved;
     Transfer::Route route;
+    bool was_sent = false;  // By an earlier transfer.
     SteadyClock::time_point connect_deadline;
     std::optional<Transfer> transfer;
     std::optional<CurlMulti::Running> running;
@@ -103,17 +105,23 @@ class CurlOrigin final : public Origin {
     // When an HTTP/2 connection is recycled, libcurl cannot say which requests got through.
     const auto paused_until = http2_paused_.get(fetch.url.origin());
     fetch.route.allow_http2 = http2_is_sound_ && fetch.url.scheme == "https" &&
-                              http::is_idempotent(fetch.request.method) &&
+                              http::is_safe(fetch.request.method) && fetch.request.body.empty() &&
                               (!paused_until || *paused_until < SteadyClock::now());
     start_transfer(position);
   }
 
-  CurlMulti& pool_for(const Fetch& fetch) { return fetch.route.allow_http2 ? http2_ : http1_; }
+  CurlMulti& pool_for(const Fetch& fetch) {
+    if (!http::is_idempotent(fetch.request.method)) {
+      return unrepeatable_;
+    }
+    return fetch.route.allow_http2 ? http2_ : http1_;
+  }
 
   void start_transfer(FetchPosition position) {
     Fetch& fetch = **position;
     CurlMulti& pool = pool_for(fetch);
     fetch.running.reset();
+    fetch.was_sent = was_sent(fetch);
     fetch.route.tls_sessions = pool.tls_sessions();
     fetch.transfer.emplace(context_, fetch.url, fetch.request, fetch.route);
     fetch.running.emplace(pool, fetch.transfer->handle(),
@@ -130,9 +138,7 @@ class CurlOrigin final : public Origin {
 
   void on_transferred(FetchPosition position, CURLcode code) {
     Fetch& fetch = **position;
-    const bool http2_failed = code == CURLE_HTTP2 || code == CURLE_HTTP2_STREAM;
-    if (fetch.transfer->refused_connection() || (http2_failed && !fetch.transfer->has_answer() &&
-                                                 std::exchange(fetch.route.allow_http2, false))) {
+    if (fetch.transfer->refused_connection()) {
       attempt(position, [&] { start_transfer(position); });
       return;
     }
@@ -140,9 +146,38 @@ class CurlOrigin final : public Origin {
     try {
       result = fetch.transfer->finish(code);
     } catch (const Error& error) {
+      if (error.code() == ErrorCode::origin_broken && deserves_last_try(fetch)) {
+        fetch.route.allow_http2 = false;
+        fetch.route.new_connection = true;
+        attempt(position, [&] { start_transfer(position); });
+        return;
+      }
       result = error;
     }
     finish(position, std::move(result));
+  }
+
+  // libcurl's own retries may each have been on another connection that was about to end.
+  static bool deserves_last_try(const Fetch& fetch) {
+    return http::is_idempotent(fetch.request.method) && !fetch.transfer->has_answer() &&
+           fetch.transfer->may_blame_connection() && !fetch.route.new_connection;
+  }
+
+  static bool was_sent(const Fetch& fetch) {
+    return fetch.was_sent || (fetch.transfer && fetch.transfer->has_connected());
+  }
+
+  // A write that went out is not known to be without effect, whatever failed afterwards.
+  static Error with_effect_stated(const Error& error, const Fetch& fetch) {
+    const std::string& method = fetch.request.method;
+    if (http::is_safe(method) || !was_sent(fetch)) {
+      return error;
+    }
+    const bool says_unsent =
+        error.code() == ErrorCode::origin_unreachable || error.code() == ErrorCode::overloaded;
+    return {says_unsent ? ErrorCode::origin_broken : error.code(),
+            concat({error.what(), "; the ", method, " may have taken effect",
+                    http::is_idempotent(method) ? "" : ", so it was not sent again"})};
   }
 
   Addresses allowed_among(Addresses addresses, const std::string& host) const {
@@ -204,6 +239,9 @@ class CurlOrigin final : public Origin {
   void finish(FetchPosition position, Result<Fetched> result) {
     const Callback done = std::move((*position)->done);
     const Micros took = elapsed(**position);
+    if (const Error* error = std::get_if<Error>(&result)) {
+      result = with_effect_stated(*error, **position);
+    }
     const auto count = fetches_by_origin_.find((*position)->url.origin());
     if (--count->second == 0) {
       fetches_by_origin_.erase(count);
@@ -244,7 +282,8 @@ class CurlOrigin final : public Origin {
   Resolver resolver_;
   OriginSockets sockets_;
   CurlMulti http1_;
-  CurlMulti http2_;  // For requests that offer HTTP/2. The origin may decline it.
+  CurlMulti http2_;         // For requests that offer HTTP/2. The origin may decline it.
+  CurlMulti unrepeatable_;  // These requests pass over idle connections that others could use.
   const bool http2_is_sound_ = may_use_http2();
   Transfer::Context context_;
   std::list<std::unique_ptr<Fetch>> fetches_;

@@ -20,6 +20,7 @@ namespace larder::proxy {
 struct OriginSocket {
   /// Whether the origin has sent anything, its goodbye included, that libcurl has not taken.
   bool has_unread_input() const;
+  bool was_reset() const;
   bool is_multiplexed() const;
 
   FileDescriptor descriptor;

@@ -44,8 +44,9 @@ struct Resolver::Mailbox {
   io::EventLoop* loop = nullptr;  // Null once the resolver is gone.
 };
 
-Resolver::Resolver(io::EventLoop& loop, Lookup lookup)
-    : lookup_(std::move(lookup)),
+Resolver::Resolver(io::EventLoop& loop, Lookup lookup, const Clock& clock)
+    : clock_(clock),
+      lookup_(std::move(lookup)),
       mailbox_(std::make_shared<Mailbox>()),
       remembered_({.capacity = kRememberedNames, .policy = "lru", .seed = random_seed()}) {
   mailbox_->loop = &loop;
@@ -61,7 +62,7 @@ std::optional<Addresses> Resolver::known(const std::string& host) {
     return Addresses{*literal};
   }
   const auto remembered = remembered_.get(host);
-  if (remembered && SteadyClock::now() < remembered->until) {
+  if (remembered && std::chrono::abs(clock_.now() - remembered->since) < kRememberedFor) {
     return remembered->addresses;
   }
   return std::nullopt;
@@ -104,7 +105,7 @@ void Resolver::start_lookup(const std::string& host) {
 
 void Resolver::finish(const std::string& host, const Result<Addresses>& result) {
   if (const Addresses* addresses = std::get_if<Addresses>(&result)) {
-    const Remembered answer{*addresses, SteadyClock::now() + kRememberedFor};
+    const Remembered answer{*addresses, clock_.now()};
     remembered_.put(host, std::make_shared<Remembered>(answer), {});
   }
   const auto waiters = waiting_.extract(host);

@@ -27,7 +27,7 @@ class Resolver {
  public:
   using Callback = std::function<void(const Result<Addresses>&)>;
 
-  Resolver(io::EventLoop& loop, Lookup lookup);
+  Resolver(io::EventLoop& loop, Lookup lookup, const Clock& clock = system_clock());
   Resolver(const Resolver&) = delete;
   Resolver& operator=(const Resolver&) = delete;
 
@@ -44,12 +44,13 @@ class Resolver {
   struct Mailbox;
   struct Remembered {
     Addresses addresses;
-    SteadyClock::time_point until;
+    TimePoint since;
   };
 
   void start_lookup(const std::string& host);
   void finish(const std::string& host, const Result<Addresses>& result);
 
+  const Clock& clock_;
   Lookup lookup_;
   std::shared_ptr<Mailbox> mailbox_;
   Cache<Remembered> remembered_;

@@ -19,7 +19,10 @@ class ResponseReader {
   void add_header_line(std::string_view line);
   void add_body(std::string_view piece);
 
+  /// Whether any part of a final response has come.
+  bool has_begun() const { return response_.status != 0; }
   bool headers_complete() const { return headers_complete_; }
+  const http::Response& head() const { return response_; }
 
   /// The whole response: no hop-by-hop headers, a Date, and a body that agrees with its headers
   /// and has no content coding that the request did not allow.

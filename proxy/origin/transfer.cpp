@@ -4,9 +4,15 @@
 
 #include "larder/base/command_line.h"
 #include "larder/base/text.h"
+#include "larder/cache/hash.h"
+#include "larder/proxy/origin/early_answer.h"
 
 namespace larder::proxy {
 namespace {
+
+// A request that must not be sent twice cannot afford to meet the end of the origin's keep-alive
+// time on its way, and nobody says when that is. No origin's is as short as this.
+constexpr Millis kLongestIdleForWrites(100);
 
 Error out_of_memory() {
   return {ErrorCode::overloaded, "the proxy is out of memory"};
@@ -55,6 +61,9 @@ Transfer::Transfer(const Context& context, const http::Url& url, const http::Req
   set_headers();
   set_callbacks();
   set_socket_callbacks();
+  if (!request.body.empty()) {
+    watch_upload();
+  }
 }
 
 template <class Value>
@@ -86,16 +95,25 @@ void Transfer::set_destination() {
   set(CURLOPT_PROXY, "");  // Behind $http_proxy the address guard would see only that proxy.
   // Should libcurl ever look a name up by itself, it must not wait for that thread.
   set(CURLOPT_QUICK_EXIT, 1L);
-  if (!IpAddress::parse(url_.host)) {
-    std::vector<std::string> texts;
-    for (const IpAddress& address : route_.addresses) {
-      texts.push_back(address.is_ipv4() ? address.to_string() : "[" + address.to_string() + "]");
-    }
-    // The plus lets the entry expire from libcurl's table.
-    append(pinned_addresses_,
-           concat({"+", url_.host, ":", std::to_string(url_.port), ":", join(texts, ",")}));
-    set(CURLOPT_RESOLVE, pinned_addresses_.get());
+  set(CURLOPT_FRESH_CONNECT, route_.new_connection ? 1L : 0L);
+  if (IpAddress::parse(url_.host)) {
+    return;
   }
+  std::vector<std::string> texts;
+  for (const IpAddress& address : route_.addresses) {
+    texts.push_back(address.is_ipv4() ? address.to_string() : "[" + address.to_string() + "]");
+  }
+  const std::string in_order = join(texts, ",");
+  // libcurl pools connections by name. With a name that stands for the addresses, a host that has
+  // moved gets new connections, however busy the old ones are.
+  std::sort(texts.begin(), texts.end());
+  pool_name_ = to_hex(hash_bytes(join(texts, ","))) + ".invalid";
+  const std::string target = concat({pool_name_, ":", std::to_string(url_.port)});
+  append(redirection_, "::" + target);
+  set(CURLOPT_CONNECT_TO, redirection_.get());
+  // The plus lets the entry expire from libcurl's table.
+  append(pinned_addresses_, concat({"+", target, ":", in_order}));
+  set(CURLOPT_RESOLVE, pinned_addresses_.get());
 }
 
 void Transfer::set_tls() {
@@ -209,12 +227,29 @@ void Transfer::set_socket_callbacks() {
   set(CURLOPT_CLOSESOCKETDATA, &context_.sockets);
 }
 
+// libcurl calls this one more time after a write has failed, before it closes the connection.
+void Transfer::watch_upload() {
+  const curl_xferinfo_callback on_progress = [](void* user, curl_off_t, curl_off_t, curl_off_t,
+                                                curl_off_t sent) {
+    auto& self = *static_cast<Transfer*>(user);
+    const bool is_sending = self.socket_ && static_cast<uint64_t>(sent) < self.request_.body.size();
+    if (!is_sending || self.reader_.has_begun() || !self.socket_->was_reset()) {
+      return 0;
+    }
+    self.succeeds([&] {
+      self.answered_early_ = read_early_answer(take_last_words(*self.socket_), self.reader_);
+    });
+    return 1;
+  };
+  set(CURLOPT_NOPROGRESS, 0L);
+  set(CURLOPT_XFERINFOFUNCTION, on_progress);
+  set(CURLOPT_XFERINFODATA, this);
+}
+
 void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
   // libcurl sends any request again when a reused connection dies without an answer.
   if (attempts_ > 0 && !http::is_idempotent(request_.method)) {
-    throw Error(ErrorCode::origin_broken,
-                concat({"closed the connection without an answer; the ", request_.method,
-                        " may have taken effect, so it was not sent again"}));
+    throw Error(ErrorCode::origin_broken, "closed the connection without an answer");
   }
   if (!socket) {
     throw Error(ErrorCode::origin_unreachable, "is on a connection that libcurl did not announce");
@@ -224,14 +259,17 @@ void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
     refused_connection_ = true;
     return;
   }
+  was_on_used_connection_ = socket->last_used.has_value();
   socket_ = std::move(socket);
   socket_->last_used = SteadyClock::now();
   ++attempts_;
 }
 
-// Over HTTP/1, whatever has arrived since the last reply would be taken for the next one.
 bool Transfer::is_fit_for_reuse(const OriginSocket& socket) const {
-  return socket.is_multiplexed() || !socket.has_unread_input();
+  const bool may_expire_under_us = !http::is_idempotent(request_.method) &&
+                                   socket.last_used < SteadyClock::now() - kLongestIdleForWrites;
+  // Over HTTP/1, whatever has arrived since the last reply would be taken for the next one.
+  return socket.is_multiplexed() || !(may_expire_under_us || socket.has_unread_input());
 }
 
 Fetched Transfer::finish(CURLcode code) {
@@ -239,7 +277,8 @@ Fetched Transfer::finish(CURLcode code) {
     socket_->last_used = SteadyClock::now();
   }
   Fetched fetched{.timing = timing_};
-  if (code == CURLE_OK) {
+  const bool is_whole = code == CURLE_OK || answered_early_;
+  if (is_whole) {
     succeeds([&] { fetched.response = reader_.finish(timing_.received); });
   }
   if (failure_ && failure_->code() == ErrorCode::overloaded) {
@@ -248,7 +287,7 @@ Fetched Transfer::finish(CURLcode code) {
   if (failure_) {
     throw Error(failure_->code(), concat({url_.origin(), " ", failure_->what()}));
   }
-  if (code != CURLE_OK) {
+  if (!is_whole) {
     throw explain(code);
   }
   return fetched;
@@ -260,8 +299,19 @@ Error Transfer::connect_timeout() const {
                   format_duration(context_.settings.connect_timeout), "; see --connect-timeout"})};
 }
 
+std::string Transfer::detail_of(CURLcode code) const {
+  if (code == CURLE_ABORTED_BY_CALLBACK) {
+    return "it hung up during the upload";
+  }
+  std::string detail = printable(detail_[0] != 0 ? detail_.data() : curl_easy_strerror(code));
+  if (const size_t at = detail.find(pool_name_); !pool_name_.empty() && at != std::string::npos) {
+    detail.replace(at, pool_name_.size(), url_.host);
+  }
+  return detail;
+}
+
 Error Transfer::explain(CURLcode code) const {
-  const std::string detail = printable(detail_[0] != 0 ? detail_.data() : curl_easy_strerror(code));
+  const std::string detail = detail_of(code);
   const std::string origin = url_.origin();
   if (out_of_descriptors_) {
     return {ErrorCode::overloaded,
@@ -283,10 +333,7 @@ Error Transfer::explain(CURLcode code) const {
     return {ErrorCode::invalid_request, "libcurl cannot use this URL: " + detail};
   }
   if (attempts_ == 0 || code == CURLE_COULDNT_CONNECT) {
-    // A write that was sent once before the connection failed is not known to be without effect.
-    const bool maybe_applied = attempts_ > 0 && !http::is_safe(request_.method);
-    return {maybe_applied ? ErrorCode::origin_broken : ErrorCode::origin_unreachable,
-            concat({"cannot reach ", origin, ": ", detail})};
+    return {ErrorCode::origin_unreachable, concat({"cannot reach ", origin, ": ", detail})};
   }
   return {ErrorCode::origin_broken, concat({origin, " sent no complete response: ", detail})};
 }

@@ -30,6 +30,7 @@ class Transfer {
     Addresses addresses;  ///< It connects to no others.
     CURLSH* tls_sessions = nullptr;
     bool allow_http2 = false;
+    bool new_connection = false;
   };
 
   /// The arguments must outlive the transfer.
@@ -41,7 +42,10 @@ class Transfer {
   CURL* handle() const { return handle_.get(); }
 
   bool has_connected() const { return attempts_ > 0; }
-  bool has_answer() const { return reader_.headers_complete(); }
+  bool has_answer() const { return reader_.has_begun(); }
+
+  /// Whether the failure may be a kept or shared connection's, which a new one would not have.
+  bool may_blame_connection() const { return was_on_used_connection_ || route_.allow_http2; }
 
   /// Whether it ended because the pooled connection that it was given was unfit. That one is
   /// closed by now, and nothing was sent on it.
@@ -67,9 +71,11 @@ class Transfer {
   void set_headers();
   void set_callbacks();
   void set_socket_callbacks();
+  void watch_upload();
   void before_sending(std::shared_ptr<OriginSocket> socket);
   bool is_fit_for_reuse(const OriginSocket& socket) const;
   Error explain(CURLcode code) const;
+  std::string detail_of(CURLcode code) const;
 
   const Context& context_;
   const http::Url& url_;
@@ -77,13 +83,17 @@ class Transfer {
   const Route& route_;
   ResponseReader reader_;
   http::Timing timing_;
+  std::string pool_name_;                 // What libcurl takes to be the host that it connects to.
   std::shared_ptr<OriginSocket> socket_;  // The one that the request went out on.
   int attempts_ = 0;
+  bool was_on_used_connection_ = false;
   bool refused_connection_ = false;
+  bool answered_early_ = false;
   bool out_of_descriptors_ = false;
   std::optional<Error> failure_;  // Why one of our callbacks stopped the transfer.
   std::array<char, CURL_ERROR_SIZE> detail_{};
   List headers_{nullptr, curl_slist_free_all};
+  List redirection_{nullptr, curl_slist_free_all};
   List pinned_addresses_{nullptr, curl_slist_free_all};
   std::unique_ptr<CURL, void (*)(CURL*)> handle_{curl_easy_init(), curl_easy_cleanup};
 };

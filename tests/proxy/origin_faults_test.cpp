@@ -186,10 +186,47 @@ TEST_F(OriginFaults, NothingIsLeftOverFromOneRequestToTheNext) {
 TEST_F(OriginFaults, APostIsNotSentTwiceWhenAReusedConnectionDies) {
   const std::string url = origin_.serve("/a", kCacheable, "old");
   get(url);
+  send("POST", origin_.serve("/opens-a-connection", "", ""));
   origin_.serve_and_close("/a", "");
   EXPECT_SAYS(send("POST", url), "not sent again");
-  EXPECT_EQ(origin_.request_count(), 2);
+  EXPECT_EQ(origin_.request_count(), 3);
   EXPECT_TRUE(client_.list().entries.empty());
+}
+
+TEST_F(OriginFaults, AGetThatEveryKeptConnectionDropsGetsALastTryOnANewOne) {
+  constexpr size_t kKept = 10;
+  const std::string reload = "Cache-Control: no-cache";
+  auto calls = burst(origin_.serve("/fill", "", ""), std::vector<std::string>(kKept, reload));
+  ASSERT_TRUE(origin_.wait_for_requests(kKept));
+  origin_.release();
+  calls.clear();
+  const std::string url = origin_.on("/a", [&](const http::Request& /*request*/, Socket& socket) {
+    if (origin_.connection_count() > kKept) {
+      socket.send(raw_response(200, "", "hello"));
+    }
+    socket.close();
+  });
+  EXPECT_EQ(body_of(get(url)), "hello");
+}
+
+TEST_F(OriginFaults, AHostThatMovesIsFollowedThoughItsOldServerKeepsTheConnection) {
+  ScriptedOrigin moved("127.0.0.2", origin_.endpoint().port);
+  origin_.serve("/a", "", "old");
+  moved.serve("/a", "", "new");
+  std::atomic<bool> has_moved = false;
+  restart({}, [&](const std::string& /*host*/) {
+    return std::vector<std::string>{has_moved ? "127.0.0.2" : "127.0.0.1"};
+  });
+  const std::string url = "http://site.test:" + std::to_string(origin_.endpoint().port) + "/a";
+  EXPECT_EQ(body_of(get(url)), "old");
+  clock_.advance(Seconds(30));
+  EXPECT_EQ(body_of(get(url)), "old");
+  EXPECT_EQ(origin_.connection_count(), 1);
+  has_moved = true;
+  clock_.advance(Seconds(30));
+  EXPECT_EQ(body_of(get(url)), "new");
+  EXPECT_EQ(header_of(moved.last_request(), "Host"), url.substr(7, url.size() - 9));
+  EXPECT_SAYS(get("http://site.test:" + std::to_string(closed_port().port)), "to site.test port");
 }
 
 }  // namespace

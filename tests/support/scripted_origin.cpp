@@ -37,8 +37,8 @@ std::string raw_response(int status, std::string_view headers, std::string_view 
   return concat({text, "\r\n", body});
 }
 
-ScriptedOrigin::ScriptedOrigin(const std::string& host)
-    : listener_(io::listen_on({host, 0})), endpoint_(io::local_endpoint(listener_.get())) {
+ScriptedOrigin::ScriptedOrigin(const std::string& host, uint16_t port)
+    : listener_(io::listen_on({host, port})), endpoint_(io::local_endpoint(listener_.get())) {
   ::fcntl(listener_.get(), F_SETFL, 0);
   serve("*", "", "no script", 404);
   acceptor_ = std::thread([this] { accept_all(); });

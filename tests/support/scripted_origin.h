@@ -22,7 +22,7 @@ class ScriptedOrigin {
   /// The request's url is its target. The connection stays open unless the script closes it.
   using Script = std::function<void(const http::Request&, Socket&)>;
 
-  explicit ScriptedOrigin(const std::string& host = "127.0.0.1");
+  explicit ScriptedOrigin(const std::string& host = "127.0.0.1", uint16_t port = 0);
   ScriptedOrigin(const ScriptedOrigin&) = delete;
   ScriptedOrigin& operator=(const ScriptedOrigin&) = delete;
   ~ScriptedOrigin();
