@@ -16,6 +16,11 @@ inline Millis time_to_live(const StoredResponse& stored, TimePoint now) {
   return stored.lifetime - age_of(stored, now);
 }
 
+/// Whether it is in the last tenth of the freshness that it arrived with, or past that.
+inline bool is_about_to_expire(const StoredResponse& stored, TimePoint now) {
+  return time_to_live(stored, now) <= time_to_live(stored, stored.received) / 10;
+}
+
 enum class Reuse {
   fresh,
   stale,                   ///< The caller said that it accepts this much staleness.

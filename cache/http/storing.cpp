@@ -52,6 +52,21 @@ Millis heuristic_lifetime(const Headers& headers, TimePoint date) {
   return std::clamp<Millis>(tenth, Millis(0), std::chrono::hours(24));
 }
 
+std::optional<Millis> configured_lifetime(const Rules& rules, bool is_stated, bool may_guess) {
+  if (rules.ttl_override && may_guess) {
+    return rules.ttl_override;
+  }
+  return is_stated ? std::nullopt : rules.default_ttl;
+}
+
+// Unless the origin said that a response is the same for everybody, it may not be.
+Credentials suspected(const Directives& directives, bool explicitly_cacheable) {
+  if (directives.is_public || directives.s_maxage) {
+    return Credentials::none;
+  }
+  return explicitly_cacheable ? Credentials::keys : Credentials::keys_and_cookies;
+}
+
 // RFC 9111, section 4.2.3. Date counts whole seconds, so the time of arrival is rounded to match.
 Millis initial_age(const Headers& headers, TimePoint date, Timing timing) {
   const Millis apparent = std::chrono::floor<Seconds>(timing.received) - date;
@@ -96,7 +111,6 @@ void remove_unstorable_fields(Headers& headers, const Directives& directives, bo
       headers.remove(name);
     }
   }
-  headers.shrink_to_fit();
 }
 
 void copy_reuse_directives(const Directives& directives, bool shared, StoredResponse& stored) {
@@ -184,16 +198,20 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
                         .selecting = selecting_headers(request.headers, headers),
                         .born = timing.received - initial_age(headers, date, timing),
                         .received = timing.received};
-  stored.lifetime = stated.value_or(rules.default_ttl.value_or(heuristic_lifetime(headers, date)));
+  const std::optional<Millis> configured =
+      configured_lifetime(rules, stated.has_value(), may_guess);
+  stored.lifetime = stated.value_or(heuristic_lifetime(headers, date));
+  if (configured) {
+    // It counts from receipt, while the age stays what the origin said.
+    stored.lifetime =
+        *configured > Millis(0) ? *configured + (stored.received - stored.born) : Millis(0);
+  }
   const bool explicitly_cacheable =
       directives.is_public || (stated && *stated > Millis(0) && !directives.no_cache);
-  if (rules.ttl_override && may_guess) {
-    stored.lifetime = *rules.ttl_override;
-  }
   copy_reuse_directives(directives, rules.shared, stored);
-  // Unless the origin said that this is the same for everybody, it may not be.
-  if (rules.shared && !directives.is_public && !directives.s_maxage) {
-    stored.selected_by = explicitly_cacheable ? Credentials::keys : Credentials::keys_and_cookies;
+  if (rules.shared) {
+    stored.selected_by =
+        configured ? Credentials::every_header : suspected(directives, explicitly_cacheable);
     select_by_credentials(stored.selected_by, request.headers, stored.selecting);
   }
   stored.fresh_on_arrival = !stored.always_validate && stored.lifetime > timing.sent - stored.born;
@@ -203,7 +221,10 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
     if (const auto reason = meant_for_one_caller(request, stored, explicitly_cacheable)) {
       return *reason;
     }
+    // It is for the caller whose request fetched it.
+    stored.response.headers.remove("Set-Cookie");
   }
+  stored.response.headers.shrink_to_fit();
   if (!could_be_reused(stored)) {
     return NotStored::no_freshness;
   }

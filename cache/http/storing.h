@@ -15,7 +15,8 @@ namespace larder::http {
 struct Rules {
   /// False for a cache that serves one user.
   bool shared = true;
-  /// The lifetime of responses that state none, in place of the Last-Modified heuristic.
+  /// The lifetime of responses that state none, in place of the Last-Modified heuristic. It counts
+  /// from receipt, as does the next.
   std::optional<Millis> default_ttl;
   /// The lifetime of responses that may be stored, whatever they state.
   std::optional<Millis> ttl_override;

@@ -20,8 +20,8 @@ bool selects(const Headers& request, const Headers& selecting, const Headers& re
 uint64_t variant_hash(const Headers& selecting);
 
 /// Which of a request's credentials select a response as if Vary had named them. Authorization has
-/// a rule of its own.
-enum class Credentials : uint8_t { none, keys, keys_and_cookies };
+/// a rule of its own. With `every_header`, any field may be one unless it is known to be harmless.
+enum class Credentials : uint8_t { none, keys, keys_and_cookies, every_header };
 
 /// Adds those that the request has to `selecting`.
 void select_by_credentials(Credentials which, const Headers& request, Headers& selecting);

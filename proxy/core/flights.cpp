@@ -1,5 +1,6 @@
 #include "larder/proxy/core/flights.h"
 
+#include "larder/base/text.h"
 #include "larder/cache/hash.h"
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/validation.h"
@@ -21,11 +22,16 @@ std::string usefulness_key(const std::string& key, const http::Headers& request)
 // What it is taken to cost to load a response from the second tier again.
 constexpr Millis kTierCost(1);
 
-// Cookies and keys stay in this process's memory.
+// Keys stay in this process's memory. A header that selects only for caution's sake may be one.
 bool holds_secrets(const http::StoredResponse& stored) {
-  bool found = stored.response.headers.has("Set-Cookie");
+  const http::Headers varied = http::selecting_headers({}, stored.response.headers);
+  bool found = false;
   for (const http::Header field : stored.selecting) {
-    found = found || (!field.value.empty() && http::looks_like_credential(field.name));
+    const bool is_known = varied.has(field.name) ||
+                          is_one_of(field.name, {"Accept", "Accept-Charset", "Accept-Encoding",
+                                                 "Accept-Language", "Content-Type"});
+    found =
+        found || (!field.value.empty() && (!is_known || http::looks_like_credential(field.name)));
   }
   return found;
 }
@@ -189,8 +195,7 @@ void Flights::take_from_tier(FlightList::iterator flight, Tier::Found found) {
 // A refresh is after something better than what is about to expire.
 bool Flights::suffices(const Flight& flight, const http::StoredResponse& stored) const {
   if (flight.background) {
-    return !stored.always_validate &&
-           http::time_to_live(stored, clock_.now()) > stored.lifetime / 10;
+    return !stored.always_validate && !http::is_about_to_expire(stored, clock_.now());
   }
   return http::judge(stored, http::request_directives(flight.request.headers), clock_.now()) !=
          http::Reuse::validate;
@@ -277,7 +282,7 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
     if (flight->claim && !holds_secrets(*arrival.shareable)) {
       flight->claim->save(*arrival.shareable);
     }
-    overtake_older(flight, response.headers);
+    overtake_older(flight, response.headers, arrival.shareable->selected_by);
   }
 }
 
@@ -297,17 +302,19 @@ void Flights::drop_outdated(FlightList::iterator flight, const http::Headers& re
   if (!flight->request.headers.has("Authorization")) {
     tracker_.observe_loss(flight->key);
   }
-  overtake_older(flight, response);
+  overtake_older(flight, response, http::Credentials::keys);
 }
 
 // An older request that is answered later must not bring an older body back.
-void Flights::overtake_older(FlightList::iterator flight, const http::Headers& response) {
+void Flights::overtake_older(FlightList::iterator flight, const http::Headers& response,
+                             http::Credentials selected_by) {
   FlightList& flights = by_key_.at(flight->key);
   if (flight == flights.begin()) {
     return;
   }
   http::Headers selecting = http::selecting_headers(flight->request.headers, response);
-  http::select_by_credentials(http::Credentials::keys, flight->request.headers, selecting);
+  http::select_by_credentials(std::max(selected_by, http::Credentials::keys),
+                              flight->request.headers, selecting);
   const bool authorized = flight->request.headers.has("Authorization");
   for (auto older = flights.begin(); older != flight; ++older) {
     const http::Headers& headers = older->request.headers;

@@ -97,7 +97,8 @@ class Flights {
   void keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival);
   static bool shows_a_change(const Flight& flight, int status);
   void drop_outdated(FlightList::iterator flight, const http::Headers& response);
-  void overtake_older(FlightList::iterator flight, const http::Headers& response);
+  void overtake_older(FlightList::iterator flight, const http::Headers& response,
+                      http::Credentials selected_by);
   bool stored_outranks_error(const Flight& flight);
   void remember_usefulness(const Flight& flight, const Arrival& arrival);
   Flight remove(FlightList::iterator flight);

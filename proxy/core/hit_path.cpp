@@ -62,10 +62,9 @@ bool HitPath::refresh_is_due(const Object& object, const http::StoredResponse& s
     return false;
   }
   // A copy that arrived nearly expired, from a CDN say, would only be replaced by another.
-  const Millis last_tenth = stored.lifetime / 10;
-  return hits == kPopular && engine_.settings().refresh_ahead &&
-         http::time_to_live(stored, now) <= last_tenth &&
-         http::time_to_live(stored, stored.received) > last_tenth &&
+  const bool arrived_fresh = http::time_to_live(stored, stored.received) > stored.lifetime / 10;
+  return hits == kPopular && engine_.settings().refresh_ahead && arrived_fresh &&
+         http::is_about_to_expire(stored, now) &&
          object.hits.compare_exchange_strong(hits, kRefreshStarted, std::memory_order_relaxed);
 }
 

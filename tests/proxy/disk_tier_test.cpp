@@ -1,5 +1,7 @@
 #include <filesystem>
 
+#include "larder/base/files.h"
+#include "larder/base/units.h"
 #include "larder/tests/support/proxy_fixture.h"
 
 namespace larder::test {
@@ -71,11 +73,17 @@ TEST_F(DiskTier, EveryKindOfPurgeReachesWhatIsOnDiskAlone) {
 }
 
 TEST_F(DiskTier, SecretsAreNotWritten) {
-  get(origin_.serve("/cookie", concat({kCacheable, "\nSet-Cookie: a=1"}), "hello"));
-  get(origin_.serve("/key", kCacheable, "hello"), "X-Api-Key: 1");
-  get(origin_.serve("/private", "Cache-Control: private, max-age=9", "hello"));
+  get(origin_.serve("/cookie", concat({kCacheable, "\nSet-Cookie: a=hunter2"}), "hello"));
+  get(origin_.serve("/key", kCacheable, "hello"), "X-Api-Key: hunter2");
+  get(origin_.serve("/private", "Cache-Control: private, max-age=9", "hunter2"));
   proxy_.reset();
-  EXPECT_TRUE(std::filesystem::is_empty(folder_.path() + "/proxy-v1"));
+  std::vector<std::string> files;
+  for (const auto& file : std::filesystem::directory_iterator(folder_.path() + "/proxy-v1")) {
+    files.push_back(read_file(file.path(), kMiB));
+  }
+  ASSERT_EQ(files.size(), 1);
+  EXPECT_CONTAINS(files[0], "/cookie");
+  EXPECT_FALSE(contains(files[0], "hunter2"));
 }
 
 TEST_F(DiskTier, AFolderThatVanishesCostsHitsButNoRequests) {
