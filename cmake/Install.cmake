@@ -6,7 +6,7 @@ set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/larder)
 install(TARGETS larder)
 install(TARGETS larder_base larder_cache larder_idl larder_client EXPORT larder-targets)
 install(DIRECTORY base cache DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/larder
-  FILES_MATCHING PATTERN *.h)
+  FILES_MATCHING PATTERN *.h PATTERN internal EXCLUDE)
 get_target_property(client_headers larder_client LARDER_PUBLIC_HEADERS)
 list(TRANSFORM client_headers PREPEND client/)
 install(FILES ${client_headers} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/larder/client)

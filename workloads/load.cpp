@@ -18,7 +18,7 @@ std::optional<bool> is_intact(const Response& response, const std::string& url) 
     return std::nullopt;
   }
   return response.body.size() == *size &&
-         response.body.view() == demo_body(http::Url::parse(url).target, *size);
+         response.body.view() == demo_body(http::Url::parse(url).written_target(), *size);
 }
 
 // Callers on many threads take the requests in order. Thread-safe.

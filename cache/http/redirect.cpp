@@ -41,8 +41,20 @@ Url follow_redirect(Request& request, const Url& from, const Response& redirect,
     request.method = "GET";
     request.body = {};
   }
-  request.url = next.key();
+  request.url = next.as_written();
   return next;
+}
+
+bool redirects_to_itself(const Request& request, const Response& response) {
+  try {
+    if (!is_redirect(response)) {
+      return false;
+    }
+    const Url url = Url::parse(request.url);
+    return url.resolve(response.headers.first("Location").value_or("")).key() == url.key();
+  } catch (const Error&) {
+    return false;
+  }
 }
 
 Error endless_redirects(const Url& last) {

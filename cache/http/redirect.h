@@ -23,6 +23,9 @@ bool is_redirect(const Response& response);
 Url follow_redirect(Request& request, const Url& from, const Response& redirect,
                     HostEncoder encode_host);
 
+/// Such a response is about a cookie or a spelling, and no answer for the next request.
+bool redirects_to_itself(const Request& request, const Response& response);
+
 /// What a request fails with after kMaxRedirects.
 Error endless_redirects(const Url& last);
 

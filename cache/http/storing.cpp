@@ -6,6 +6,7 @@
 #include "larder/cache/cache.h"
 #include "larder/cache/http/date.h"
 #include "larder/cache/http/directives.h"
+#include "larder/cache/http/redirect.h"
 
 namespace larder::http {
 namespace {
@@ -85,7 +86,7 @@ std::optional<NotStored> forbidden_by_message(const Request& request, const Resp
   if (response.status == 206) {
     return NotStored::partial;
   }
-  if (is_never_stored(response.status) ||
+  if (is_never_stored(response.status) || redirects_to_itself(request, response) ||
       (directives.must_understand && !is_understood(response.status))) {
     return NotStored::status;
   }

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <optional>
+#include <utility>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
@@ -40,31 +41,53 @@ std::optional<char> escaped_byte(std::string_view text) {
   return static_cast<char>(high << 4 | low);
 }
 
-// Gives every byte one spelling, without changing what is a delimiter.
-std::string normalise_escapes(std::string_view text) {
+void append_escaped(char c, std::string& text) {
   constexpr std::string_view kDigits = "0123456789ABCDEF";
-  std::string normal;
-  normal.reserve(text.size());
-  while (!text.empty()) {
-    const std::optional<char> escaped = escaped_byte(text);
-    const char c = escaped.value_or(text.front());
-    text.remove_prefix(escaped ? 3 : 1);
-    if (is_unreserved(c) || (!escaped && contains("!$&'()*+,;=:@/?[]", c))) {
-      normal += c;
+  const auto byte = static_cast<unsigned char>(c);
+  text += {'%', kDigits[byte >> 4], kDigits[byte & 0xf]};
+}
+
+// Escapes what cannot stand in a URL, and leaves the escapes that are there as they are.
+std::string escape_forbidden(std::string_view text) {
+  std::string valid;
+  valid.reserve(text.size());
+  for (; !text.empty(); text.remove_prefix(1)) {
+    const char c = text.front();
+    if (is_unreserved(c) || contains("!$&'()*+,;=:@/?[]", c) || escaped_byte(text)) {
+      valid += c;
     } else {
-      const auto byte = static_cast<unsigned char>(c);
-      normal += {'%', kDigits[byte >> 4], kDigits[byte & 0xf]};
+      append_escaped(c, valid);
     }
   }
+  return valid;
+}
+
+// Gives every escaped byte one spelling, without changing what is a delimiter.
+std::string normalise_escapes(std::string_view text) {
+  std::string normal;
+  while (!text.empty()) {
+    const std::optional<char> escaped = escaped_byte(text);
+    if (escaped && !is_unreserved(*escaped)) {
+      append_escaped(*escaped, normal);
+    } else {
+      normal += escaped.value_or(text.front());
+    }
+    text.remove_prefix(escaped ? 3 : 1);
+  }
   return normal;
+}
+
+std::string_view take_segment(std::string_view& path) {
+  const std::string_view segment = path.substr(0, path.find('/', 1));
+  path.remove_prefix(segment.size());
+  return segment;
 }
 
 // RFC 3986, section 5.2.4. The path is empty or starts with a slash.
 std::string remove_dot_segments(std::string_view path) {
   std::string result;
   while (!path.empty()) {
-    const std::string_view segment = path.substr(0, path.find('/', 1));
-    path.remove_prefix(segment.size());
+    const std::string_view segment = take_segment(path);
     if (segment == "/.." && !result.empty()) {
       result.erase(result.rfind('/'));
     }
@@ -77,10 +100,33 @@ std::string remove_dot_segments(std::string_view path) {
   return result.empty() ? "/" : result;
 }
 
-std::string normalise_target(std::string_view text) {
-  const std::string target = normalise_escapes(text);
-  const size_t query = std::min(target.find('?'), target.size());
-  return remove_dot_segments(std::string_view(target).substr(0, query)) + target.substr(query);
+// Dots that are left in a path were escaped, and to many origins are a name like any other.
+std::string normalise_path(std::string_view path) {
+  std::string normal;
+  while (!path.empty()) {
+    const std::string segment = normalise_escapes(take_segment(path));
+    if (segment == "/." || segment == "/..") {
+      normal += segment == "/." ? "/%2E" : "/%2E%2E";
+    } else {
+      normal += segment;
+    }
+  }
+  return normal;
+}
+
+void parse_target(std::string_view text, Url& url) {
+  const std::string valid = escape_forbidden(text);
+  const std::string_view query =
+      std::string_view(valid).substr(std::min(valid.find('?'), valid.size()));
+  const std::string path =
+      remove_dot_segments(std::string_view(valid).substr(0, valid.size() - query.size()));
+  url.target = concat({path, query});
+  if (!contains(valid, '%')) {
+    return;
+  }
+  if (std::string normal = normalise_path(path) + normalise_escapes(query); normal != url.target) {
+    url.spelling = std::exchange(url.target, std::move(normal));
+  }
 }
 
 std::string address_text(int family, const void* address) {
@@ -204,7 +250,7 @@ Url Url::parse(std::string_view text, HostEncoder encode_host) {
   text = without_fragment(text.substr(url.scheme.size() + 3));
   const std::string_view authority = text.substr(0, text.find_first_of("/?"));
   parse_authority(authority, encode_host, url);
-  url.target = normalise_target(text.substr(authority.size()));
+  parse_target(text.substr(authority.size()), url);
   return url;
 }
 
@@ -218,9 +264,9 @@ Url Url::resolve(std::string_view reference, HostEncoder encode_host) const {
   } else if (reference.starts_with('/')) {
     base = origin();
   } else if (reference.empty()) {
-    base = key();
+    base = as_written();
   } else {
-    const std::string path = target.substr(0, target.find('?'));
+    const std::string path = written_target().substr(0, written_target().find('?'));
     base = origin() + (reference.starts_with('?') ? path : path.substr(0, path.rfind('/') + 1));
   }
   return parse(base.append(reference), encode_host);

@@ -10,14 +10,16 @@ namespace larder::http {
 using HostEncoder = std::string (*)(std::string_view host);
 
 /// An http or https URL in normal form (RFC 3986, section 6.2.2; RFC 9110, section 4.2.3).
-/// key() is both the cache key and what the origin is asked for, so two requests that an origin
-/// could tell apart never share a key. A value type.
+/// Spellings that those make equivalent share a key(), but an origin may have signed one of them,
+/// so it is asked for the one that was written. A value type.
 struct Url {
   std::string scheme;
   std::string host;  ///< Lower case; an IPv6 address has no brackets.
   uint16_t port = 0;
   std::string target;       ///< Path and query.
   std::string credentials;  ///< "user:password", decoded. Never part of the key.
+  /// The target with its escapes as they were written. Empty when that is the normal form.
+  std::string spelling;
 
   /// Takes URLs as people paste them, and throws Error (invalid_request) to say why it cannot.
   /// Without an encoder an international host stays in UTF-8.
@@ -29,6 +31,8 @@ struct Url {
   /// Like "https://example.com:8443".
   std::string origin() const;
   std::string key() const { return origin() + target; }
+  const std::string& written_target() const { return spelling.empty() ? target : spelling; }
+  std::string as_written() const { return origin() + written_target(); }
 };
 
 /// Turns each %XX into its byte.

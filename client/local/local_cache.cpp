@@ -4,6 +4,7 @@
 
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/freshness.h"
+#include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/cache/http/validation.h"
 
@@ -73,9 +74,10 @@ Response LocalCache::fetch(const Request& request, Deadline deadline) {
           .hint = request.keep,
           .deadline = deadline};
   bool any_stale = false;
-  for (int redirects = 0; redirects <= http::kMaxRedirects; ++redirects) {
+  http::RedirectTrail trail;
+  while (true) {
     hop.key = url.key();
-    hop.request.url = hop.key;
+    hop.request.url = url.as_written();
     http::add_url_credentials(url, hop.request.headers);
     hop.directives = http::request_directives(hop.request.headers);
     Response response = fetch_hop(url, hop);
@@ -83,12 +85,12 @@ Response LocalCache::fetch(const Request& request, Deadline deadline) {
     const http::Response head{response.status, response.headers};
     if (!request.follow_redirects || !http::is_redirect(head)) {
       response.outcome = any_stale ? Outcome::stale : response.outcome;
-      response.final_url = redirects > 0 ? hop.key : "";
+      response.final_url = trail.empty() ? "" : hop.request.url;
+      trail.add_cookies_to(response.headers);
       return response;
     }
-    url = http::follow_redirect(hop.request, url, head, nullptr);
+    url = trail.follow(hop.request, url, head, response.outcome, options_.clock->now());
   }
-  throw http::endless_redirects(url);
 }
 
 Response LocalCache::fetch_hop(const http::Url& url, const Hop& hop) {
@@ -221,7 +223,7 @@ void LocalCache::keep(const Hop& hop, const TrackedResponse& tracked, http::Timi
     catalogue_.drop_data(hop.key);
     return;
   }
-  const Record arrival{.plain = hop.request.headers.empty(),
+  const Record arrival{.plain = hop.request.headers.empty() && hop.request.url == hop.key,
                        .hint = hop.hint,
                        .digest = consistency::digest_of(stored->response),
                        .stamp = *tracked.stamp,

@@ -41,10 +41,12 @@ Exchange::Exchange(Engine& engine, Call call, Callback done)
     : engine_(engine),
       call_(std::move(call)),
       done_(std::move(done)),
-      deadline_(engine.loop(), [this] {
-        timed_out_ = true;
-        attempt([this] { give_up(timeout_error()); });
-      }) {}
+      deadline_(engine.loop(),
+                [this] {
+                  timed_out_ = true;
+                  attempt([this] { give_up(timeout_error()); });
+                }),
+      trail_(engine.settings().encode_host) {}
 
 // Every way into the exchange goes through here, so that any step may throw an Error to end it.
 template <class Step>
@@ -276,7 +278,7 @@ void Exchange::give_up(const Error& error) {
 Reply Exchange::stamped(Reply reply, const http::StoredResponse* stored) {
   http::Response& response = reply.response;
   // One stamp cannot speak for several hops.
-  if (!call_.track || redirects_ > 0 || (call_.follow_redirects && http::is_redirect(response))) {
+  if (!call_.track || !trail_.empty() || (call_.follow_redirects && http::is_redirect(response))) {
     return reply;
   }
   reply.stamp = engine_.tracker().retrieve(key_, response.headers, stored);
@@ -291,19 +293,17 @@ void Exchange::deliver(Reply reply) {
   costliest_ = costlier(costliest_, reply.outcome);
   if (!call_.follow_redirects || !http::is_redirect(reply.response)) {
     reply.outcome = costliest_;
-    reply.final_url = redirects_ > 0 ? key_ : "";
+    reply.final_url = trail_.empty() ? "" : url_.as_written();
+    trail_.add_cookies_to(reply.response.headers);
     finish(std::move(reply));
     return;
   }
   write_was_answered_ = write_was_answered_ || !http::is_safe(call_.request.method);
-  if (++redirects_ > http::kMaxRedirects) {
-    throw http::endless_redirects(url_);
-  }
   if (timed_out_) {
     throw timeout_error();
   }
   begin_hop(
-      http::follow_redirect(call_.request, url_, reply.response, engine_.settings().encode_host));
+      trail_.follow(call_.request, url_, reply.response, reply.outcome, engine_.clock().now()));
 }
 
 void Exchange::finish(Result<Reply> result) {

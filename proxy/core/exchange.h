@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "larder/cache/http/directives.h"
+#include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/io/event_loop.h"
 #include "larder/proxy/core/call.h"
 #include "larder/proxy/core/flights.h"
@@ -62,7 +63,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   TimePoint waiting_since_;
   bool asked_tier_ = false;
 
-  int redirects_ = 0;
+  http::RedirectTrail trail_;
   bool timed_out_ = false;
   bool write_was_answered_ = false;
   Outcome costliest_ = Outcome::hit;

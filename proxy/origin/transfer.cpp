@@ -89,8 +89,9 @@ bool Transfer::succeeds(Step step) noexcept {
 }
 
 void Transfer::set_destination() {
-  set(CURLOPT_URL, url_.key().c_str());
-  set(CURLOPT_PATH_AS_IS, 1L);
+  set(CURLOPT_URL, url_.origin().c_str());
+  // libcurl would tidy a target that it was given as part of the URL.
+  set(CURLOPT_REQUEST_TARGET, url_.written_target().c_str());
   set(CURLOPT_PROTOCOLS_STR, "http,https");
   set(CURLOPT_PROXY, "");  // Behind $http_proxy the address guard would see only that proxy.
   // Should libcurl ever look a name up by itself, it must not wait for that thread.

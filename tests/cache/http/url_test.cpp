@@ -18,7 +18,8 @@ TEST(Url, EqualUrlsShareOneKeyWhichIsItsOwnKey) {
       {"http://a?q", "http://a/?q"},
       {"http://a/%7e%41/%2f%c3%a9", "http://a/~A/%2F%C3%A9"},
       {"http://a/caf\xc3\xa9 menu?q=a b", "http://a/caf%C3%A9%20menu?q=a%20b"},
-      {"http://a/b/./c/../d/%2e%2e/e/..", "http://a/b/"},
+      {"http://a/b/./c/../d/%2e%2e/e/..", "http://a/b/d/%2E%2E/"},
+      {"http://a/%2e/.%2e/%2e%2e%2e/a%2eb", "http://a/%2E/%2E%2E/.../a.b"},
       {"http://a/../../x?p=/../y", "http://a/x?p=/../y"},
       {"http://a/100%/%zz/%%34%31", "http://a/100%25/%25zz/%2541"},
       {"http://[0:0::1]:8080/", "http://[::1]:8080/"},
@@ -30,6 +31,12 @@ TEST(Url, EqualUrlsShareOneKeyWhichIsItsOwnKey) {
     EXPECT_EQ(Url::parse(text).key(), key);
     EXPECT_EQ(Url::parse(key).key(), key);
   }
+}
+
+TEST(Url, RemembersHowItsEscapesWereWritten) {
+  const Url url = Url::parse("HTTP://A:80/x/../%7e b/c?sig=x%2fy%3D#part");
+  EXPECT_EQ(url.as_written(), "http://a/%7e%20b/c?sig=x%2fy%3D");
+  EXPECT_EQ(url.resolve("%64").as_written(), "http://a/%7e%20b/%64");
 }
 
 TEST(Url, UrlsThatAnOriginCanTellApartDoNotCollide) {
