@@ -22,7 +22,7 @@ endfunction()
 larder_tests(base)
 larder_tests(cache)
 larder_tests(idl)
-larder_tests(proxy ZLIB::ZLIB PkgConfig::ENCODERS)
+larder_tests(proxy ZLIB::ZLIB)
 larder_tests(client)
 larder_tests(workloads ZLIB::ZLIB)
 

@@ -10,7 +10,14 @@ namespace {
 
 using http::StoredResponse;
 
-constexpr uint64_t kResponseVersion = 1;
+constexpr uint64_t kNewestVersion = 2;
+
+// The oldest that can hold the response, so that proxies of that version can go on sharing it.
+uint64_t version_for(const StoredResponse& stored) {
+  const bool fits_first =
+      stored.decoded == http::Decoded::no && stored.selected_by != http::Credentials::every_header;
+  return fits_first ? 1 : 2;
+}
 
 // Their order is part of the format.
 constexpr std::array kFlags = {&StoredResponse::always_validate, &StoredResponse::never_stale,
@@ -50,10 +57,13 @@ std::string encode_head(const StoredResponse& stored) {
       .number(static_cast<uint64_t>(stored.selected_by));
   write_headers(stored.response.headers, writer);
   write_headers(stored.selecting, writer);
+  if (version_for(stored) >= 2) {
+    writer.number(static_cast<uint64_t>(stored.decoded));
+  }
   return writer.take();
 }
 
-StoredResponse decode_head(ByteReader& reader) {
+StoredResponse decode_head(uint64_t version, ByteReader& reader) {
   StoredResponse stored;
   stored.response.status = static_cast<int>(reader.signed_number());
   stored.born = TimePoint(Millis(reader.signed_number()));
@@ -68,6 +78,9 @@ StoredResponse decode_head(ByteReader& reader) {
   stored.selected_by = static_cast<http::Credentials>(reader.number());
   stored.response.headers = read_headers(reader);
   stored.selecting = read_headers(reader);
+  if (version >= 2) {
+    stored.decoded = static_cast<http::Decoded>(reader.number());
+  }
   return stored;
 }
 
@@ -77,7 +90,7 @@ std::string encode_response(const StoredResponse& stored) {
   const std::string head = encode_head(stored);
   const std::string_view body = stored.response.body.view();
   const uint64_t checksum = hash_bytes(body, hash_bytes(head));
-  return ByteWriter().number(kResponseVersion).number(checksum).string(head).string(body).take();
+  return ByteWriter().number(version_for(stored)).number(checksum).string(head).string(body).take();
 }
 
 std::optional<StoredResponse> decode_response(const http::Body& bytes) {
@@ -86,12 +99,12 @@ std::optional<StoredResponse> decode_response(const http::Body& bytes) {
   const uint64_t checksum = reader.number();
   const std::string_view head = reader.string();
   const std::string_view body = reader.string();
-  if (version != kResponseVersion || !reader.ok() || !reader.rest().empty() ||
+  if (version < 1 || version > kNewestVersion || !reader.ok() || !reader.rest().empty() ||
       checksum != hash_bytes(body, hash_bytes(head))) {
     return std::nullopt;
   }
   ByteReader head_reader(head);
-  StoredResponse stored = decode_head(head_reader);
+  StoredResponse stored = decode_head(version, head_reader);
   stored.response.body = bytes.slice(bytes.size() - body.size(), body.size());
   return head_reader.ok() ? std::optional(std::move(stored)) : std::nullopt;
 }

@@ -74,13 +74,24 @@ std::optional<ContentRange> parse_range(std::string_view text, uint64_t total) {
   return ContentRange{*first, std::min(last.value_or(UINT64_MAX), total - 1), total};
 }
 
-void make_partial(Response& response, const ContentRange& range) {
+}  // namespace
+
+std::optional<ContentRange> range_asked(const Headers& response, const Headers& request,
+                                        uint64_t total, TimePoint now) {
+  const std::optional<std::string_view> wanted = request.first("Range");
+  if (!wanted || total == 0 || !if_range_holds(response, request, now)) {
+    return std::nullopt;
+  }
+  return parse_range(*wanted, total);
+}
+
+void make_partial(Response& response, const ContentRange& range, Body part) {
   const std::string total = std::to_string(range.total);
   if (range.first >= range.total) {
     response = {.status = 416, .headers = {{"Content-Range", "bytes */" + total}}};
   } else {
     response.status = 206;
-    response.body = response.body.slice(range.first, range.last - range.first + 1);
+    response.body = std::move(part);
     response.headers.set("Content-Range", concat({"bytes ", std::to_string(range.first), "-",
                                                   std::to_string(range.last), "/", total}));
     response.headers.remove("Content-Digest");
@@ -88,8 +99,6 @@ void make_partial(Response& response, const ContentRange& range) {
   }
   response.headers.set("Content-Length", std::to_string(response.body.size()));
 }
-
-}  // namespace
 
 void tailor(Response& response, const Request& request, TimePoint now) {
   const bool succeeded = response.status >= 200 && response.status < 300;
@@ -104,12 +113,11 @@ void tailor(Response& response, const Request& request, TimePoint now) {
     response.body = {};
     return;
   }
-  const std::optional<std::string_view> wanted = request.headers.first("Range");
-  if (wanted && response.status == 200 && !response.body.empty() &&
-      if_range_holds(response.headers, request.headers, now)) {
-    if (const std::optional<ContentRange> range = parse_range(*wanted, response.body.size())) {
-      make_partial(response, *range);
-    }
+  const Body& body = response.body;
+  const auto range = range_asked(response.headers, request.headers, body.size(), now);
+  if (range && response.status == 200) {
+    const uint64_t first = std::min(range->first, range->total);
+    make_partial(response, *range, body.slice(first, range->last - first + 1));
   }
 }
 

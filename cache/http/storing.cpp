@@ -232,6 +232,25 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
   return stored;
 }
 
+void note_decoded(Decoded decoded, const Headers& request, StoredResponse& stored) {
+  stored.decoded = decoded;
+  if (decoded != Decoded::no) {
+    select_by("Accept-Encoding", request, stored.selecting);
+  }
+}
+
+Headers validators_of(const StoredResponse& stored) {
+  Headers validators;
+  if (const auto tag = stored.response.headers.first("ETag")) {
+    const bool was_strong = stored.decoded == Decoded::body_and_tag && tag->starts_with("W/");
+    validators.add("ETag", was_strong ? tag->substr(2) : *tag);
+  }
+  if (const auto modified = stored.response.headers.first("Last-Modified")) {
+    validators.add("Last-Modified", *modified);
+  }
+  return validators;
+}
+
 Seconds stated_age(const Headers& response) {
   const std::vector<std::string_view> ages = response.list("Age");
   return parse_delta_seconds(ages.empty() ? "" : ages.front()).value_or(Seconds(0));
@@ -251,6 +270,9 @@ bool may_answer(const StoredResponse& stored, const Headers& request) {
 Headers selecting_like(const StoredResponse& sibling, const Headers& request) {
   Headers selecting = selecting_headers(request, sibling.response.headers);
   select_by_credentials(sibling.selected_by, request, selecting);
+  if (sibling.decoded != Decoded::no) {
+    select_by("Accept-Encoding", request, selecting);
+  }
   return selecting;
 }
 

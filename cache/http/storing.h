@@ -30,6 +30,13 @@ struct Timing {
   TimePoint received;
 };
 
+/// What became of a response whose content coding the caller did not accept.
+enum class Decoded : uint8_t {
+  no,
+  body,
+  body_and_tag,  ///< Its strong ETag was for the coded bytes, and has been made weak.
+};
+
 /// A whole response, with everything that a lookup needs already parsed.
 struct StoredResponse {
   Response response;  ///< Without Age, which is computed for each reply.
@@ -45,6 +52,7 @@ struct StoredResponse {
   bool serves_authorized = false;  ///< May answer a request that has Authorization.
   Credentials selected_by = Credentials::none;
   bool fresh_on_arrival = false;  ///< Leaving aside the time that the request itself took.
+  Decoded decoded = Decoded::no;
 };
 
 enum class NotStored {
@@ -71,6 +79,12 @@ std::string_view to_string(NotStored reason);
 std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
                                                          const Response& response, Timing timing,
                                                          const Rules& rules);
+
+/// Records that the body was decoded, which makes it one for requests that accept the same codings.
+void note_decoded(Decoded decoded, const Headers& request, StoredResponse& stored);
+
+/// The response's ETag and Last-Modified as the origin sent them.
+Headers validators_of(const StoredResponse& stored);
 
 /// The response's Age field; 0 when it is absent or malformed (RFC 9111, section 5.1).
 Seconds stated_age(const Headers& response);

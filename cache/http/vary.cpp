@@ -62,6 +62,11 @@ bool is_among(Credentials which, std::string_view name) {
          !equals_ignoring_case(name, "Authorization");
 }
 
+// RFC 9110, section 8.4.1.3.
+std::string_view usual_name(std::string_view coding) {
+  return equals_ignoring_case(coding, "x-gzip") ? "gzip" : coding;
+}
+
 std::string_view without_weight(std::string_view member) {
   return trim(member.substr(0, member.find(';')));
 }
@@ -108,11 +113,15 @@ Headers selecting_headers(const Headers& request, const Headers& response) {
   }
   Headers selecting;
   for (const std::string_view name : names) {
-    if (!selecting.has(name)) {
-      selecting.add(name, canonical_value(request, name));
-    }
+    select_by(name, request, selecting);
   }
   return selecting;
+}
+
+void select_by(std::string_view name, const Headers& request, Headers& selecting) {
+  if (!selecting.has(name)) {
+    selecting.add(name, canonical_value(request, name));
+  }
 }
 
 bool selects(const Headers& request, const Headers& selecting, const Headers& response) {
@@ -135,8 +144,8 @@ uint64_t variant_hash(const Headers& selecting) {
 
 void select_by_credentials(Credentials which, const Headers& request, Headers& selecting) {
   for (const Header header : request) {
-    if (is_among(which, header.name) && !selecting.has(header.name)) {
-      selecting.add(header.name, canonical_value(request, header.name));
+    if (is_among(which, header.name)) {
+      select_by(header.name, request, selecting);
     }
   }
 }
@@ -153,7 +162,7 @@ bool accepts_coding(const Headers& request, std::string_view coding) {
   bool by_wildcard = equals_ignoring_case(coding, "identity");
   for (const std::string_view member : request.list("Accept-Encoding")) {
     const std::string_view name = without_weight(member);
-    if (equals_ignoring_case(name, coding)) {
+    if (equals_ignoring_case(usual_name(name), usual_name(coding))) {
       return weight_of(member) > 0;
     }
     by_wildcard = by_wildcard || (name == "*" && weight_of(member) > 0);

@@ -12,6 +12,9 @@ bool varies_on_everything(const Headers& response);
 /// coding varies on Accept-Encoding, whether or not it says so.
 Headers selecting_headers(const Headers& request, const Headers& response);
 
+/// Adds what the request has in one more field to `selecting`.
+void select_by(std::string_view name, const Headers& request, Headers& selecting);
+
 /// Whether `request` has the same in those fields. Given the `response`, another Accept-Language
 /// will do too if its first choice is the response's language.
 bool selects(const Headers& request, const Headers& selecting, const Headers& response = {});

@@ -171,6 +171,7 @@ void Engine::store_as_get(const std::string& key, const http::Headers& request,
   auto prepared = http::prepare_to_store({.headers = request}, fetched.response, fetched.timing,
                                          store().rules_for(key));
   if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {
+    http::note_decoded(fetched.decoded, request, *stored);
     tracker_.observe(key, *stored);
     store().put(key, request, std::move(*stored), fetched.elapsed);
   }

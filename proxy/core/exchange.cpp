@@ -93,13 +93,17 @@ void Exchange::pass_through() {
   engine_.pass_through(
       url_, call_.request, [weak = weak_from_this(), reason](Result<Fetched> result) {
         if (const std::shared_ptr<Exchange> self = weak.lock()) {
-          self->attempt([&] {
-            http::Response& response = value_or_throw(result).response;
-            const Forwarding forwarding{.reason = reason, .status = response.status};
-            self->deliver(reply_from_origin(std::move(response), Outcome::bypass, forwarding));
-          });
+          self->attempt([&] { self->take_passed_through(value_or_throw(result), reason); });
         }
       });
+}
+
+void Exchange::take_passed_through(Fetched& fetched, std::string_view reason) {
+  const Forwarding forwarding{.reason = reason, .status = fetched.response.status};
+  if (fetched.decoded != http::Decoded::no && call_.request.method == "GET") {
+    http::tailor(fetched.response, call_.request, engine_.clock().now());
+  }
+  deliver(reply_from_origin(std::move(fetched.response), Outcome::bypass, forwarding));
 }
 
 void Exchange::lookup() {
@@ -206,7 +210,9 @@ void Exchange::take_from_tier(const Arrival& arrival, bool own) {
 void Exchange::take_own(const Arrival& arrival) {
   http::Response response = arrival.response;
   // Where the origin saw our validators in place of the caller's, the caller's are ours to judge.
-  if (arrival.revalidated || (arrival.shareable && call_.request.method == "GET")) {
+  // So is a range of bytes that we have decoded.
+  const bool is_ours_to_tailor = arrival.shareable || arrival.decoded != http::Decoded::no;
+  if (arrival.revalidated || (is_ours_to_tailor && call_.request.method == "GET")) {
     http::tailor(response, call_.request, engine_.clock().now());
   }
   const Forwarding forwarding{.reason = forward_reason_,

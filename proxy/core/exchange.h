@@ -34,6 +34,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
 
   void begin_hop(http::Url url);
   void pass_through();
+  void take_passed_through(Fetched& fetched, std::string_view reason);
   void lookup();
   bool serve_stored(const http::StoredResponse& stored, bool use_is_counted);
   bool wait(bool has_stored);

@@ -144,8 +144,8 @@ void Flights::aim(Flight& flight, const http::StoredResponse* stored) {
   http::Request& request = flight.request;
   if (stored != nullptr &&
       (http::has_validator(stored->response.headers) || request.method == "HEAD")) {
-    flight.validated = stored->response;
-    request = http::with_validators(std::move(request), stored->response.headers);
+    flight.validated = *stored;
+    request = http::with_validators(std::move(request), http::validators_of(*stored));
   }
   flight.joinable = flight.validated ||
                     (http::is_for_whole_body(request) && !http::is_conditional(request.headers));
@@ -227,13 +227,15 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
   }
   const Fetched& fetched = std::get<Fetched>(result);
   const int status = fetched.response.status;
-  Arrival arrival{.response = fetched.response, .origin_status = status};
+  Arrival arrival{
+      .response = fetched.response, .origin_status = status, .decoded = fetched.decoded};
 
   if (flight->validated && (status == 304 || flight->request.method == "HEAD")) {
     if (std::optional<http::Response> freshened =
-            http::freshen(*flight->validated, fetched.response)) {
+            http::freshen(flight->validated->response, fetched.response)) {
       arrival.response = std::move(*freshened);
       arrival.revalidated = true;
+      arrival.decoded = flight->validated->decoded;
       flight->request = http::for_whole_body(std::move(flight->request));
     } else if (status == 304) {
       // It confirms some other body than ours, so ours is out of date and we have none to give.
@@ -272,6 +274,7 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
     return;
   }
   arrival.shareable = std::move(std::get<http::StoredResponse>(prepared));
+  http::note_decoded(arrival.decoded, request.headers, *arrival.shareable);
   if (flight->overtaken) {
     arrival.not_stored = http::NotStored::invalidated;
   } else if (http::is_server_error(arrival.origin_status) && stored_outranks_error(*flight)) {

@@ -17,6 +17,7 @@ struct Arrival {
   http::Response response;
   int origin_status = 0;
   bool revalidated = false;
+  http::Decoded decoded = http::Decoded::no;
   /// The origin was not asked. `shareable` is what the second tier had, if that will do.
   bool from_tier = false;
   /// Set when HTTP allows others to have the response, even if the cache had no room for it.
@@ -70,7 +71,7 @@ class Flights {
     http::Url url;
     std::string key;
     http::Request request;
-    std::optional<http::Response> validated;  // The stored response that the origin is asked about.
+    std::optional<http::StoredResponse> validated;  // What the origin is asked about.
     std::unique_ptr<Tier::Claim> claim;
     bool background = false;
     bool joinable = false;

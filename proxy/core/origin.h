@@ -8,11 +8,13 @@
 
 namespace larder::proxy {
 
-/// A whole response, without hop-by-hop headers, whose body agrees with its headers.
+/// A whole response, without hop-by-hop headers, whose body agrees with its headers. A
+/// decoded one may be the whole body although a range was asked for.
 struct Fetched {
   http::Response response;
   http::Timing timing;
   Micros elapsed{};
+  http::Decoded decoded = http::Decoded::no;
 };
 
 /// The way to origin servers. It is used on the engine's thread only.

@@ -5,6 +5,7 @@
 #include "larder/base/text.h"
 #include "larder/proxy/origin/curl_multi.h"
 #include "larder/proxy/origin/curl_version.h"
+#include "larder/proxy/origin/response_decoder.h"
 #include "larder/proxy/origin/transfer.h"
 
 namespace larder::proxy {
@@ -35,6 +36,7 @@ class CurlOrigin final : public Origin {
     *fetch = std::make_unique<Fetch>(parts_.loop, [this, fetch] { on_timer(fetch); });
     (*fetch)->url = url;
     (*fetch)->request = request;
+    (*fetch)->decoder.emplace((*fetch)->request, settings_.limits, parts_.budget);
     (*fetch)->done = std::move(done);
     ++fetches_by_origin_[origin];
     parts_.metrics.fetches_in_flight.set(fetches_.size());
@@ -47,6 +49,7 @@ class CurlOrigin final : public Origin {
 
     http::Url url;
     http::Request request;
+    std::optional<ResponseDecoder> decoder;
     Callback done;
     SteadyClock::time_point started = SteadyClock::now();
     io::Timer timer;
@@ -123,7 +126,8 @@ class CurlOrigin final : public Origin {
     fetch.running.reset();
     fetch.was_sent = was_sent(fetch);
     fetch.route.tls_sessions = pool.tls_sessions();
-    fetch.transfer.emplace(context_, fetch.url, fetch.request, fetch.route);
+    fetch.transfer.emplace(context_, fetch.url, fetch.decoder->request(), fetch.decoder->limits(),
+                           fetch.route);
     fetch.running.emplace(pool, fetch.transfer->handle(),
                           [this, position](CURLcode code) { on_transferred(position, code); });
     fetch.connect_deadline = SteadyClock::now() + settings_.connect_timeout;
@@ -138,23 +142,33 @@ class CurlOrigin final : public Origin {
 
   void on_transferred(FetchPosition position, CURLcode code) {
     Fetch& fetch = **position;
-    if (fetch.transfer->refused_connection()) {
-      attempt(position, [&] { start_transfer(position); });
-      return;
-    }
-    Result<Fetched> result;
+    std::optional<Result<Fetched>> result;
     try {
-      result = fetch.transfer->finish(code);
+      if (!fetch.transfer->refused_connection()) {
+        result = decoded(fetch, fetch.transfer->finish(code));
+      }
     } catch (const Error& error) {
       if (error.code() == ErrorCode::origin_broken && deserves_last_try(fetch)) {
         fetch.route.allow_http2 = false;
         fetch.route.new_connection = true;
-        attempt(position, [&] { start_transfer(position); });
-        return;
+      } else {
+        result = error;
       }
-      result = error;
     }
-    finish(position, std::move(result));
+    if (result) {
+      finish(position, std::move(*result));
+    } else {
+      attempt(position, [&] { start_transfer(position); });
+    }
+  }
+
+  std::optional<Fetched> decoded(Fetch& fetch, Fetched fetched) const {
+    parts_.metrics.origin_bytes.add(fetched.response.body.size());
+    try {
+      return fetch.decoder->take(std::move(fetched));
+    } catch (const Error& error) {
+      throw said_of(fetch.url, error);
+    }
   }
 
   // libcurl's own retries may each have been on another connection that was about to end.
@@ -253,7 +267,6 @@ class CurlOrigin final : public Origin {
     metrics.origin_durations.observe(took);
     if (Fetched* fetched = std::get_if<Fetched>(&result)) {
       fetched->elapsed = took;
-      metrics.origin_bytes.add(fetched->response.body.size());
     } else {
       const Error& error = std::get<Error>(result);
       metrics.origin_errors[error.code()].add();

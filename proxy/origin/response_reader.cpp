@@ -5,14 +5,10 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/date.h"
-#include "larder/cache/http/validation.h"
-#include "larder/cache/http/vary.h"
 #include "larder/proxy/origin/content_coding.h"
 
 namespace larder::proxy {
 namespace {
-
-constexpr size_t kMostCodings = 3;
 
 [[noreturn]] void reject_broken(const std::string& what) {
   throw Error(ErrorCode::origin_broken, what);
@@ -40,11 +36,23 @@ std::optional<uint64_t> declared_length(const http::Headers& headers) {
   return length;
 }
 
+// RFC 9110, section 8.6.
+void merge_equal_lengths(http::Headers& headers) {
+  const std::vector<std::string_view> lengths = headers.list("Content-Length");
+  if (lengths.size() > 1 && std::equal(lengths.begin() + 1, lengths.end(), lengths.begin())) {
+    headers.set("Content-Length", std::string(lengths.front()));
+  }
+}
+
 }  // namespace
 
 ResponseReader::ResponseReader(const http::Request& request, const MessageLimits& limits,
                                MemoryBudget& budget)
-    : request_(request), limits_(limits), budget_(budget), lease_(budget) {}
+    : request_(request),
+      limits_(limits),
+      budget_(budget),
+      header_lease_(budget),
+      body_(limits.body_bytes, budget) {}
 
 void ResponseReader::add_header_line(std::string_view line) {
   header_bytes_ += line.size();
@@ -102,31 +110,14 @@ void ResponseReader::end_headers() {
   if (response_.headers.has("Transfer-Encoding")) {
     response_.headers.remove("Content-Length");
   }
-  if (expects_body()) {
-    declared_length_ = declared_length(response_.headers);
-    reserve(declared_length_.value_or(0));
-  }
-}
-
-void ResponseReader::add_body(std::string_view piece) {
-  const uint64_t needed = body_.size() + piece.size();
-  if (needed > body_.capacity() || needed > limits_.body_bytes) {
-    reserve(
-        std::max<uint64_t>(needed, std::min<uint64_t>(2 * body_.capacity(), limits_.body_bytes)));
-  }
-  body_.insert(body_.end(), piece.begin(), piece.end());
-}
-
-void ResponseReader::reserve(uint64_t bytes) {
-  if (bytes > limits_.body_bytes) {
-    throw Error(ErrorCode::too_large,
-                concat({"has a body over the limit of ", format_size(limits_.body_bytes),
-                        "; fetch it by ranges, or raise --max-body-size"}));
-  }
-  if (!lease_.try_set(bytes + header_bytes_)) {
+  if (!header_lease_.try_set(header_bytes_)) {
     throw budget_.refusal();
   }
-  body_.reserve(bytes);
+  if (expects_body()) {
+    declared_length_ = declared_length(response_.headers);
+    body_.reserve(declared_length_.value_or(0));
+  }
+  merge_equal_lengths(response_.headers);
 }
 
 http::Response ResponseReader::finish(TimePoint received) {
@@ -143,12 +134,7 @@ http::Response ResponseReader::finish(TimePoint received) {
   if (!response_.headers.has("Date")) {
     response_.headers.add("Date", http::format_date(received));
   }
-  // A part of a compressed body cannot be decoded; it goes on with headers that say what it is.
-  if (!body_.empty() && response_.status != 206) {
-    decode_unwanted_codings();
-  }
-  response_.body = budget_.track(std::move(body_));
-  lease_.set(0);
+  response_.body = body_.take();
   return std::move(response_);
 }
 
@@ -158,36 +144,10 @@ void ResponseReader::check_body_without_length() const {
       http::parse_content_range(response_.headers.first("Content-Range").value_or(""));
   const bool part_is_short =
       response_.status == 206 && range && range->last - range->first + 1 != body_.size();
-  const bool coded_but_empty = response_.status == 200 && body_.empty() &&
+  const bool coded_but_empty = response_.status == 200 && body_.size() == 0 &&
                                can_decode(response_.headers.first("Content-Encoding").value_or(""));
   if (part_is_short || coded_but_empty) {
     reject_broken("closed the connection before the end of the body");
-  }
-}
-
-void ResponseReader::decode_unwanted_codings() {
-  http::Headers& headers = response_.headers;
-  std::vector<std::string_view> codings = headers.list("Content-Encoding");
-  std::erase_if(codings, [](std::string_view coding) { return is_one_of(coding, {"identity"}); });
-  const auto is_wanted = [&](std::string_view coding) {
-    return http::accepts_coding(request_.headers, coding);
-  };
-  if (std::all_of(codings.begin(), codings.end(), is_wanted) || codings.size() > kMostCodings ||
-      !std::all_of(codings.begin(), codings.end(), can_decode)) {
-    return;
-  }
-  for (size_t applied = codings.size(); applied > 0; --applied) {
-    const http::Body encoded = budget_.track(std::exchange(body_, {}));
-    decode(codings[applied - 1], encoded.view(),
-           [this](std::string_view piece) { add_body(piece); });
-  }
-  headers.remove_if([](std::string_view name) {
-    return is_one_of(name, {"Content-Encoding", "Content-MD5", "Content-Digest", "Repr-Digest",
-                            "Digest", "Accept-Ranges"});
-  });
-  headers.set("Content-Length", std::to_string(body_.size()));
-  if (const auto tag = headers.first("ETag"); tag && !http::is_weak_tag(*tag)) {
-    headers.set("ETag", concat({"W/", *tag}));
   }
 }
 

@@ -6,6 +6,7 @@
 #include "larder/cache/http/message.h"
 #include "larder/proxy/core/memory_budget.h"
 #include "larder/proxy/core/settings.h"
+#include "larder/proxy/origin/body_buffer.h"
 
 namespace larder::proxy {
 
@@ -17,32 +18,29 @@ class ResponseReader {
 
   /// Takes status lines and blank lines too. Interim responses and trailers are left out.
   void add_header_line(std::string_view line);
-  void add_body(std::string_view piece);
+  void add_body(std::string_view piece) { body_.add(piece); }
 
   /// Whether any part of a final response has come.
   bool has_begun() const { return response_.status != 0; }
   bool headers_complete() const { return headers_complete_; }
   const http::Response& head() const { return response_; }
 
-  /// The whole response: no hop-by-hop headers, a Date, and a body that agrees with its headers
-  /// and has no content coding that the request did not allow.
+  /// The whole response: no hop-by-hop headers, a Date, and a body that agrees with its headers.
   http::Response finish(TimePoint received);
 
  private:
   void add_field();
   void end_headers();
-  void reserve(uint64_t bytes);
   void check_body_without_length() const;
-  void decode_unwanted_codings();
   bool expects_body() const;
 
   const http::Request& request_;
   const MessageLimits& limits_;
   MemoryBudget& budget_;
-  MemoryBudget::Lease lease_;
+  MemoryBudget::Lease header_lease_;
   http::Response response_;
   std::string field_;  // The latest one, which a folded line may continue.
-  std::vector<char> body_;
+  BodyBuffer body_;
   std::optional<uint64_t> declared_length_;
   uint64_t header_bytes_ = 0;
   size_t header_count_ = 0;

@@ -39,12 +39,12 @@ ssl_st* tls_of(CURL* handle) {
 }  // namespace
 
 Transfer::Transfer(const Context& context, const http::Url& url, const http::Request& request,
-                   const Route& route)
+                   const MessageLimits& limits, const Route& route)
     : context_(context),
       url_(url),
       request_(request),
       route_(route),
-      reader_(request, context.settings.limits, context.budget),
+      reader_(request, limits, context.budget),
       timing_{context.clock.now(), context.clock.now()} {
   if (!handle_) {
     throw out_of_memory();
@@ -282,11 +282,8 @@ Fetched Transfer::finish(CURLcode code) {
   if (is_whole) {
     succeeds([&] { fetched.response = reader_.finish(timing_.received); });
   }
-  if (failure_ && failure_->code() == ErrorCode::overloaded) {
-    throw Error(*failure_);
-  }
   if (failure_) {
-    throw Error(failure_->code(), concat({url_.origin(), " ", failure_->what()}));
+    throw said_of(url_, *failure_);
   }
   if (!is_whole) {
     throw explain(code);
@@ -337,6 +334,13 @@ Error Transfer::explain(CURLcode code) const {
     return {ErrorCode::origin_unreachable, concat({"cannot reach ", origin, ": ", detail})};
   }
   return {ErrorCode::origin_broken, concat({origin, " sent no complete response: ", detail})};
+}
+
+Error said_of(const http::Url& url, const Error& error) {
+  if (error.code() == ErrorCode::overloaded) {
+    return error;
+  }
+  return {error.code(), concat({url.origin(), " ", error.what()})};
 }
 
 }  // namespace larder::proxy

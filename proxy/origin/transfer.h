@@ -35,7 +35,7 @@ class Transfer {
 
   /// The arguments must outlive the transfer.
   Transfer(const Context& context, const http::Url& url, const http::Request& request,
-           const Route& route);
+           const MessageLimits& limits, const Route& route);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
 
@@ -97,5 +97,9 @@ class Transfer {
   List pinned_addresses_{nullptr, curl_slist_free_all};
   std::unique_ptr<CURL, void (*)(CURL*)> handle_{curl_easy_init(), curl_easy_cleanup};
 };
+
+/// Puts the origin's name ahead of a message that reads on from it. A refusal for lack of memory is
+/// the proxy's own, and stays as it is.
+Error said_of(const http::Url& url, const Error& error);
 
 }  // namespace larder::proxy

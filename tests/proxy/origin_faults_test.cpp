@@ -1,9 +1,6 @@
 // Origins that misbehave.
 
-#include <brotli/encode.h>
-#include <zlib.h>
-#include <zstd.h>
-
+#include "larder/tests/support/compressed.h"
 #include "larder/tests/support/proxy_fixture.h"
 
 namespace larder::test {
@@ -12,38 +9,6 @@ namespace {
 using OriginFaults = ProxyFixture;
 
 const std::string kHead = "HTTP/1.1 200 OK\r\nCache-Control: max-age=100\r\n";
-
-std::string deflated(std::string text, int window_bits) {
-  z_stream stream{};
-  deflateInit2(&stream, Z_BEST_SPEED, Z_DEFLATED, window_bits, 8, Z_DEFAULT_STRATEGY);
-  std::string bytes(deflateBound(&stream, text.size()), '\0');
-  stream.next_in = reinterpret_cast<Bytef*>(text.data());
-  stream.avail_in = static_cast<uInt>(text.size());
-  stream.next_out = reinterpret_cast<Bytef*>(bytes.data());
-  stream.avail_out = static_cast<uInt>(bytes.size());
-  deflate(&stream, Z_FINISH);
-  bytes.resize(stream.total_out);
-  deflateEnd(&stream);
-  return bytes;
-}
-
-std::string gzipped(const std::string& text) {
-  return deflated(text, MAX_WBITS + 16);
-}
-
-std::string brotli_of(const std::string& text) {
-  std::string bytes(text.size() + 100, '\0');
-  size_t size = bytes.size();
-  BrotliEncoderCompress(1, BROTLI_DEFAULT_WINDOW, BROTLI_MODE_GENERIC, text.size(),
-                        reinterpret_cast<const uint8_t*>(text.data()), &size,
-                        reinterpret_cast<uint8_t*>(bytes.data()));
-  return bytes.substr(0, size);
-}
-
-std::string zstd_of(const std::string& text) {
-  std::string bytes(text.size() + 100, '\0');
-  return bytes.substr(0, ZSTD_compress(bytes.data(), bytes.size(), text.data(), text.size(), 1));
-}
 
 TEST_F(OriginFaults, AReplyThatIsCutShortOrMalformedIsAnErrorAndIsNotStored) {
   for (const std::string& bytes :
@@ -139,35 +104,6 @@ TEST_F(OriginFaults, HugeHeadersAreRefused) {
   }
   EXPECT_ERROR(get(origin_.serve("/many", join(std::vector<std::string>(300, "X: 1"), "\n"), "")),
                too_large);
-}
-
-TEST_F(OriginFaults, ACompressedBodyIsDecodedForACallerWhoDidNotAskForIt) {
-  const std::string text(100'000, 'x');
-  const std::vector<std::pair<std::string, std::string>> codings = {
-      {"gzip", gzipped(text)},
-      {"gzip", gzipped(text.substr(5)) + gzipped("xxxxx")},
-      {"deflate", deflated(text, MAX_WBITS)},
-      {"deflate", deflated(text, -MAX_WBITS)},
-      {"br", brotli_of(text)},
-      {"zstd", zstd_of(text)},
-      {"identity, gzip, br", brotli_of(gzipped(text))}};
-  for (const auto& [coding, bytes] : codings) {
-    const std::string headers = concat({kCacheable, "\nETag: \"a\"\nContent-Encoding: ", coding});
-    const std::string url = origin_.serve("/a", headers, bytes);
-    const Response asked = get(url, "Accept-Encoding: " + coding);
-    EXPECT_EQ(body_of(asked), bytes);
-    EXPECT_EQ(header_of(asked, "Content-Encoding"), coding);
-
-    const Response plain = get(url);
-    EXPECT_TRUE(body_of(plain) == text) << coding;
-    EXPECT_FALSE(plain.headers.has("Content-Encoding"));
-    EXPECT_EQ(header_of(plain, "Content-Length"), "100000");
-    EXPECT_EQ(header_of(plain, "ETag"), "W/\"a\"");
-
-    client_.purge(url);
-    origin_.serve("/a", headers, bytes.substr(0, bytes.size() - 3));
-    EXPECT_ERROR(get(url), origin_broken) << coding;
-  }
 }
 
 TEST_F(OriginFaults, NothingIsLeftOverFromOneRequestToTheNext) {

@@ -1,0 +1,39 @@
+#include "larder/proxy/origin/body_buffer.h"
+
+#include <utility>
+
+#include "larder/base/text.h"
+#include "larder/base/units.h"
+
+namespace larder::proxy {
+
+void BodyBuffer::check_size(uint64_t bytes, uint64_t limit) {
+  if (bytes > limit) {
+    throw Error(ErrorCode::too_large, concat({"has a body over the limit of ", format_size(limit),
+                                              "; fetch it by ranges, or raise --max-body-size"}));
+  }
+}
+
+void BodyBuffer::reserve(uint64_t bytes) {
+  check_size(bytes, limit_);
+  if (!lease_.try_set(bytes)) {
+    throw budget_.refusal();
+  }
+  bytes_.reserve(bytes);
+}
+
+void BodyBuffer::add(std::string_view piece) {
+  const uint64_t needed = bytes_.size() + piece.size();
+  if (needed > bytes_.capacity() || needed > limit_) {
+    reserve(std::max<uint64_t>(needed, std::min<uint64_t>(2 * bytes_.capacity(), limit_)));
+  }
+  bytes_.insert(bytes_.end(), piece.begin(), piece.end());
+}
+
+http::Body BodyBuffer::take() {
+  http::Body body = budget_.track(std::exchange(bytes_, {}));
+  lease_.set(0);
+  return body;
+}
+
+}  // namespace larder::proxy
