@@ -1,5 +1,6 @@
 #include "larder/idl/scanner.h"
 
+#include "larder/base/text.h"
 #include "larder/idl/reader.h"
 
 namespace larder::wire {
@@ -35,8 +36,27 @@ std::optional<Protocol> protocol_at(std::string_view bytes) {
   return std::nullopt;
 }
 
-std::string_view read_name(Reader& reader) {
-  const uint64_t length = reader.length();
+// Thrifty and PHP leave out the version word, and begin with the length of the method's name.
+bool starts_unversioned(std::string_view bytes) {
+  return bytes[0] == 0 && bytes[1] == 0;
+}
+
+std::string_view describe_stranger(std::string_view start) {
+  const std::string_view in_frame = start.substr(kFrameHeaderBytes);
+  if (start.starts_with("\x16\x03")) {
+    return "it began with TLS, which needs --tls-cert and --tls-key";
+  }
+  if (start.starts_with("[1") || in_frame.starts_with("[1")) {
+    return "it uses the JSON protocol";
+  }
+  if (in_frame.starts_with("\x0f\xff")) {
+    return "it uses the header transport";
+  }
+  const bool has_method = std::all_of(start.begin(), start.begin() + 3, is_letter);
+  return has_method ? "it looks like HTTP" : "its first bytes are of no known kind";
+}
+
+std::string_view read_name(Reader& reader, uint64_t length) {
   if (!reader.starved() && length > kLongestName) {
     reject_malformed("the method's name is too long");
   }
@@ -48,17 +68,23 @@ MessageHeader read_header(Reader& reader) {
   if (reader.starved()) {
     return {};
   }
+  MessageHeader header;
+  if (!reader.compact() && starts_unversioned(start)) {
+    header.name = read_name(reader, reader.big_endian(2));
+    header.type = static_cast<MessageType>(reader.byte());
+    header.sequence = static_cast<int32_t>(reader.big_endian(4));
+    return header;
+  }
   if (protocol_at(start) != (reader.compact() ? Protocol::compact : Protocol::binary)) {
     reject_malformed("it does not start like the connection's first message");
   }
-  MessageHeader header;
   if (reader.compact()) {
     header.type = static_cast<MessageType>(static_cast<uint8_t>(start[1]) >> 5);
     header.sequence = static_cast<int32_t>(reader.varint());
-    header.name = read_name(reader);
+    header.name = read_name(reader, reader.length());
   } else {
     header.type = static_cast<MessageType>(reader.big_endian(2) & 0xff);
-    header.name = read_name(reader);
+    header.name = read_name(reader, reader.length());
     header.sequence = static_cast<int32_t>(reader.big_endian(4));
   }
   return header;
@@ -92,8 +118,13 @@ std::optional<Format> detect_format(std::string_view start) {
   if (const std::optional<Protocol> protocol = protocol_at(start.substr(kFrameHeaderBytes))) {
     return Format{*protocol, true};
   }
-  throw Error(ErrorCode::invalid_request,
-              "this port speaks Thrift: binary or compact, over the framed or buffered transport");
+  const bool framed = starts_unversioned(start.substr(kFrameHeaderBytes));
+  if (framed || (starts_unversioned(start) && is_letter(start[kFrameHeaderBytes]))) {
+    return Format{Protocol::binary, framed};
+  }
+  throw Error(ErrorCode::invalid_request, concat({describe_stranger(start),
+                                                  "; this port speaks Thrift: binary or compact, "
+                                                  "over the framed or buffered transport"}));
 }
 
 std::optional<MessageHeader> peek_header(std::string_view bytes, Format format) {

@@ -17,7 +17,7 @@ struct Format {
 };
 
 /// The format of a stream that starts with these bytes, or nothing until enough have come.
-/// Throws Error (invalid_request) when it is none of the four.
+/// Throws Error (invalid_request) when it is none of the four, with one of a few fixed messages.
 std::optional<Format> detect_format(std::string_view start);
 
 inline constexpr size_t kFrameHeaderBytes = 4;

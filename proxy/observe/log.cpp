@@ -76,6 +76,18 @@ uint64_t LogSink::dropped_lines() const {
   return logger_->pool->overrun_counter();
 }
 
+void Log::warn_sparingly(std::string_view topic, std::string_view message) const {
+  const SteadyClock::time_point now = SteadyClock::now();
+  const std::lock_guard lock(mutex_);
+  SteadyClock::time_point& quiet_until = quiet_until_[std::string(topic)];
+  if (now < quiet_until) {
+    debug(message);
+    return;
+  }
+  quiet_until = now + Seconds(1);
+  warning(message);
+}
+
 void Log::write(LogLevel level, std::string_view name, std::string_view message) const {
   if (level < level_) {
     return;

@@ -1,9 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <string_view>
+
+#include "larder/base/clock.h"
 
 namespace larder::proxy {
 
@@ -40,6 +44,10 @@ class Log {
   void warning(std::string_view message) const { write(LogLevel::warning, "warning", message); }
   void error(std::string_view message) const { write(LogLevel::error, "error", message); }
 
+  /// For what may happen at the rate of the calls: one warning a second on each topic, and the rest
+  /// as debug lines. Topics are kept for good, so they must come from a fixed set.
+  void warn_sparingly(std::string_view topic, std::string_view message) const;
+
   uint64_t dropped_lines() const { return sink_.dropped_lines(); }
 
  private:
@@ -47,6 +55,8 @@ class Log {
 
   LogLevel level_;
   LogSink sink_;
+  mutable std::mutex mutex_;
+  mutable std::map<std::string, SteadyClock::time_point> quiet_until_;  // Guarded by mutex_.
 };
 
 }  // namespace larder::proxy

@@ -270,20 +270,9 @@ class CurlOrigin final : public Origin {
     } else {
       const Error& error = std::get<Error>(result);
       metrics.origin_errors[error.code()].add();
-      report(error);
+      parts_.log.warn_sparingly("origins", error.what());
     }
     done(std::move(result));
-  }
-
-  // An origin that is down would otherwise fill the log at the rate of the requests.
-  void report(const Error& error) {
-    const SteadyClock::time_point now = SteadyClock::now();
-    if (now >= next_warning_) {
-      next_warning_ = now + Seconds(1);
-      parts_.log.warning(error.what());
-    } else {
-      parts_.log.debug(error.what());
-    }
   }
 
   static Micros elapsed(const Fetch& fetch) {
@@ -302,7 +291,6 @@ class CurlOrigin final : public Origin {
   std::list<std::unique_ptr<Fetch>> fetches_;
   std::unordered_map<std::string, uint64_t> fetches_by_origin_;
   Cache<SteadyClock::time_point> http2_paused_{{.capacity = kMostPausedOrigins, .policy = "lru"}};
-  SteadyClock::time_point next_warning_;
 };
 
 }  // namespace

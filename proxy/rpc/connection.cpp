@@ -114,6 +114,10 @@ void Connection::on_received(IoResult result, const char* bytes) {
     if (state_ == State::open) {
       take_input({bytes, result.bytes});
     }
+  } else if (result.status == IoResult::not_tls) {
+    worker_.context().log.warn_sparingly(
+        "not TLS", concat({"refusing ", peer, ": it began without TLS, which this port demands"}));
+    close();
   } else if (result.status == IoResult::ended && state_ != State::lingering) {
     state_ = State::input_ended;
   } else if (result.status == IoResult::ended || result.status == IoResult::failed) {
@@ -191,12 +195,16 @@ void Connection::check_room_for(size_t unfinished_bytes) const {
 // There is no telling where the next message starts, so this ends the connection.
 void Connection::refuse(std::string_view bytes, const Error& error) {
   state_ = State::refusing;
-  worker_.context().log.debug(concat({"refusing ", peer, ": ", error.what()}));
+  const std::string line = concat({"refusing ", peer, ": ", error.what()});
   if (!scanner_) {
+    worker_.context().log.warn_sparingly(error.what(), line);
     // Most likely somebody has pointed curl or a browser at this port.
     reply_now().own_bytes() +=
         concat({"HTTP/1.0 400 Bad Request\r\n\r\nLarder: ", error.what(), "\n"});
-  } else if (const std::optional<wire::MessageHeader> call = wire::peek_header(bytes, format)) {
+    return;
+  }
+  worker_.context().log.debug(line);
+  if (const std::optional<wire::MessageHeader> call = wire::peek_header(bytes, format)) {
     worker_.dispatcher().refuse(*call, error, *this);
   }
 }

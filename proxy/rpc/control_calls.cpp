@@ -19,10 +19,15 @@ void write_success(OutputQueue& output, const Envelope& envelope, Value value) {
   envelope.write(output, result);
 }
 
-void reject_unknown(const wire::MessageHeader& call, Caller& caller) {
+void reject_unknown(const wire::MessageHeader& call, Caller& caller, const Log& log) {
   using apache::thrift::TApplicationException;
-  const TApplicationException unknown(TApplicationException::UNKNOWN_METHOD,
-                                      "this proxy has no method " + quote(call.name));
+  std::string why = "this proxy has no method " + quote(call.name);
+  if (contains(call.name, ':')) {
+    why += "; it has one service, so call it without TMultiplexedProtocol";
+    log.warn_sparingly("multiplexed",
+                       concat({"refusing a multiplexed call from ", caller.peer, ": ", why}));
+  }
+  const TApplicationException unknown(TApplicationException::UNKNOWN_METHOD, why);
   caller.reply_now().own_bytes() += wire::encode(
       caller.format, {call.name, wire::MessageType::exception, call.sequence}, unknown);
 }
@@ -45,7 +50,7 @@ bool ControlCalls::handle(const wire::Message& message, Caller& caller) {
   } else if (name == "confirm") {
     confirm(message, caller);
   } else {
-    reject_unknown(message.header, caller);
+    reject_unknown(message.header, caller, context_.log);
   }
   return true;
 }

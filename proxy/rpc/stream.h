@@ -9,7 +9,7 @@
 namespace larder::proxy {
 
 struct IoResult {
-  enum Status { moved, wants_read, wants_write, ended, failed };
+  enum Status { moved, wants_read, wants_write, ended, failed, not_tls };
 
   Status status = moved;
   size_t bytes = 0;

@@ -29,7 +29,12 @@ class TlsStream final : public Stream {
     size_t count = 0;
     ERR_clear_error();
     const int status = SSL_read_ex(session_.get(), buffer.data(), buffer.size(), &count);
-    return status == 1 ? IoResult{IoResult::moved, count} : interpret_failure();
+    if (status == 1) {
+      return {IoResult::moved, count};
+    }
+    const IoResult failure = interpret_failure();
+    return failure.status == IoResult::failed && met_plain_text() ? IoResult{IoResult::not_tls}
+                                                                  : failure;
   }
 
   IoResult write(std::span<iovec> pieces) override {
@@ -59,6 +64,12 @@ class TlsStream final : public Stream {
         may_say_goodbye_ = false;
         return {IoResult::failed};
     }
+  }
+
+  static bool met_plain_text() {
+    const int reason = ERR_GET_REASON(ERR_peek_error());
+    return reason == SSL_R_WRONG_VERSION_NUMBER || reason == SSL_R_HTTP_REQUEST ||
+           reason == SSL_R_UNKNOWN_PROTOCOL || reason == SSL_R_PACKET_LENGTH_TOO_LONG;
   }
 
   void say_goodbye() {

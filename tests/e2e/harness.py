@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import os
 import re
+import resource
 import socket
 import ssl
 import subprocess
@@ -24,6 +25,7 @@ BUILD = Path(os.environ.get("LARDER_TEST_BUILD", ROOT / "build"))
 BIN = BUILD / "bin"
 NODE_PACKAGES = BUILD / "node" / "node_modules"
 IDL = ROOT / "idl" / "larder.thrift"
+MIB = 1 << 20
 os.environ["PATH"] += ":/usr/sbin"
 
 
@@ -44,6 +46,22 @@ def eventually(condition, seconds=20):
             raise AssertionError(f"still false after {seconds} s")
         time.sleep(0.01)
     return value
+
+
+def memory_bound(cache_size, max_buffered):
+    """As docs/limits.md states it."""
+    return 1.25 * cache_size + max_buffered + 64 * MIB
+
+
+def raise_open_file_limit():
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+
+
+def with_file_replaced(path, replacement):
+    """Words to put ahead of a command, which alone then sees the replacement."""
+    return ["unshare", "--map-root-user", "--mount", "sh", "-c",
+            'mount --bind "$0" "$1" && shift && exec "$@"', replacement, path]
 
 
 def free_ports(count):
@@ -102,6 +120,10 @@ class Server:
             raise AssertionError(f"{self.process.args} ended:\n{self.log()}")
         return match.group(1)
 
+    def peak_memory(self):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(re.search(r"VmHWM:\s*(\d+)", status).group(1)) * 1024
+
     def stop(self):
         self.process.terminate()
         try:
@@ -120,7 +142,7 @@ class Proxy(Server):
                                   "--metrics-listen", "127.0.0.1:0", *flags], **options)
         self.programs = programs
         self.address = self.wait_for(r"listening on ([\d.:]+)")
-        self.port = int(self.address.split(":")[1])
+        self.host, self.port = self.address.split(":")[0], int(self.address.split(":")[1])
         self.metrics_address = self.wait_for(r"metrics are at http://([\d.:]+)/")
 
     def larder(self, command, *arguments, **options):
@@ -170,7 +192,7 @@ class TestCase(unittest.TestCase):
             stream = TSSLSocket("localhost", proxy.port, validate_callback=lambda *_: None,
                                 ssl_context=ssl.create_default_context(cafile=ca_file))
         else:
-            stream = TSocket("127.0.0.1", proxy.port)
+            stream = TSocket(proxy.host, proxy.port)
         stream.setTimeout(30_000)
         with contextlib.closing(transport(stream)) as opened:
             opened.open()

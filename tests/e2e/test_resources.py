@@ -2,23 +2,13 @@
 
 import contextlib
 import os
-import re
 import resource
 import socket
 import time
 from pathlib import Path
 
 import harness
-from harness import BIN, run
-
-MIB = 1 << 20
-# What docs/limits.md allows besides the cache and --max-buffered.
-FIXED_BUDGET = 64 * MIB
-
-
-def peak_memory(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(re.search(r"VmHWM:\s*(\d+)", status).group(1)) * 1024
+from harness import BIN, MIB, run
 
 
 def cpu_seconds(process):
@@ -29,8 +19,7 @@ def cpu_seconds(process):
 class Resources(harness.TestCase):
     def setUp(self):
         super().setUp()
-        _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+        harness.raise_open_file_limit()
         self.origin = self.start_origin()
 
     def test_memory_stays_bounded_under_churn_slow_readers_and_many_connections(self):
@@ -55,7 +44,7 @@ class Resources(harness.TestCase):
 
         metrics = proxy.metrics()
         self.assertGreater(metrics['larder_request_errors_total{code="overloaded"}'], 0)
-        self.assertLess(peak_memory(proxy.process), 1.25 * 64 * MIB + 32 * MIB + FIXED_BUDGET)
+        self.assertLess(proxy.peak_memory(), harness.memory_bound(64 * MIB, 32 * MIB))
         self.assertEqual(self.connect(proxy).stats().partitions[0].policy, "lru")
 
     def test_running_out_of_descriptors_neither_spins_nor_ends_the_proxy(self):
