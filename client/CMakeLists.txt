@@ -1,6 +1,6 @@
 larder_library(client
-  c_api.cpp channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp listener.cpp
-  remote.cpp remote_upstream.cpp translate.cpp
+  address_pool.cpp c_api.cpp channel.cpp client.cpp connection_flags.cpp download.cpp link.cpp
+  listener.cpp remote.cpp remote_upstream.cpp translate.cpp
   local/catalogue.cpp local/classifier.cpp local/local_cache.cpp local/local_consistency.cpp
   local/shelves.cpp)
 set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON

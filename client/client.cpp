@@ -13,13 +13,15 @@ int64_t purge_matching(Remote& remote, const wire::Selection& selection) {
   wire::CacheProxy_purgeMatching_args arguments;
   arguments.selection = selection;
   return remote.call<wire::CacheProxy_purgeMatching_result>(
-      "purgeMatching", arguments, Retry::only_if_unsent, remote.deadline_after());
+      "purgeMatching", arguments, Retry::only_if_unsent, remote.deadline_after(),
+      {.changes = true});
 }
 
 }  // namespace
 
 struct Client::Parts {
-  explicit Parts(const ConnectionOptions& options) : remote(options), upstream(remote) {}
+  Parts(const ConnectionOptions& options, bool has_cache)
+      : remote(options), upstream(remote, !has_cache) {}
 
   // The notice of our own purge may come later than our next read.
   void forget(const http::Selection& selection) {
@@ -35,10 +37,11 @@ struct Client::Parts {
   std::optional<Listener> listener;
 };
 
-Client::Client(const ConnectionOptions& options) : parts_(std::make_unique<Parts>(options)) {}
+Client::Client(const ConnectionOptions& options)
+    : parts_(std::make_unique<Parts>(options, false)) {}
 
 Client::Client(const ConnectionOptions& options, const LocalCacheOptions& local_cache)
-    : Client(options) {
+    : parts_(std::make_unique<Parts>(options, true)) {
   if (!local_cache.watch) {
     parts_->cache.emplace(local_cache, parts_->upstream);
     return;
@@ -63,7 +66,8 @@ int64_t Client::purge(const std::string& url) {
   wire::CacheProxy_purge_args arguments;
   arguments.url = url;
   const int64_t count = parts_->remote.call<wire::CacheProxy_purge_result>(
-      "purge", arguments, Retry::only_if_unsent, parts_->remote.deadline_after());
+      "purge", arguments, Retry::only_if_unsent, parts_->remote.deadline_after(),
+      {.changes = true, .url = url});
   forget(url);
   return count;
 }

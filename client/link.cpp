@@ -112,28 +112,41 @@ FileDescriptor connect_to(const addrinfo& address, Deadline deadline) {
 
 }  // namespace
 
-FileDescriptor dial(const Endpoint& proxy, Deadline deadline) {
-  AddressList addresses = look_up(proxy, AI_NUMERICHOST);
-  if (!addresses) {
-    addresses = look_up_by(proxy, deadline);
+std::vector<std::string> resolve(const Endpoint& proxy, Deadline deadline) {
+  constexpr size_t kMostAddresses = 64;
+  AddressList found = look_up(proxy, AI_NUMERICHOST);
+  if (!found) {
+    found = look_up_by(proxy, deadline);
   }
-  if (!addresses) {
-    fail("its name does not resolve");
-  }
-  const addrinfo* address = addresses.get();
-  for (; address->ai_next != nullptr; address = address->ai_next) {
-    try {
-      // An address that swallows packets must leave time for the next.
-      return connect_to(*address, deadline.within(Seconds(2)));
-    } catch (const Error&) {
-      continue;
+  std::vector<std::string> addresses;
+  for (const addrinfo* each = found.get(); each != nullptr && addresses.size() < kMostAddresses;
+       each = each->ai_next) {
+    std::array<char, NI_MAXHOST> text{};
+    if (::getnameinfo(each->ai_addr, each->ai_addrlen, text.data(), text.size(), nullptr, 0,
+                      NI_NUMERICHOST) == 0) {
+      addresses.emplace_back(text.data());
     }
   }
-  return connect_to(*address, deadline);
+  if (addresses.empty()) {
+    fail("its name does not resolve");
+  }
+  return addresses;
+}
+
+FileDescriptor dial(const Endpoint& address, Deadline deadline) {
+  const AddressList parsed = look_up(address, AI_NUMERICHOST);
+  if (!parsed) {
+    fail("its address cannot be used here");
+  }
+  return connect_to(*parsed, deadline);
 }
 
 void await(int socket, short events, Deadline deadline) {
-  while (!is_ready(socket, events, deadline, Seconds(3600))) {
+  const SilenceCheck* check = deadline.on_silence;
+  while (!is_ready(socket, events, deadline, check != nullptr ? check->interval : Seconds(3600))) {
+    if (check != nullptr) {
+      check->run();
+    }
   }
 }
 

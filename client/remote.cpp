@@ -8,8 +8,16 @@
 namespace larder {
 namespace {
 
-constexpr size_t kMostIdleChannels = 64;
 constexpr Millis kFirstPause(50);
+
+// A proxy that has not answered anything for this long may be frozen or cut off.
+constexpr Millis kDoubtAfter(1000);
+constexpr Millis kLongestSignOfLife(3000);
+
+// A proxy that swallows packets must leave time for the next.
+Deadline leaving_time(Deadline deadline) {
+  return deadline.within(std::min(deadline.left() / 3, kLongestSignOfLife));
+}
 
 bool is_transport_failure(ErrorCode code) {
   return code == ErrorCode::proxy_unreachable || code == ErrorCode::deadline_exceeded;
@@ -40,7 +48,7 @@ Error in_context(const Error& error, const Endpoint& proxy, bool sent) {
 
 Remote::Remote(const ConnectionOptions& options) : options_(options) {
   for (const std::string& proxy : options.proxies) {
-    proxies_.push_back(Endpoint::parse(proxy));
+    proxies_.emplace_back(Endpoint::parse(proxy));
   }
   if (proxies_.empty()) {
     throw UsageError("no proxy is given; name one like 127.0.0.1:9090");
@@ -50,67 +58,97 @@ Remote::Remote(const ConnectionOptions& options) : options_(options) {
   }
 }
 
-void Remote::perform(const RemoteCall& call, Retry retry, Deadline deadline) {
-  const size_t attempts = proxies_.size() * static_cast<size_t>(std::max(options_.retries, 0) + 1);
+void Remote::perform(Job job) {
+  const size_t count = proxies_.size();
+  const size_t attempts = count * static_cast<size_t>(std::max(options_.retries, 0) + 1);
   for (size_t attempt = 1;; ++attempt) {
-    size_t proxy = 0;
-    bool sent = false;
-    std::unique_ptr<Channel> channel;
+    const size_t proxy = current_;
     try {
-      channel = take_idle(proxy);
-      if (!channel) {
-        channel = connect(proxies_[proxy], deadline);
-      }
-      sent = true;
-      channel->call(call, deadline);
-      call.throw_if_failed();
-      give_back(std::move(channel), proxy);
+      try_addresses(job, proxies_[proxy], attempt <= count, attempt % count == 0);
       return;
     } catch (const Error& error) {
-      if (channel && leaves_connection_open(error.code())) {
-        give_back(std::move(channel), proxy);
-      }
       // Once every proxy has been tried, give them a moment.
-      const size_t round = attempt / proxies_.size();
-      const Millis pause = attempt % proxies_.size() == 0
-                               ? kFirstPause * (1 << std::min<size_t>(round - 1, 5))
+      const Millis pause = attempt % count == 0
+                               ? kFirstPause * (1 << std::min<size_t>(attempt / count - 1, 5))
                                : Millis(0);
-      const bool another_may_do =
-          is_transport_failure(error.code()) ||
-          (error.code() == ErrorCode::overloaded && attempt < proxies_.size());
-      if (another_may_do) {
-        move_on_from(proxy);
+      const bool another_may_do = is_transport_failure(error.code()) ||
+                                  (error.code() == ErrorCode::overloaded && attempt < count);
+      if (size_t expected = proxy; another_may_do) {
+        current_.compare_exchange_strong(expected, (proxy + 1) % count);
       }
-      if (!another_may_do || retry == Retry::never || (sent && retry != Retry::allowed) ||
-          attempt == attempts || deadline.left() <= pause) {
-        throw in_context(error, proxies_[proxy], sent);
+      if (!another_may_do || job.retry == Retry::never || !job.may_go_elsewhere() ||
+          attempt == attempts || job.deadline.left() <= pause) {
+        throw in_context(error, proxies_[proxy].name(), job.sent);
       }
       std::this_thread::sleep_for(pause);
     }
   }
 }
 
-std::unique_ptr<Channel> Remote::take_idle(size_t& proxy) {
-  const std::lock_guard lock(mutex_);
-  proxy = current_;
-  while (!idle_.empty()) {
-    std::unique_ptr<Channel> channel = std::move(idle_.back());
-    idle_.pop_back();
-    if (channel->is_usable()) {
-      return channel;
+// Only the first round is impatient, since the slowness may be the network's.
+void Remote::try_addresses(Job& job, AddressPool& pool, bool first_round, bool is_last_proxy) {
+  job.sent = false;
+  const std::vector<std::string> addresses =
+      pool.candidates(job.routing, is_last_proxy ? job.deadline : leaving_time(job.deadline));
+  for (const std::string& address : addresses) {
+    const bool is_last = &address == &addresses.back();
+    try {
+      try_address(job, pool, address, first_round && !(is_last && is_last_proxy));
+      return;
+    } catch (const Error& error) {
+      const bool failed = is_transport_failure(error.code());
+      if (failed) {
+        pool.avoid(address);
+      }
+      if (is_last || !(failed || error.code() == ErrorCode::overloaded) ||
+          !job.may_go_elsewhere() || job.deadline.left() <= Millis(0)) {
+        throw;
+      }
     }
   }
-  return nullptr;
 }
 
-std::unique_ptr<Channel> Remote::connect(const Endpoint& proxy, Deadline deadline) const {
-  if (proxies_.size() > 1) {
-    // A proxy that swallows packets must leave time for the next.
-    deadline = deadline.within(std::min<Millis>(deadline.left() / 2, Seconds(3)));
+// A slow origin and a frozen proxy look alike, so the proxy is asked something that it can answer
+// at once: before a call that cannot be repeated, and while waiting for one that can.
+void Remote::try_address(Job& job, AddressPool& pool, const std::string& address,
+                         bool has_alternative) {
+  job.sent = false;
+  Deadline deadline = job.deadline;
+  std::unique_ptr<Channel> channel =
+      open_channel(pool, address, has_alternative ? leaving_time(deadline) : deadline);
+  if (has_alternative && job.retry == Retry::only_if_unsent &&
+      !pool.has_answered_within(address, kDoubtAfter)) {
+    ping(*channel, leaving_time(deadline));
   }
-  FileDescriptor socket = dial(proxy, deadline);
+  const SilenceCheck check{std::clamp(deadline.left() / 4, Millis(1), kDoubtAfter),
+                           [&] { expect_life(pool, address, job.deadline); }};
+  if (has_alternative && job.retry == Retry::allowed) {
+    deadline.on_silence = &check;
+  }
+  job.sent = true;
+  channel->call(job.call, deadline);
+  if (job.routing.changes) {
+    pool.note_change(address, job.routing.url);
+  }
+  try {
+    job.call.throw_if_failed();
+  } catch (const Error& error) {
+    if (leaves_connection_open(error.code())) {
+      pool.give_back(address, std::move(channel));
+    }
+    throw;
+  }
+  pool.give_back(address, std::move(channel));
+}
+
+std::unique_ptr<Channel> Remote::open_channel(AddressPool& pool, const std::string& address,
+                                              Deadline deadline) const {
+  if (std::unique_ptr<Channel> idle = pool.take_idle(address)) {
+    return idle;
+  }
+  FileDescriptor socket = dial({address, pool.name().port}, deadline);
   auto channel =
-      std::make_unique<Channel>(tls_ ? tls_->secure(std::move(socket), proxy.host, deadline)
+      std::make_unique<Channel>(tls_ ? tls_->secure(std::move(socket), pool.name().host, deadline)
                                      : std::make_unique<Link>(std::move(socket)));
   if (!options_.token.empty()) {
     wire::CacheProxy_authenticate_args arguments;
@@ -123,19 +161,29 @@ std::unique_ptr<Channel> Remote::connect(const Endpoint& proxy, Deadline deadlin
   return channel;
 }
 
-void Remote::give_back(std::unique_ptr<Channel> channel, size_t proxy) {
-  const std::lock_guard lock(mutex_);
-  if (proxy == current_ && idle_.size() < kMostIdleChannels) {
-    idle_.push_back(std::move(channel));
+void Remote::expect_life(AddressPool& pool, const std::string& address, Deadline deadline) const {
+  if (pool.has_answered_within(address, kDoubtAfter)) {
+    return;
+  }
+  try {
+    const Deadline soon = leaving_time(deadline);
+    std::unique_ptr<Channel> channel = open_channel(pool, address, soon);
+    ping(*channel, soon);
+    pool.give_back(address, std::move(channel));
+  } catch (const Error& error) {
+    // A proxy that is full or draining refuses this, and still answers the calls that it has.
+    if (error.code() == ErrorCode::deadline_exceeded) {
+      throw;
+    }
   }
 }
 
-void Remote::move_on_from(size_t proxy) {
-  const std::lock_guard lock(mutex_);
-  if (proxy == current_) {
-    current_ = (current_ + 1) % proxies_.size();
-    idle_.clear();
-  }
+void Remote::ping(Channel& channel, Deadline deadline) {
+  const wire::CacheProxy_stats_args arguments;
+  wire::CacheProxy_stats_result result;
+  const RemoteCall call = bind("stats", arguments, result);
+  channel.call(call, deadline);
+  call.throw_if_failed();
 }
 
 }  // namespace larder

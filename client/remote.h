@@ -1,9 +1,9 @@
 #pragma once
 
-#include <mutex>
-#include <vector>
+#include <atomic>
+#include <deque>
 
-#include "larder/client/channel.h"
+#include "larder/client/address_pool.h"
 #include "larder/client/types.h"
 
 namespace larder {
@@ -23,9 +23,10 @@ class Remote {
 
   /// Makes a call with its generated structs, and returns the result's `success`. Throws Error.
   template <class Result, class Arguments>
-  auto call(std::string_view method, const Arguments& arguments, Retry retry, Deadline deadline) {
+  auto call(std::string_view method, const Arguments& arguments, Retry retry, Deadline deadline,
+            const Routing& routing = {}) {
     Result result;
-    perform(bind(method, arguments, result), retry, deadline);
+    perform({bind(method, arguments, result), retry, routing, deadline});
     if (!result.__isset.success) {
       throw Error(ErrorCode::protocol_error, "the proxy's reply holds no result");
     }
@@ -33,6 +34,16 @@ class Remote {
   }
 
  private:
+  struct Job {
+    RemoteCall call;
+    Retry retry;
+    Routing routing;
+    Deadline deadline;
+    bool sent = false;  // In the latest attempt.
+
+    bool may_go_elsewhere() const { return !sent || retry == Retry::allowed; }
+  };
+
   template <class Arguments, class Result>
   static RemoteCall bind(std::string_view method, const Arguments& arguments, Result& result) {
     return {method, [&](wire::TProtocol& protocol) { arguments.write(&protocol); },
@@ -48,19 +59,18 @@ class Remote {
     }
   }
 
-  void perform(const RemoteCall& call, Retry retry, Deadline deadline);
-  std::unique_ptr<Channel> take_idle(size_t& proxy);
-  std::unique_ptr<Channel> connect(const Endpoint& proxy, Deadline deadline) const;
-  void give_back(std::unique_ptr<Channel> channel, size_t proxy);
-  void move_on_from(size_t proxy);
+  void perform(Job job);
+  void try_addresses(Job& job, AddressPool& pool, bool first_round, bool is_last_proxy);
+  void try_address(Job& job, AddressPool& pool, const std::string& address, bool has_alternative);
+  std::unique_ptr<Channel> open_channel(AddressPool& pool, const std::string& address,
+                                        Deadline deadline) const;
+  void expect_life(AddressPool& pool, const std::string& address, Deadline deadline) const;
+  static void ping(Channel& channel, Deadline deadline);
 
   const ConnectionOptions options_;
-  std::vector<Endpoint> proxies_;
+  std::deque<AddressPool> proxies_;
   std::unique_ptr<TlsConnector> tls_;
-
-  std::mutex mutex_;
-  size_t current_ = 0;                          // Guarded by mutex_.
-  std::vector<std::unique_ptr<Channel>> idle_;  // To the current proxy. Guarded by mutex_.
+  std::atomic<size_t> current_ = 0;
 };
 
 }  // namespace larder

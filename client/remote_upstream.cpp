@@ -9,18 +9,19 @@ namespace {
 
 using Retry = Remote::Retry;
 
-wire::Response call_fetch(Remote& remote, wire::Request request, Deadline deadline) {
+wire::Response call_fetch(Remote& remote, wire::Request request, bool spread, Deadline deadline) {
   const bool safe = !request.__isset.method || http::is_safe(request.method);
   wire::CacheProxy_fetch_args arguments;
   arguments.request = std::move(request);
   return remote.call<wire::CacheProxy_fetch_result>(
-      "fetch", arguments, safe ? Retry::allowed : Retry::only_if_unsent, deadline);
+      "fetch", arguments, safe ? Retry::allowed : Retry::only_if_unsent, deadline,
+      {.spread = spread, .changes = !safe, .url = arguments.request.url});
 }
 
 }  // namespace
 
 Response RemoteUpstream::fetch(const Request& request, Deadline deadline) {
-  return translate(call_fetch(remote_, translate(request, deadline.left()), deadline));
+  return translate(call_fetch(remote_, translate(request, deadline.left()), spreads_, deadline));
 }
 
 local::TrackedResponse RemoteUpstream::fetch_tracked(const Request& request,
@@ -31,7 +32,7 @@ local::TrackedResponse RemoteUpstream::fetch_tracked(const Request& request,
   if (known_digest) {
     tracked.__set_known_digest(static_cast<int64_t>(*known_digest));
   }
-  wire::Response response = call_fetch(remote_, std::move(tracked), deadline);
+  wire::Response response = call_fetch(remote_, std::move(tracked), spreads_, deadline);
   local::TrackedResponse result{.body_omitted = response.body_omitted};
   if (response.__isset.stamp) {
     result.stamp = wire::from_wire(response.stamp);

@@ -8,7 +8,8 @@ namespace larder {
 /// The calls that carry responses and notices, over the wire. Thread-safe.
 class RemoteUpstream final : public local::Upstream {
  public:
-  explicit RemoteUpstream(Remote& remote) : remote_(remote) {}
+  /// A local cache must not have its calls spread over several proxies.
+  RemoteUpstream(Remote& remote, bool spreads) : remote_(remote), spreads_(spreads) {}
 
   Response fetch(const Request& request, Deadline deadline) override;
   local::TrackedResponse fetch_tracked(const Request& request, std::optional<uint64_t> known_digest,
@@ -20,6 +21,7 @@ class RemoteUpstream final : public local::Upstream {
 
  private:
   Remote& remote_;
+  bool spreads_;
 };
 
 }  // namespace larder

@@ -16,6 +16,7 @@ namespace larder {
 
 struct ConnectionOptions {
   /// HOST:PORT of each proxy. Calls go to one of them, and move to the next when it fails.
+  /// Without a local cache, fetches are spread over the addresses of that one's name.
   std::vector<std::string> proxies = {"127.0.0.1:9090"};
   /// For a whole call: name lookup, connecting, retries, sending and receiving.
   Millis timeout = Seconds(60);
