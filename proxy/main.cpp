@@ -25,6 +25,7 @@ Environment read_environment() {
 
 void prepare_process() {
   std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGHUP, SIG_IGN);  // Until there is a proxy to tell.
   io::raise_open_file_limit();
 }
 
@@ -37,6 +38,9 @@ int serve(Arguments arguments) {
   Proxy proxy(std::move(*config));
   const io::SignalHandler on_terminate(proxy.loop(), SIGTERM, [&] { proxy.drain(); });
   const io::SignalHandler on_interrupt(proxy.loop(), SIGINT, [&] { proxy.drain(); });
+  const io::SignalHandler on_hang_up(proxy.loop(), SIGHUP, [&] {
+    proxy.log().info("SIGHUP changes nothing; settings are read at the start");
+  });
   proxy.run();
   return 0;
 }

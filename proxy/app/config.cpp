@@ -1,11 +1,10 @@
 #include "larder/proxy/app/config.h"
 
-#include <sched.h>
-
 #include <set>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/io/cores.h"
 #include "larder/proxy/app/config_file.h"
 #include "larder/proxy/app/flags.h"
 #include "larder/proxy/origin/international_host.h"
@@ -24,12 +23,6 @@ constexpr std::string_view kExamples =
     "  larder-proxy --cache-size 1G\n"
     "  larder-proxy --allow-net 10.0.0.0/8 --default-ttl 30s\n"
     "  larder-proxy --listen 0.0.0.0:9090 --token-file token --tls-cert cert.pem --tls-key key.pem";
-
-size_t usable_cores() {
-  cpu_set_t cores;
-  return ::sched_getaffinity(0, sizeof cores, &cores) == 0 ? static_cast<size_t>(CPU_COUNT(&cores))
-                                                           : 1;
-}
 
 std::string variable_for(std::string_view name) {
   std::string variable = "LARDER_" + to_upper(name);
@@ -149,7 +142,7 @@ PartitionSettings resolve_partition(const NamedPartition& named, const Partition
 }  // namespace
 
 Config::Config() {
-  rpc.threads = std::min<size_t>(usable_cores(), 8);
+  rpc.threads = std::min<size_t>(io::usable_cores(), 8);
 }
 
 EngineSettings Config::engine_settings() const {

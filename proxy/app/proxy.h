@@ -27,6 +27,7 @@ class Proxy {
   const std::optional<Endpoint>& metrics_endpoint() const { return metrics_endpoint_; }
 
   io::EventLoop& loop() { return loop_; }
+  const Log& log() const { return log_; }
 
   /// Serves until a drain has ended.
   void run();
