@@ -16,6 +16,14 @@ bool may_have_arrived(const Error& error) {
   return error.code() != ErrorCode::origin_unreachable && error.code() != ErrorCode::forbidden;
 }
 
+// Most of what is in memory is in the tier too.
+Result<uint64_t> combine_purges(const Result<uint64_t>& a, const Result<uint64_t>& b) {
+  if (std::holds_alternative<Error>(a) || std::holds_alternative<Error>(b)) {
+    return std::holds_alternative<Error>(a) ? a : b;
+  }
+  return std::max(std::get<uint64_t>(a), std::get<uint64_t>(b));
+}
+
 }  // namespace
 
 // A call's place among those that the engine has accepted and not yet answered.
@@ -39,7 +47,8 @@ Engine::Engine(EngineSettings settings, Parts parts)
       parts_(parts),
       tracker_(settings_.tracking_bytes, random_seed(), [this] { watchers_.wake_soon(); }),
       watchers_(parts.loop, tracker_, parts.metrics, settings_.max_waiters),
-      flights_(parts.origin, parts.tier, parts.store, tracker_, parts.metrics, parts.clock) {
+      flights_(parts.origin, parts.tier, parts.store, tracker_, parts.metrics, parts.clock),
+      sweeper_(parts.loop, [this] { sweep_some(); }) {
   if (has_tier()) {
     parts_.tier->subscribe({[this](const Selection& selection) { invalidate_here(selection); },
                             [this] { distrust_everything(); }});
@@ -192,18 +201,19 @@ std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
 }
 
 void Engine::invalidate(const Selection& selection, Callback<uint64_t> done) {
-  const uint64_t in_memory = invalidate_here(selection);
   if (!has_tier()) {
-    done(in_memory);
+    invalidate_here(selection, std::move(done));
     return;
   }
-  // Most of what is in memory is in the tier too.
-  parts_.tier->purge(selection, [in_memory, done = std::move(done)](Result<uint64_t> result) {
-    if (uint64_t* in_tier = std::get_if<uint64_t>(&result)) {
-      *in_tier = std::max(*in_tier, in_memory);
+  const auto first = std::make_shared<std::optional<Result<uint64_t>>>();
+  const auto one_done = [first, done = std::move(done)](const Result<uint64_t>& result) {
+    if (*first) {
+      done(combine_purges(**first, result));
     }
-    done(std::move(result));
-  });
+    *first = result;
+  };
+  invalidate_here(selection, one_done);
+  parts_.tier->purge(selection, one_done);
 }
 
 // Clients are left to confirm their copies, rather than told that all have changed.
@@ -212,13 +222,24 @@ void Engine::distrust_everything() {
   invalidate_here({Selection::Kind::everything});
 }
 
-uint64_t Engine::invalidate_here(const Selection& selection) {
+void Engine::invalidate_here(const Selection& selection, Callback<uint64_t> done) {
   ++invalidations_;
   flights_.invalidate(selection);
   tracker_.invalidate(selection);
-  const uint64_t dropped = store().purge(selection);
-  parts_.metrics.purged.add(dropped);
-  return dropped;
+  store().purge(selection, [this, done = std::move(done)](uint64_t dropped) {
+    parts_.metrics.purged.add(dropped);
+    if (done) {
+      done(dropped);
+    }
+  });
+  sweep_some();
+}
+
+// The loop has a turn between the parts, so that misses go on.
+void Engine::sweep_some() {
+  if (store().sweep_some()) {
+    sweeper_.start(Micros(0));
+  }
 }
 
 }  // namespace larder::proxy

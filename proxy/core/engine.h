@@ -72,7 +72,8 @@ class Engine {
   class Place;
 
   std::shared_ptr<Place> take_place(uint64_t bytes);
-  uint64_t invalidate_here(const Selection& selection);
+  void invalidate_here(const Selection& selection, Callback<uint64_t> done = nullptr);
+  void sweep_some();
   void invalidate(const Selection& selection, Callback<uint64_t> done);
   void distrust_everything();
   void after_write(std::string_view method, const http::Url& url, const http::Response& response,
@@ -86,6 +87,7 @@ class Engine {
   consistency::ChangeTracker tracker_;
   Watchers watchers_;
   Flights flights_;
+  io::Timer sweeper_;
   std::list<std::shared_ptr<Exchange>> exchanges_;
   std::list<std::unique_ptr<io::Timer>> waiting_writes_;
 };

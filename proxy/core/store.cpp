@@ -55,8 +55,8 @@ Cursor parse_cursor(std::string_view text) {
 
 }  // namespace
 
-Object::Object(Variants newest_first, MemoryBudget& budget)
-    : variants(std::move(newest_first)), credit(budget) {
+Object::Object(Variants newest_first, uint32_t sweeps_so_far, MemoryBudget& budget)
+    : variants(std::move(newest_first)), credit(budget), sweeps_before(sweeps_so_far) {
   variants.shrink_to_fit();
   int64_t body_bytes = 0;
   for (const http::StoredResponse& variant : variants) {
@@ -122,7 +122,35 @@ Store::Store(const std::vector<PartitionSettings>& partitions, size_t readers, M
   }
 }
 
+bool Store::Sweep::takes(std::string_view key, const Object& object,
+                         const http::StoredResponse& variant) const {
+  const bool is_older = static_cast<int32_t>(number - object.sweeps_before) > 0;
+  return is_older && selection.matches(key, variant.response.headers);
+}
+
+// A sweep that has yet to come to this key does so now, so that nothing old is renewed behind it.
 std::shared_ptr<const Object> Store::find(std::string_view key) {
+  std::shared_ptr<const Object> object = find_unswept(key);
+  if (!object || sweeps_.empty()) {
+    return object;
+  }
+  Variants kept = variants_except(object, [&](const http::StoredResponse& variant) {
+    const auto taker = std::find_if(sweeps_.begin(), sweeps_.end(), [&](const Sweep& sweep) {
+      return sweep.takes(key, *object, variant);
+    });
+    if (taker != sweeps_.end()) {
+      ++taker->dropped;
+    }
+    return taker != sweeps_.end();
+  });
+  if (kept.size() == object->variants.size()) {
+    return object;
+  }
+  replace(key, std::move(kept), {});
+  return find_unswept(key);
+}
+
+std::shared_ptr<const Object> Store::find_unswept(std::string_view key) {
   const Cache<Object>::Handle found = partition_for(key).cache.find(key);
   return found ? found.share() : nullptr;
 }
@@ -161,31 +189,48 @@ bool Store::drop_variants(std::string_view key, const http::Headers& request) {
   return found;
 }
 
-uint64_t Store::purge(const Selection& selection) {
+void Store::purge(const Selection& selection, std::function<void(uint64_t)> done) {
   if (selection.kind == Selection::Kind::url) {
-    return purge_key(selection.value, selection);
-  }
-  // The search takes no lock, and each removal a short one, so hits go on meanwhile.
-  constexpr size_t kBatch = 1024;
-  uint64_t dropped = 0;
-  for (const auto& partition : partitions_) {
-    for (std::optional<uint64_t> cursor = 0; cursor;) {
-      std::vector<std::string> keys;
-      cursor =
-          partition->cache.scan(*cursor, kBatch, [&](std::string_view key, const Object& object) {
-            if (std::any_of(object.variants.begin(), object.variants.end(),
-                            [&](const auto& variant) {
-                              return selection.matches(key, variant.response.headers);
-                            })) {
-              keys.emplace_back(key);
-            }
-          });
-      for (const std::string& key : keys) {
-        dropped += purge_key(key, selection);
-      }
+    const std::shared_ptr<const Object> object = find(selection.value);
+    if (object) {
+      replace(selection.value, {}, {});
     }
+    done(object ? object->variants.size() : 0);
+    return;
   }
-  return dropped;
+  // Every lookup consults them all.
+  constexpr size_t kMostSweeps = 256;
+  while (sweeps_.size() >= kMostSweeps) {
+    sweep_some();
+  }
+  sweeps_.push_back({selection, ++sweeps_begun_, std::move(done)});
+}
+
+// The search takes no lock, and each removal a short one, so hits go on meanwhile.
+bool Store::sweep_some() {
+  constexpr size_t kBatch = 256;
+  if (sweeps_.empty()) {
+    return false;
+  }
+  Sweep& sweep = sweeps_.front();
+  std::vector<std::string> keys;
+  const auto note = [&](std::string_view key, const Object& object) {
+    if (std::any_of(object.variants.begin(), object.variants.end(),
+                    [&](const auto& variant) { return sweep.takes(key, object, variant); })) {
+      keys.emplace_back(key);
+    }
+  };
+  const auto next = partitions_[sweep.partition]->cache.scan(sweep.cursor, kBatch, note);
+  for (const std::string& key : keys) {
+    find(key);
+  }
+  sweep.cursor = next.value_or(0);
+  if (!next && ++sweep.partition == partitions_.size()) {
+    const Sweep ended = std::move(sweep);
+    sweeps_.pop_front();
+    ended.done(ended.dropped);
+  }
+  return !sweeps_.empty();
 }
 
 Listing Store::list(std::string_view prefix, std::string_view cursor_text, size_t limit) const {
@@ -246,19 +291,6 @@ Store::Partition& Store::longest_match(std::string_view key) {
   return *best;
 }
 
-uint64_t Store::purge_key(std::string_view key, const Selection& selection) {
-  const std::shared_ptr<const Object> object = find(key);
-  if (!object) {
-    return 0;
-  }
-  Variants kept = variants_except(object, [&](const http::StoredResponse& variant) {
-    return selection.matches(key, variant.response.headers);
-  });
-  const uint64_t dropped = object->variants.size() - kept.size();
-  replace(key, std::move(kept), {});
-  return dropped;
-}
-
 bool Store::replace(std::string_view key, Variants variants, Micros fetch_time) {
   Partition& partition = partition_for(key);
   if (variants.empty()) {
@@ -273,7 +305,7 @@ bool Store::replace(std::string_view key, Variants variants, Micros fetch_time) 
     weight.useless_at =
         std::max(weight.useless_at, http::useless_at(variant, partition.settings.rules));
   }
-  auto object = std::make_shared<const Object>(std::move(variants), budget_);
+  auto object = std::make_shared<const Object>(std::move(variants), sweeps_begun_, budget_);
   const WriteLock lock(*this);
   return partition.cache.put(key, std::move(object), weight);
 }

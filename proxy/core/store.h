@@ -2,6 +2,8 @@
 
 #include <array>
 #include <atomic>
+#include <functional>
+#include <list>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -20,13 +22,15 @@ using http::Selection;
 struct Object {
   static constexpr size_t kMaxVariants = 32;
 
-  Object(std::vector<http::StoredResponse> newest_first, MemoryBudget& budget);
+  Object(std::vector<http::StoredResponse> newest_first, uint32_t sweeps_so_far,
+         MemoryBudget& budget);
 
   /// The newest variant that may answer the request, fresh or not, or null.
   const http::StoredResponse* select(const http::Headers& request) const;
 
   std::vector<http::StoredResponse> variants;
   MemoryBudget::Lease credit;
+  uint32_t sweeps_before;  ///< How many had begun when it was stored. Those leave it alone.
   mutable std::atomic<uint8_t> hits = 0;  ///< See HitPath.
 };
 
@@ -102,8 +106,12 @@ class Store {
   /// Drops the variants that would answer the request, and returns whether there were any.
   bool drop_variants(std::string_view key, const http::Headers& request);
 
-  /// Returns how many responses were dropped.
-  uint64_t purge(const Selection& selection);
+  /// Calls back with how many responses were dropped: at once for a URL, and otherwise from
+  /// sweep_some(). Until then only a Reader and list() may still come across them.
+  void purge(const Selection& selection, std::function<void(uint64_t)> done);
+
+  /// Does a short part of the purges that are under way, and returns whether there is more to do.
+  bool sweep_some();
 
   /// Throws Error (invalid_request) for a cursor that no page gave.
   Listing list(std::string_view prefix, std::string_view cursor, size_t limit) const;
@@ -118,19 +126,32 @@ class Store {
     PartitionSettings settings;
     Cache<Object> cache;
   };
+  struct Sweep {
+    Selection selection;
+    uint32_t number = 0;
+    std::function<void(uint64_t)> done;
+    size_t partition = 0;
+    uint64_t cursor = 0;
+    uint64_t dropped = 0;
+
+    bool takes(std::string_view key, const Object& object,
+               const http::StoredResponse& variant) const;
+  };
   class WriteLock;
 
   Partition& partition_for(std::string_view key) {
     return partitions_.size() == 1 ? *partitions_.front() : longest_match(key);
   }
   Partition& longest_match(std::string_view key);
-  uint64_t purge_key(std::string_view key, const Selection& selection);
+  std::shared_ptr<const Object> find_unswept(std::string_view key);
   bool replace(std::string_view key, std::vector<http::StoredResponse> variants, Micros fetch_time);
 
   MemoryBudget& budget_;
   const Clock& clock_;
   std::vector<std::unique_ptr<Partition>> partitions_;
   std::vector<std::unique_ptr<Reader>> readers_;
+  std::list<Sweep> sweeps_;  // Oldest first.
+  uint32_t sweeps_begun_ = 0;
   // Guards the policies among readers, and the byte counts for usage(). Taken after a reader's.
   mutable std::mutex policy_mutex_;
 };

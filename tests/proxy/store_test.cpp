@@ -1,0 +1,66 @@
+#include "larder/proxy/core/store.h"
+
+#include "larder/tests/support/expect.h"
+
+namespace larder::proxy {
+namespace {
+
+class BulkPurge : public ::testing::Test {
+ protected:
+  static constexpr int kEntries = 2000;
+
+  BulkPurge() {
+    for (int number = 0; number < kEntries; ++number) {
+      put(number);
+    }
+  }
+
+  static std::string key(int number) {
+    return concat({"http://a/", number % 2 == 0 ? "even/" : "odd/", std::to_string(number)});
+  }
+
+  void put(int number) { store_.put(key(number), {}, {.lifetime = Seconds(100)}, {}); }
+  uint64_t entries() const { return store_.usage().front().entries; }
+
+  void purge(const std::string& prefix) {
+    store_.purge({Selection::Kind::prefix, prefix},
+                 [this](uint64_t dropped) { counts_.push_back(dropped); });
+  }
+
+  void finish() {
+    while (store_.sweep_some()) {
+    }
+  }
+
+  ManualClock clock_;
+  MemoryBudget budget_{kMiB};
+  Store store_{{{}}, 1, budget_, clock_};
+  std::vector<uint64_t> counts_;
+};
+
+TEST_F(BulkPurge, GoesInPartsButNothingThatItSelectsIsFoundMeanwhile) {
+  purge("http://a/even/");
+  EXPECT_TRUE(store_.sweep_some());
+  EXPECT_GT(entries(), kEntries / 2);
+  for (int number = 0; number < 100; ++number) {
+    EXPECT_EQ(store_.find(key(number)) != nullptr, number % 2 == 1) << number;
+  }
+  EXPECT_TRUE(counts_.empty());
+  finish();
+  EXPECT_EQ(counts_, std::vector<uint64_t>{kEntries / 2});
+  EXPECT_EQ(entries(), kEntries / 2);
+}
+
+TEST_F(BulkPurge, SparesWhatIsStoredAfterItBeganUnlessALaterOneSelectsThat) {
+  purge("http://a/");
+  put(0);
+  put(1);
+  purge("http://a/odd/");
+  finish();
+  EXPECT_EQ(counts_, std::vector<uint64_t>({kEntries, 1}));
+  EXPECT_NE(store_.find(key(0)), nullptr);
+  EXPECT_EQ(entries(), 1);
+}
+
+}  // namespace
+}  // namespace larder::proxy
