@@ -45,10 +45,15 @@ std::shared_ptr<TProtocol> make_protocol(Protocol kind,
   return std::make_shared<StrictProtocol<thrift::TBinaryProtocolT<TMemoryBuffer>>>(buffer);
 }
 
+// The scanner has applied our limit already. Thrift's own would be 100 MiB.
+std::shared_ptr<apache::thrift::TConfiguration> without_size_limit() {
+  return std::make_shared<apache::thrift::TConfiguration>(INT32_MAX);
+}
+
 // A buffer counts what was consumed against its message size limit over its whole life.
 class ReusableBuffer final : public TMemoryBuffer {
  public:
-  ReusableBuffer() : TMemoryBuffer(nullptr, 0) {}
+  ReusableBuffer() : TMemoryBuffer(nullptr, 0, OBSERVE, without_size_limit()) {}
 
   void observe(std::string_view bytes) {
     auto* start = reinterpret_cast<uint8_t*>(const_cast<char*>(bytes.data()));

@@ -42,6 +42,7 @@ class MemoryBudget {
 
   explicit MemoryBudget(uint64_t limit) : limit_(static_cast<int64_t>(limit)) {}
 
+  uint64_t limit() const { return static_cast<uint64_t>(limit_); }
   uint64_t used() const;
   bool exhausted() const { return used_.load(std::memory_order_relaxed) >= limit_; }
 

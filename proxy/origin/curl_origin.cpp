@@ -18,22 +18,31 @@ constexpr Millis kConnectCheckInterval(250);
 constexpr Seconds kHttp2Pause(130);
 constexpr uint64_t kMostPausedOrigins = 1024;
 
+// What libcurl and OpenSSL hold for a fetch. The first few are in the fixed part of the memory
+// bound.
+constexpr uint64_t kBytesOfPlainFetch = 32 * kKiB;
+constexpr uint64_t kBytesOfTlsFetch = 112 * kKiB;
+constexpr size_t kFetchesInFixedMemory = 128;
+
 class CurlOrigin final : public Origin {
  public:
   CurlOrigin(OriginSettings settings, OriginParts parts, Lookup lookup)
       : settings_(std::move(settings)),
         parts_(parts),
         resolver_(parts.loop, std::move(lookup), parts.clock),
+        authorities_(settings_.ca_file),
         http1_(parts.loop, false),
         http2_(parts.loop, true),
         unrepeatable_(parts.loop, false),
-        context_{settings_, parts.budget, parts.clock, sockets_} {}
+        context_{settings_, parts.budget, parts.clock, sockets_, authorities_} {}
 
   void fetch(const http::Url& url, const http::Request& request, Callback done) override {
     const std::string origin = url.origin();
     check_limits(origin);
+    MemoryBudget::Lease lease = lease_for(url);
     const auto fetch = fetches_.insert(fetches_.end(), nullptr);
     *fetch = std::make_unique<Fetch>(parts_.loop, [this, fetch] { on_timer(fetch); });
+    (*fetch)->lease = std::move(lease);
     (*fetch)->url = url;
     (*fetch)->request = request;
     (*fetch)->decoder.emplace((*fetch)->request, settings_.limits, parts_.budget);
@@ -47,6 +56,7 @@ class CurlOrigin final : public Origin {
   struct Fetch {
     Fetch(io::EventLoop& loop, std::function<void()> on_timer) : timer(loop, std::move(on_timer)) {}
 
+    std::optional<MemoryBudget::Lease> lease;
     http::Url url;
     http::Request request;
     std::optional<ResponseDecoder> decoder;
@@ -75,6 +85,15 @@ class CurlOrigin final : public Origin {
                   concat({std::to_string(found->second), " fetches from ", origin,
                           " are under way; try again shortly, or raise --max-fetches-per-origin"}));
     }
+  }
+
+  MemoryBudget::Lease lease_for(const http::Url& url) const {
+    MemoryBudget::Lease lease(parts_.budget);
+    const uint64_t bytes = url.scheme == "https" ? kBytesOfTlsFetch : kBytesOfPlainFetch;
+    if (fetches_.size() >= kFetchesInFixedMemory && !lease.try_set(bytes)) {
+      throw parts_.budget.refusal();
+    }
+    return lease;
   }
 
   // A failure goes by way of the timer, since fetch() must return before it calls back.
@@ -283,6 +302,7 @@ class CurlOrigin final : public Origin {
   OriginParts parts_;
   Resolver resolver_;
   OriginSockets sockets_;
+  Authorities authorities_;
   CurlMulti http1_;
   CurlMulti http2_;         // For requests that offer HTTP/2. The origin may decline it.
   CurlMulti unrepeatable_;  // These requests pass over idle connections that others could use.

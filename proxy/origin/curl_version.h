@@ -15,6 +15,9 @@ constexpr bool has_sound_http2(unsigned version) {
 
 bool may_use_http2();
 
+/// Whether its TLS objects are ones that our OpenSSL can work with.
+bool uses_openssl();
+
 /// Its version and what follows from that, for the log.
 std::string describe_libcurl();
 

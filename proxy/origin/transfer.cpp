@@ -5,6 +5,7 @@
 #include "larder/base/command_line.h"
 #include "larder/base/text.h"
 #include "larder/cache/hash.h"
+#include "larder/proxy/origin/curl_version.h"
 #include "larder/proxy/origin/early_answer.h"
 
 namespace larder::proxy {
@@ -32,8 +33,7 @@ void append(List& list, const std::string& line) {
 ssl_st* tls_of(CURL* handle) {
   curl_tlssessioninfo* session = nullptr;
   curl_easy_getinfo(handle, CURLINFO_TLS_SSL_PTR, &session);
-  const bool is_ours = session != nullptr && session->backend == CURLSSLBACKEND_OPENSSL;
-  return is_ours ? static_cast<ssl_st*>(session->internals) : nullptr;
+  return session != nullptr ? static_cast<ssl_st*>(session->internals) : nullptr;
 }
 
 }  // namespace
@@ -124,12 +124,8 @@ void Transfer::set_tls() {
   } else {
     set(CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
   }
-  if (context_.settings.ca_file.empty()) {
-    // With no directory beside the system's bundle, libcurl parses it once and keeps it.
-    set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
-  } else {
-    // The system's authorities stay trusted through their directory.
-    set(CURLOPT_CAINFO, context_.settings.ca_file.c_str());
+  if (!uses_openssl() || context_.authorities.install_in(handle()) != CURLE_OK) {
+    throw Error(ErrorCode::origin_unreachable, "HTTPS needs a libcurl that is built with OpenSSL");
   }
 }
 

@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "larder/proxy/core/origin.h"
+#include "larder/proxy/origin/authorities.h"
 #include "larder/proxy/origin/origin_sockets.h"
 #include "larder/proxy/origin/resolver.h"
 #include "larder/proxy/origin/response_reader.h"
@@ -23,6 +24,7 @@ class Transfer {
     MemoryBudget& budget;
     const Clock& clock;
     OriginSockets& sockets;
+    Authorities& authorities;
   };
 
   /// How the request is to travel.

@@ -26,7 +26,18 @@ Connection::Connection(Worker& worker, std::unique_ptr<Stream> stream)
                [this](io::Readiness ready) { on_ready(ready); }),
       lease_(worker.context().budget),
       last_progress_(worker.coarse_now()) {
-  watcher_.watch({.read = true});
+  if (!stream_->is_plain()) {
+    seat_.emplace(worker.tls_room(), *this);
+  }
+  settle();
+}
+
+bool Connection::leave_if_idle() {
+  const bool is_idle = pending_.empty() && output_.empty() && input_.empty();
+  if (is_idle) {
+    close();
+  }
+  return is_idle;
 }
 
 void Connection::check_timeouts() {
@@ -295,6 +306,11 @@ void Connection::settle() {
   size_t held = (input_.empty() ? 0 : input_.capacity()) + output_.footprint();
   for (const PendingReply& reply : pending_) {
     held += reply.bytes.footprint();
+  }
+  if (seat_) {
+    const size_t session_bytes = stream_->session_bytes();
+    seat_->use(session_bytes);
+    held += session_bytes;
   }
   lease_.set(static_cast<int64_t>(held));
   watcher_.watch({.read = state_ != State::input_ended && !call_is_waiting_,

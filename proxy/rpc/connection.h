@@ -8,6 +8,7 @@
 #include "larder/proxy/core/memory_budget.h"
 #include "larder/proxy/rpc/caller.h"
 #include "larder/proxy/rpc/stream.h"
+#include "larder/proxy/rpc/tls_room.h"
 
 namespace larder::proxy {
 
@@ -15,7 +16,9 @@ class Worker;
 
 /// One caller's connection: it finds the calls in what arrives, and sends the replies in the same
 /// order. While it is idle it holds no buffer. It is used on its worker's thread only.
-class Connection final : public Caller, public std::enable_shared_from_this<Connection> {
+class Connection final : public Caller,
+                         public TlsRoom::Occupant,
+                         public std::enable_shared_from_this<Connection> {
  public:
   Connection(Worker& worker, std::unique_ptr<Stream> stream);
 
@@ -32,6 +35,8 @@ class Connection final : public Caller, public std::enable_shared_from_this<Conn
   std::span<iovec> unsent(std::span<iovec> pieces) const;
   void on_sent(IoResult result);
   void end_turn();
+
+  bool leave_if_idle() override;
 
   OutputQueue& reply_now() override;
   Resume defer(bool exclusive) override;
@@ -74,6 +79,7 @@ class Connection final : public Caller, public std::enable_shared_from_this<Conn
   std::list<PendingReply> pending_;       // From the first reply that is not ready on.
   OutputQueue output_;
   MemoryBudget::Lease lease_;
+  std::optional<TlsRoom::Seat> seat_;
   SteadyClock::time_point last_progress_;
   size_t bytes_since_progress_ = 0;
   State state_ = State::open;

@@ -36,6 +36,9 @@ class Stream {
 
   virtual void end_output();
 
+  /// About how much memory its TLS session holds just now.
+  virtual size_t session_bytes() const { return 0; }
+
  private:
   FileDescriptor socket_;
 };

@@ -5,6 +5,7 @@
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/base/units.h"
 
 namespace larder::proxy {
 namespace {
@@ -45,6 +46,15 @@ class TlsStream final : public Stream {
   }
 
   bool has_buffered_input() const override { return SSL_pending(session_.get()) > 0; }
+
+  // Measured with OpenSSL 3.0. It has its buffers only during the handshake or in mid-record.
+  size_t session_bytes() const override {
+    const SSL* session = session_.get();
+    const bool is_shaking_hands = SSL_in_init(session) == 1 && SSL_in_before(session) == 0;
+    const bool has_buffers =
+        is_shaking_hands || SSL_has_pending(session) == 1 || SSL_want_write(session);
+    return has_buffers ? 52 * kKiB : 20 * kKiB;
+  }
 
   void end_output() override {
     say_goodbye();

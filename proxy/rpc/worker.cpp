@@ -9,6 +9,9 @@ Worker::Worker(const RpcContext& context, const Tokens& tokens, size_t thread)
       tokens_(tokens),
       dispatcher_(context, tokens, thread),
       read_buffer_(64 * kKiB),
+      // A quarter of the budget stays for calls and bodies.
+      tls_room_(context.budget.limit() / 4 * 3 / context.settings.threads,
+                [this] { turn_ender_.start_soon(); }),
       turn_(context.settings.io_uring),
       ticker_(loop_, [this] { on_tick(); }),
       turn_ender_(loop_, [this] { end_turn(); }) {
@@ -71,6 +74,11 @@ void Worker::on_tick() {
 
 void Worker::end_turn() {
   turn_.finish();
+  if (tls_room_.make_room() > 0) {
+    context_.log.warn_sparingly("TLS memory",
+                                "TLS connections have filled their memory, so the longest idle are "
+                                "being closed; to keep more, raise --max-buffered");
+  }
   for (Connection* connection : std::exchange(retired_, {})) {
     connections_.erase(connection);
     --context_.metrics.connections;

@@ -8,6 +8,7 @@
 #include "larder/io/event_loop.h"
 #include "larder/proxy/rpc/dispatcher.h"
 #include "larder/proxy/rpc/stream.h"
+#include "larder/proxy/rpc/tls_room.h"
 #include "larder/proxy/rpc/turn.h"
 
 namespace larder::proxy {
@@ -45,6 +46,7 @@ class Worker {
   /// What is added to it is dealt with before the loop waits again.
   Turn& turn();
 
+  TlsRoom& tls_room() { return tls_room_; }
   bool draining() const { return draining_; }
 
   /// The time, late by up to tick(). It spares each call a look at the clock.
@@ -63,6 +65,7 @@ class Worker {
   io::EventLoop loop_;
   Dispatcher dispatcher_;
   std::vector<char> read_buffer_;
+  TlsRoom tls_room_;
   std::unordered_map<Connection*, std::shared_ptr<Connection>> connections_;
   Turn turn_;
   std::vector<Connection*> retired_;

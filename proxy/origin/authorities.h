@@ -1,0 +1,30 @@
+#pragma once
+
+#include <curl/curl.h>
+
+#include <memory>
+#include <string>
+
+struct x509_store_st;
+
+namespace larder::proxy {
+
+/// The certificates that origins are verified against: the system's, wherever libcurl was built to
+/// find them, and those of --ca-file. libcurl would parse that file anew for each connection.
+/// Not thread-safe.
+class Authorities {
+ public:
+  /// `ca_file` may be empty. Throws UsageError.
+  explicit Authorities(const std::string& ca_file);
+
+  /// Has the handle's connections trust these and no others. They must not outlive this object.
+  CURLcode install_in(CURL* handle);
+
+ private:
+  void load_the_systems() const;
+
+  std::unique_ptr<x509_store_st, void (*)(x509_store_st*)> store_;
+  bool has_the_systems_ = false;  // They take a while to parse, and only HTTPS needs them.
+};
+
+}  // namespace larder::proxy
