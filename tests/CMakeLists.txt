@@ -6,6 +6,9 @@ pkg_check_modules(ENCODERS REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
 add_compile_options(-O0)
 add_subdirectory(support)
 
+set(sanitizer_settings SANITIZERS_IN_BUILD=${LARDER_SANITIZE}
+  TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/tsan-suppressions.txt)
+
 # One program for each folder, made of every *_test.cpp in it.
 function(larder_tests folder)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cpp)
@@ -16,7 +19,7 @@ function(larder_tests folder)
   target_link_libraries(${folder}_tests PRIVATE larder::test_support GTest::gtest_main ${ARGN})
   add_test(NAME ${folder} COMMAND ${folder}_tests --gtest_brief=1)
   set_tests_properties(${folder} PROPERTIES LABELS unit TIMEOUT 600
-    ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/tsan-suppressions.txt)
+    ENVIRONMENT "${sanitizer_settings}")
 endfunction()
 
 larder_tests(base)
@@ -42,6 +45,8 @@ foreach(scenario ${scenarios})
   add_test(NAME ${name} COMMAND ${LARDER_PYTHON} -B -m unittest -v ${module}
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/e2e)
   set_tests_properties(${name} PROPERTIES LABELS e2e TIMEOUT 900
-    ENVIRONMENT LARDER_TEST_BUILD=${PROJECT_BINARY_DIR}
+    ENVIRONMENT "LARDER_TEST_BUILD=${PROJECT_BINARY_DIR};${sanitizer_settings}"
     SKIP_REGULAR_EXPRESSION "OK \\(skipped=")
 endforeach()
+# CI runs what is labelled "unit" or "soak" under the sanitizers too.
+set_tests_properties(e2e_soak PROPERTIES LABELS "e2e;soak")

@@ -1,0 +1,1 @@
+"""A seeded soak of the proxy against real nginx, judged by an oracle. See docs/soak.md."""

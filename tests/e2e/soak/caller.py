@@ -1,0 +1,178 @@
+"""One caller: a stock Thrift client that does a seeded mix of things."""
+
+import http.client
+import itertools
+import random
+
+from thrift.protocol.TBinaryProtocol import TBinaryProtocolAccelerated
+from thrift.protocol.TCompactProtocol import TCompactProtocolAccelerated
+from thrift.Thrift import TException
+from thrift.transport.TSocket import TSocket
+from thrift.transport.TTransport import TBufferedTransport, TFramedTransport
+
+from soak.content import ANYONE, KINDS, Stamp, digest, purge_tag_of, without_scheme
+from soak.oracle import Call
+
+WEIGHTS = {"get": 40, "head": 5, "get_range": 10, "get_conditionally": 8, "reload": 3,
+           "follow_redirect": 4, "pass_gate": 2, "pipeline": 2, "write": 10, "edit_and_purge": 4,
+           "time_out": 3, "disconnect": 2}
+CREDENTIALS = {"Authorization": ["Bearer alice", "Bearer bob"], "X-Api-Key": ["one", "two"],
+               "X-Tenant-Id": ["north", "south"]}
+RESOURCES_OF_A_KIND = 24
+
+
+class Caller:
+    def __init__(self, number, seed, stage, oracle):
+        self.dice = random.Random(f"{seed}/{number}")
+        self.ids = (f"{number}.{serial}" for serial in itertools.count())
+        self.stage, self.oracle, self.types = stage, oracle, stage.types
+        self.transport = None
+
+    def run(self, stopping):
+        self.connect()
+        while not stopping.is_set():
+            (action,) = self.dice.choices(list(WEIGHTS), list(WEIGHTS.values()))
+            self.oracle.count(f"action: {action}")
+            try:
+                getattr(self, action)()
+            except (TException, OSError) as error:
+                self.oracle.violate("a call that the proxy did not answer", f"{action}: {error!r}")
+                self.connect()
+        self.transport.close()
+
+    def connect(self):
+        if self.transport:
+            self.transport.close()
+        socket = TSocket(self.stage.proxy.host, self.stage.proxy.port)
+        socket.setTimeout(60_000)
+        self.transport = self.dice.choice([TBufferedTransport, TFramedTransport])(socket)
+        self.transport.open()
+        protocol = self.dice.choice([TBinaryProtocolAccelerated, TCompactProtocolAccelerated])
+        self.client = self.stage.stubs.Client(protocol(self.transport))
+
+    def choose_resource(self):
+        """An origin, a kind's name, and a path. A few resources get most of the calls."""
+        name = self.dice.choice(list(KINDS))
+        number = int(RESOURCES_OF_A_KIND * self.dice.random() ** 6)
+        signature = "%7e?sig=a%2fb" if number % 8 == 7 else ""
+        return self.dice.choice(self.stage.origins), name, f"/{name}/{number}{signature}"
+
+    def plan_read(self, method="GET", prefix="", headers=()):
+        origin, name, path = self.choose_resource()
+        kind, call_id, headers = KINDS[name], next(self.ids), dict(headers)
+        for header, values in CREDENTIALS.items():
+            if self.dice.random() < (0.8 if header == kind.owner else 0.05):
+                headers[header] = self.dice.choice(values)
+        if "Range" not in headers and self.dice.random() < 0.3:
+            headers["Accept-Encoding"] = "gzip"
+        url = without_scheme(origin + path)
+        expected = Stamp("GET", url, digest(b""), headers.get(kind.owner, ANYONE),
+                         self.oracle.oldest_allowed[url])
+        return Call(call_id, method, origin + prefix + path, headers, expected, flaky=kind.flaky)
+
+    def plan_write(self):
+        origin, _, path = self.choose_resource()
+        method = self.dice.choice(["POST", "POST", "PATCH", "PUT", "DELETE"])
+        call_id, signed_in = next(self.ids), {"Authorization": "Bearer carol"}
+        body = b"" if method == "DELETE" else self.dice.randbytes(self.dice.choice([0, 50, 50_000]))
+        expected = Stamp(method, without_scheme(origin + path), digest(body), call_id, 0)
+        return Call(call_id, method, origin + path, signed_in, expected, body)
+
+    def plan_any(self):
+        return self.plan_write() if self.dice.random() < 0.2 else self.plan_read()
+
+    def send(self, call):
+        headers = {**call.headers, "X-Request-Id": call.id}
+        self.client.send_fetch(self.types.Request(
+            url=call.url, method=call.method, body=call.body, timeout_ms=call.timeout_ms,
+            headers=[self.types.Header(name, value.encode()) for name, value in headers.items()]))
+
+    def receive(self, call):
+        try:
+            reply = self.client.recv_fetch()
+        except self.types.ProxyError as error:
+            code = self.types.ErrorCode._VALUES_TO_NAMES[error.code]
+            self.oracle.judge_error(call, code, error.message)
+            return
+        self.oracle.count(f"outcome {self.types.Outcome._VALUES_TO_NAMES[reply.outcome]}")
+        headers = [(header.name.lower(), header.value.decode()) for header in reply.headers]
+        self.oracle.judge_reply(call, reply.status, headers, reply.body)
+
+    def make(self, *calls):
+        for call in calls:
+            self.send(call)
+        for call in calls:
+            self.receive(call)
+
+    def get(self):
+        self.make(self.plan_read())
+
+    def head(self):
+        self.make(self.plan_read("HEAD"))
+
+    def get_range(self):
+        first = self.dice.choice([0, 10, 150, 5000])
+        last = first + self.dice.randrange(20_000)
+        self.make(self.plan_read(headers={"Range": f"bytes={first}-{last}"}))
+
+    def get_conditionally(self):
+        call = self.plan_read()
+        held = self.oracle.newest_seen[call.expected.url] - self.dice.choice([0, 0, 1])
+        call.headers["If-None-Match"] = call.expected._replace(version=held).tag()
+        self.make(call)
+
+    def reload(self):
+        directive = self.dice.choice(["no-cache", "max-age=0", "no-store"])
+        self.make(self.plan_read(headers={"Cache-Control": directive}))
+
+    def follow_redirect(self):
+        self.make(self.plan_read(prefix="/moved"))
+
+    def pass_gate(self):
+        url, call_id = f"{self.dice.choice(self.stage.origins)}/gate/", next(self.ids)
+        expected = Stamp("GET", without_scheme(url), digest(b""), call_id, 0)
+        self.make(Call(call_id, "GET", url, {}, expected))
+
+    def pipeline(self):
+        self.make(*[self.plan_read() for _ in range(8)])
+
+    def write(self):
+        self.make(self.plan_write())
+
+    def time_out(self):
+        call = self.plan_any()
+        call.timeout_ms = self.dice.randint(1, 20)
+        self.make(call)
+
+    def disconnect(self):
+        self.send(self.plan_any())
+        self.connect()
+
+    def edit_and_purge(self):
+        """The content changes without the proxy's knowing, so only the purge can remove it."""
+        origin, name, path = self.choose_resource()
+        url = without_scheme(origin + path)
+        self.edit(url)
+        prefix, tag = f"{origin}/{name}/", purge_tag_of(url)
+        selection, selects = self.dice.choices([
+            (None, lambda other: other == url),
+            ({"prefix": prefix}, lambda other: other.startswith(without_scheme(prefix))),
+            ({"tag": tag}, lambda other: purge_tag_of(other) == tag),
+            ({"everything": True}, lambda other: True)], [170, 24, 5, 1])[0]
+        versions = self.oracle.versions_seen(selects)
+        if selection:
+            self.client.purgeMatching(self.types.Selection(**selection))
+        else:
+            self.client.purge(origin + path)
+        self.oracle.acknowledge(versions)
+
+    def edit(self, url):
+        host, path = url.split("/", 1)
+        app = http.client.HTTPConnection("127.0.0.1", self.stage.app_port, timeout=30)
+        try:
+            app.request("POST", f"/{path}", headers={"Host": host, "X-Request-Id": next(self.ids)})
+            self.oracle.saw_version(url, Stamp.parse(app.getresponse().headers["X-Stamp"]).version)
+        except (OSError, http.client.HTTPException):
+            self.oracle.count("edit: the app was down")
+        finally:
+            app.close()

@@ -1,0 +1,93 @@
+"""A short soak, and proof that its oracle notices each thing that it is there for."""
+
+import gzip
+import subprocess
+import sys
+import time
+import unittest
+from pathlib import Path
+
+from soak.content import Stamp, digest
+from soak.oracle import Call, Disturbance, Oracle
+
+RIGHT = Stamp("GET", "host/public/1", digest(b""), "alice", 3)
+
+
+class Soak(unittest.TestCase):
+    def test_a_short_soak_ends_with_no_violation(self):
+        command = [sys.executable, "-B", "-m", "soak", "--seconds", "25", "--seed", "1"]
+        self.assertEqual(subprocess.run(command, cwd=Path(__file__).parent).returncode, 0)
+
+
+class Verdicts(unittest.TestCase):
+    def setUp(self):
+        self.oracle = Oracle()
+
+    def call(self, method="GET", headers=(), **options):
+        return Call("7", method, "http://host/public/1", dict(headers), RIGHT, **options)
+
+    def verdict(self):
+        rules = list(self.oracle.violations)
+        self.oracle.violations.clear()
+        return rules[0] if rules else "fine"
+
+    def on_reply(self, stamp=RIGHT, body=None, status=200, asked=(), headers=()):
+        self.oracle.judge_reply(self.call(headers=asked), status,
+                                [("x-stamp", stamp.text()), *headers],
+                                stamp.body() if body is None else body)
+        return self.verdict()
+
+    def on_error(self, method="GET", code="ORIGIN_BROKEN", **options):
+        self.oracle.judge_error(self.call(method, **options), code, "it may have taken effect")
+        return self.verdict()
+
+    def test_replies_of_others(self):
+        self.assertEqual(self.on_reply(), "fine")
+        for change in [{"method": "POST"}, {"url": "host/public/2"}, {"request_body": "other"}]:
+            self.assertEqual(self.on_reply(RIGHT._replace(**change)), "another request's reply")
+        self.assertEqual(self.on_reply(status=304, body=b""), "another request's reply")
+        self.assertEqual(self.on_reply(RIGHT._replace(caller="bob")), "another caller's reply")
+        self.assertEqual(self.on_reply(headers=[("set-cookie", "call=8")]),
+                         "another caller's reply")
+
+    def test_old_replies(self):
+        self.assertEqual(self.on_reply(RIGHT._replace(version=4)), "fine")
+        self.assertEqual(self.on_reply(RIGHT._replace(version=2)), "older than a purge or write")
+
+    def test_broken_bodies(self):
+        whole = RIGHT.body()
+        part = {"status": 206, "asked": {"Range": "bytes=1-4"},
+                "headers": [("content-range", f"bytes 1-4/{len(whole)}")]}
+        coded = {"asked": {"Accept-Encoding": "gzip"}, "headers": [("content-encoding", "gzip")]}
+        self.assertEqual(self.on_reply(body=whole[1:5], **part), "fine")
+        self.assertEqual(self.on_reply(body=gzip.compress(whole), **coded), "fine")
+        for body, options in [(whole[:-1], {}), (RIGHT._replace(version=4).body(), {}),
+                              (gzip.compress(whole), {}), (gzip.compress(whole)[:-9], coded),
+                              (whole[:4], part)]:
+            self.assertEqual(self.on_reply(body=body, **options), "a reply that is not whole")
+
+    def test_errors_need_an_excuse(self):
+        unexcused = "an error while the origin was healthy"
+        self.oracle.disturbances = [Disturbance("the app", ended=time.monotonic() - 5),
+                                    Disturbance("nothing")]
+        self.assertEqual(self.on_error("POST"), unexcused)
+        self.assertEqual(self.on_reply(status=502), unexcused)
+        self.assertEqual(self.on_error(flaky=True), "fine")
+        self.oracle.disturbances = [Disturbance("idle connections")]
+        self.assertEqual(self.on_error(), unexcused)
+        self.assertEqual(self.on_error("POST"), "fine")
+        self.oracle.disturbances = [Disturbance("the app")]
+        self.assertEqual(self.on_error(), "fine")
+        self.assertEqual(self.on_error(code="OVERLOADED"), unexcused)
+
+    def test_repeated_writes(self):
+        self.oracle.disturbances = [Disturbance("all connections", began=10, ended=11)]
+        for method, times, verdict in [("POST", [9], "fine"), ("PUT", [9, 11], "fine"),
+                                       ("POST", [9, 11], "a write that arrived twice"),
+                                       ("PUT", [20, 21], "a write that arrived twice")]:
+            self.oracle.judge_writes([["7", method, "host/a", when] for when in times])
+            self.assertEqual(self.verdict(), verdict)
+
+    def test_memory(self):
+        self.oracle.judge_memory(101, 100)
+        self.assertEqual(self.verdict(), "memory over the bound")
