@@ -73,8 +73,9 @@ FileDescriptor DemoOrigin::listen() {
 
 void DemoOrigin::handle(const http::Request& request, const io::HttpServer::Respond& respond) {
   const std::optional<std::string_view> asked = query_parameter(request.url, "delay");
-  const Millis delay =
-      asked ? std::min<Millis>(parse_duration(*asked), Seconds(600)) : options_.delay;
+  // A slow origin is still a healthy one.
+  const Millis usual = request.url == "/healthz" ? Millis(0) : options_.delay;
+  const Millis delay = asked ? std::min<Millis>(parse_duration(*asked), Seconds(600)) : usual;
   http::Response response = response_for(request);
   if (delay == Millis(0)) {
     respond(response);

@@ -18,7 +18,7 @@ std::string demo_body(std::string_view target, uint64_t size);
 struct DemoOriginOptions {
   Endpoint listen{"127.0.0.1", 8080};
   SizeModel sizes = parse_size_model("10K", 0);
-  Millis delay{};
+  Millis delay{};                                      ///< For every path but /healthz.
   std::string cache_control = "public, max-age=3600";  ///< Empty for none.
   bool etag = true;
   http::Headers headers;

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import time
 import xml.etree.ElementTree
 
 import harness
@@ -41,6 +42,16 @@ class Bench(harness.TestCase):
                        "--requests", "5", check=False)
         self.assertEqual(result.returncode, 1)
         self.assertIn(b"0 verified, 5 wrong", result.stdout)
+
+    def test_the_origins_health_check_does_not_wait_for_its_delay(self):
+        origin = self.start_origin("--delay", "10m")
+        harness.http_get(f"{origin}/healthz")
+
+        origin = self.start_origin("--delay", "300ms")
+        for target in ["/healthz/1", "/healthz?delay=300ms"]:
+            start = time.monotonic()
+            harness.http_get(origin + target)
+            self.assertGreater(time.monotonic() - start, 0.25, target)
 
     def test_a_list_of_urls_at_a_fixed_rate(self):
         origin = self.start_origin()
