@@ -1,7 +1,7 @@
 // Gets a URL twice through Larder, with stock Thrift.
 //
-//   npm install thrift
-//   thrift --gen js:node larder.thrift
+//   npm install thrift    # thrift@0.21 for a Node.js before 20.19 or 22.12
+//   thrift --gen js:node,es6 larder.thrift
 //   node get.js 127.0.0.1 9090 https://example.com/
 
 const thrift = require("thrift");
