@@ -4,9 +4,18 @@
  * come in order. After a timeout, close the connection: the late reply is still on its way.
  */
 
+namespace c_glib Larder
 namespace cpp larder.wire
+namespace d larder
+namespace erl larder
+namespace go larder
+namespace haxe larder
 namespace java larder
+namespace netstd Larder
+namespace perl Larder
+namespace php Larder
 namespace py larder
+namespace rb Larder
 
 /** How a request was answered. After redirects it is the costliest outcome among the hops. */
 enum Outcome {
