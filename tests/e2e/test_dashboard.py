@@ -99,6 +99,16 @@ class Dashboard(harness.TestCase):
         self.assertEqual(self.type_check(DASHBOARD), "")
         self.assertIn("pannels", self.type_check({**DASHBOARD, "pannels": []}))
 
+    def test_the_dashboard_names_no_data_source_of_ours(self):
+        chooser, *variables = DASHBOARD["templating"]["list"]
+        self.assertEqual((chooser["type"], chooser["query"]), ("datasource", "prometheus"))
+        self.assertNotIn("current", chooser)
+        chosen = {"type": "prometheus", "uid": "${" + chooser["name"] + "}"}
+        for user in variables + DASHBOARD["panels"]:
+            self.assertEqual(user["datasource"], chosen)
+            for target in user.get("targets", []):
+                self.assertEqual(target.get("datasource", chosen), chosen)
+
     def test_compose_provisioning_and_dashboard_name_the_same_things(self):
         services = load_yaml(ROOT / "docker-compose.yml")["services"]
         mounts = dict(reversed(volume.split(":")[:2]) for volume in services["grafana"]["volumes"])
@@ -111,9 +121,10 @@ class Dashboard(harness.TestCase):
         self.assertEqual(home, provider["options"]["path"] + "/larder.json")
         self.assertTrue((ROOT / mounts[provider["options"]["path"]] / "larder.json").exists())
         self.assertIn(urllib.parse.urlparse(source["url"]).hostname, services)
-        for panel in DASHBOARD["panels"]:
-            self.assertEqual(panel["datasource"]["uid"], source["uid"])
+        # With no choice saved, the dashboard's variable takes the default data source.
+        self.assertEqual((source["type"], source["isDefault"]), ("prometheus", True))
         for service in services.values():
-            self.assertRegex(service["image"], r":v?\d+\.\d+\.\d+")
+            if "build" not in service:
+                self.assertRegex(service["image"], r":v?\d+\.\d+\.\d+")
             for port in service.get("ports", []):
                 self.assertTrue(port.startswith("127.0.0.1:"))
