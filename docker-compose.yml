@@ -1,9 +1,10 @@
-# docker-compose up proxy client    the proxy, a demo origin, and one run that prints its results
-# docker-compose up                 also steady traffic and Grafana, at http://localhost:3000
+# docker compose up proxy client    the proxy, a demo origin, and one run that prints its results
+# docker compose up                 also steady traffic and Grafana, at http://localhost:3000
 # docs/docker.md lists the variables.
 
+# No 'image': Compose then names one for each service, and they share a single build. It would look
+# for a name of ours in a registry, and fail when several services write that tag at once.
 x-larder: &larder
-  image: larder:0.1.0
   build:
     context: .
     dockerfile: docker/Dockerfile
@@ -62,7 +63,7 @@ services:
       larder-bench run --origin http://origin:8080/traffic --sizes lognormal:10K:1.2 --keys 5000
       --workload ${LARDER_WORKLOAD:-zipf} --requests 1000000 --rate ${LARDER_RATE:-100} --duration 365d
 
-  # docker-compose --profile fleet up
+  # docker compose --profile fleet up
   redis:
     profiles: [fleet]
     image: redis:7.2.7-alpine

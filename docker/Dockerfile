@@ -1,14 +1,15 @@
-FROM debian:bookworm-slim AS build
+FROM debian:trixie-slim AS build
 WORKDIR /source
 # The packages come first, so that a change to the source does not install them again.
 COPY scripts/install-packages scripts/packages.txt scripts/
 RUN scripts/install-packages build
 COPY . .
-RUN cmake -B build \
- && cmake --build build --parallel "$(nproc)" \
+# Every build here starts from nothing, which is quickest with each target as one unit.
+RUN cmake -B build -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 \
+ && cmake --build build --parallel "$(nproc)" --target larder-proxy larder larder-bench \
  && cmake --install build --strip --prefix /staged
 
-FROM debian:bookworm-slim
+FROM debian:trixie-slim
 COPY scripts/install-packages scripts/packages.txt /tmp/scripts/
 RUN /tmp/scripts/install-packages runtime \
  && rm -rf /tmp/scripts /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
