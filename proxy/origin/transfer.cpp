@@ -319,8 +319,10 @@ Error Transfer::explain(CURLcode code) const {
             concat({"the certificate of ", origin, " is not trusted (", detail,
                     "); a private authority goes in --ca-file"})};
   }
-  // This is how libcurl reports a single header line of more than 100 KiB.
-  if (code == CURLE_OUT_OF_MEMORY && attempts_ > 0 && !reader_.headers_complete()) {
+  // This is how libcurl reports a single header line of more than 100 KiB, before 8.6 and since.
+  constexpr int kCurlTooLarge = 100;
+  const bool overflowed = code == CURLE_OUT_OF_MEMORY || static_cast<int>(code) == kCurlTooLarge;
+  if (overflowed && attempts_ > 0 && !reader_.headers_complete()) {
     return {ErrorCode::too_large, origin + " sent a header line of more than 100 KiB"};
   }
   if (code == CURLE_URL_MALFORMAT) {
