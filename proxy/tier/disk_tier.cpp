@@ -3,15 +3,12 @@
 #include <list>
 
 #include "larder/base/units.h"
-#include "larder/cache/disk/bytes.h"
-#include "larder/cache/disk/disk_store.h"
-#include "larder/cache/disk/response_codec.h"
+#include "larder/proxy/tier/variant_files.h"
 #include "larder/proxy/tier/variants.h"
 
 namespace larder::proxy {
 namespace {
 
-constexpr uint64_t kMostEntries = 4'000'000;
 constexpr size_t kFilesIndexedAtOnce = 256;
 
 // What may wait for the disk. Beyond it loads are misses and saves are skipped.
@@ -20,87 +17,6 @@ constexpr uint64_t kMostQueuedBytes = 64 * kMiB;
 
 // After this a load counts as a miss.
 constexpr Millis kLoadPatience(1000);
-
-// The files of one proxy. An entry's value is its variants, newest first, as pairs of name and
-// encoded response; its note is their tags. It is used on the disk's thread only.
-class VariantFiles {
- public:
-  VariantFiles(const std::string& folder, uint64_t capacity)
-      : store_({folder + "/proxy-v1", capacity, kMostEntries}) {}
-
-  disk::DiskStore& store() { return store_; }
-
-  std::vector<http::Body> read(const std::string& key) {
-    std::vector<http::Body> encoded;
-    for (Variant& variant : variants_of(key)) {
-      encoded.push_back(std::move(variant.encoded));
-    }
-    return encoded;
-  }
-
-  void write(const std::string& key, const http::StoredResponse& response) {
-    const std::string name = variant_name(response);
-    disk::Label label{key, http::tags_of(response.response.headers)};
-    disk::ByteWriter value;
-    value.string(name).string(disk::encode_response(response));
-    size_t count = 1;
-    uint64_t bytes = 0;
-    for (const Variant& other :
-         response.selecting.empty() ? std::vector<Variant>() : variants_of(key)) {
-      const auto decoded = other.name == name ? std::nullopt : disk::decode_response(other.encoded);
-      bytes += other.encoded.size();
-      if (decoded && ++count <= kMostTierVariants && bytes <= kMostTierVariantBytes) {
-        value.string(other.name).string(other.encoded.view());
-        label.note = http::merge_tags(label.note, http::tags_of(decoded->response.headers));
-      }
-    }
-    store_.put(label, value.take());
-  }
-
-  Result<uint64_t> purge(const http::Selection& selection) {
-    uint64_t dropped = 0;
-    if (selection.kind == http::Selection::Kind::url) {
-      dropped = variants_of(selection.value).size();
-      store_.erase(selection.value);
-    } else {
-      std::vector<std::string> keys;
-      store_.for_each([&](const disk::Label& label) {
-        if (selection.matches_tagged(label.key, label.note)) {
-          keys.push_back(label.key);
-        }
-      });
-      for (const std::string& key : keys) {
-        dropped += store_.erase(key) ? 1 : 0;
-      }
-    }
-    if (!store_.commit_removals()) {
-      return Error(ErrorCode::overloaded,
-                   "the purge is done in memory, but --cache-dir cannot be changed; empty it "
-                   "before a restart");
-    }
-    return dropped;
-  }
-
- private:
-  struct Variant {
-    std::string name;
-    http::Body encoded;
-  };
-
-  std::vector<Variant> variants_of(const std::string& key) {
-    const http::Body value(store_.get(key).value_or(""));
-    std::vector<Variant> variants;
-    for (disk::ByteReader reader(value.view()); reader.ok() && !reader.rest().empty();) {
-      const std::string_view name = reader.string();
-      const size_t size = reader.string().size();
-      variants.push_back(
-          {std::string(name), value.slice(value.size() - reader.rest().size() - size, size)});
-    }
-    return variants;
-  }
-
-  disk::DiskStore store_;
-};
 
 // Jobs run in the order in which they were queued, so a load never overtakes a purge.
 class DiskTier final : public Tier {
