@@ -18,11 +18,15 @@ constexpr uint64_t kMostQueuedBytes = 64 * kMiB;
 // After this a load counts as a miss.
 constexpr Millis kLoadPatience(1000);
 
-// Jobs run in the order in which they were queued, so a load never overtakes a purge.
+// Jobs run in the order in which they were queued, so a load never overtakes a purge. The files of
+// a large purge go between jobs.
 class DiskTier final : public Tier {
  public:
   DiskTier(const std::string& folder, uint64_t capacity, TierParts parts)
-      : parts_(parts), files_(folder, capacity), indexer_(disk_loop_, [this] { index_some(); }) {
+      : parts_(parts),
+        files_(folder, capacity),
+        indexer_(disk_loop_, [this] { index_some(); }),
+        eraser_(disk_loop_, [this] { erase_some(); }) {
     indexer_.start(Micros(0));
     thread_.emplace(disk_loop_, "larder-disk");
   }
@@ -68,7 +72,12 @@ class DiskTier final : public Tier {
       });
       return;
     }
-    run([this, selection] { return files_.purge(selection); }, std::move(done));
+    ++queued_jobs_;
+    disk_loop_.post([this, selection, done = std::move(done)] {
+      files_.purge(selection,
+                   [this, done](Result<uint64_t> result) { hand_over(std::move(result), done); });
+      erase_some();
+    });
   }
 
  private:
@@ -92,15 +101,20 @@ class DiskTier final : public Tier {
   void run(Job job, Then then) {
     ++queued_jobs_;
     disk_loop_.post([this, job = std::move(job), then = std::move(then)]() mutable {
-      auto result = job();
-      const disk::DiskStore& store = files_.store();
-      parts_.loop.post([this, result = std::move(result), then = std::move(then),
-                        counts = store.counts(), healthy = store.healthy()] {
-        --queued_jobs_;
-        note(counts, healthy);
-        then(result);
-      });
-      parts_.metrics.used_bytes.set(store.used_bytes());
+      hand_over(job(), std::move(then));
+    });
+  }
+
+  // Ends a job, on the disk's thread.
+  template <class Value, class Then>
+  void hand_over(Value result, Then then) {
+    const disk::DiskStore& store = files_.store();
+    parts_.metrics.used_bytes.set(store.used_bytes());
+    parts_.loop.post([this, result = std::move(result), then = std::move(then),
+                      counts = store.counts(), healthy = store.healthy()] {
+      --queued_jobs_;
+      note(counts, healthy);
+      then(result);
     });
   }
 
@@ -140,6 +154,13 @@ class DiskTier final : public Tier {
     parts_.metrics.used_bytes.set(files_.store().used_bytes());
   }
 
+  void erase_some() {
+    if (files_.erase_some()) {
+      eraser_.start(Micros(0));
+    }
+    parts_.metrics.used_bytes.set(files_.store().used_bytes());
+  }
+
   TierParts parts_;
   size_t queued_jobs_ = 0;
   uint64_t queued_bytes_ = 0;
@@ -150,6 +171,7 @@ class DiskTier final : public Tier {
   VariantFiles files_;
   io::EventLoop disk_loop_;
   io::Timer indexer_;
+  io::Timer eraser_;
   std::optional<io::LoopThread> thread_;
 };
 

@@ -23,6 +23,7 @@ std::vector<http::Body> VariantFiles::read(const std::string& key) {
 }
 
 void VariantFiles::write(const std::string& key, const http::StoredResponse& response) {
+  erase_if_purged(key);
   const std::string name = variant_name(response);
   disk::Label label{key, http::tags_of(response.response.headers)};
   disk::ByteWriter value;
@@ -41,22 +42,47 @@ void VariantFiles::write(const std::string& key, const http::StoredResponse& res
   store_.put(label, value.take());
 }
 
-Result<uint64_t> VariantFiles::purge(const http::Selection& selection) {
-  uint64_t dropped = 0;
+void VariantFiles::purge(const http::Selection& selection, Purged done) {
   if (selection.kind == http::Selection::Kind::url) {
-    dropped = variants_of(selection.value).size();
+    const uint64_t dropped = variants_of(selection.value).size();
     store_.erase(selection.value);
-  } else {
-    std::vector<std::string> keys;
-    store_.for_each([&](const disk::Label& label) {
-      if (selection.matches_tagged(label.key, label.note)) {
-        keys.push_back(label.key);
-      }
-    });
-    for (const std::string& key : keys) {
-      dropped += store_.erase(key) ? 1 : 0;
+    done(commit(dropped));
+    return;
+  }
+  Erasure erasure{.done = std::move(done)};
+  store_.for_each([&](const disk::Label& label) {
+    const auto has_it = [&](const Erasure& earlier) { return earlier.keys.contains(label.key); };
+    if (selection.matches_tagged(label.key, label.note) &&
+        std::none_of(erasures_.begin(), erasures_.end(), has_it)) {
+      erasure.keys.insert(label.key);
+    }
+  });
+  erasures_.push_back(std::move(erasure));
+}
+
+bool VariantFiles::erase_some() {
+  constexpr int kFilesAtOnce = 64;
+  for (int step = 0; step < kFilesAtOnce && !erasures_.empty(); ++step) {
+    Erasure& oldest = erasures_.front();
+    if (oldest.keys.empty()) {
+      oldest.done(commit(oldest.dropped));
+      erasures_.pop_front();
+    } else {
+      erase_if_purged(std::string(*oldest.keys.begin()));
     }
   }
+  return !erasures_.empty();
+}
+
+void VariantFiles::erase_if_purged(const std::string& key) {
+  for (Erasure& erasure : erasures_) {
+    if (erasure.keys.erase(key) > 0 && store_.erase(key)) {
+      ++erasure.dropped;
+    }
+  }
+}
+
+Result<uint64_t> VariantFiles::commit(uint64_t dropped) {
   if (!store_.commit_removals()) {
     return Error(ErrorCode::overloaded,
                  "the purge is done in memory, but --cache-dir cannot be changed; empty it "
@@ -66,6 +92,7 @@ Result<uint64_t> VariantFiles::purge(const http::Selection& selection) {
 }
 
 std::vector<VariantFiles::Variant> VariantFiles::variants_of(const std::string& key) {
+  erase_if_purged(key);
   const http::Body value(store_.get(key).value_or(""));
   std::vector<Variant> variants;
   for (disk::ByteReader reader(value.view()); reader.ok() && !reader.rest().empty();) {
