@@ -22,7 +22,8 @@ class StoredFormats : public ProxyFixture {
   void TearDown() override { proxy_.reset(); }
 
   std::string copy_of(const std::string& fixture) const {
-    std::filesystem::copy(kFixtures + fixture, folder_.path() + "/" + fixture);
+    std::filesystem::copy(kFixtures + fixture, folder_.path() + "/" + fixture,
+                          std::filesystem::copy_options::recursive);
     return folder_.path();
   }
 
@@ -50,6 +51,15 @@ TEST_F(StoredFormats, AProxyFolderOfVersion1OpensWithItsVariantsAndTags) {
   restart({"--cache-dir", folder_.path()});
   EXPECT_EQ(client_.purge_tag("greetings"), 1);
   EXPECT_EQ(get_stored("Accept-Language: fr").status, 504);
+}
+
+TEST_F(StoredFormats, AResponseOfVersion2OpensWithWhatSelectsIt) {
+  restart({"--cache-dir", copy_of("response-v2") + "/response-v2"});
+  const Response response = get_stored("Accept: text/plain");
+  EXPECT_EQ(body_of(response), "hello");
+  EXPECT_EQ(header_of(response, "ETag"), "W/\"hello\"");
+  EXPECT_EQ(get_stored("Accept: text/plain\nX-Tenant-Id: a").status, 504);
+  EXPECT_EQ(get_stored("Accept: text/plain\nAccept-Encoding: gzip").status, 504);
 }
 
 TEST_F(StoredFormats, AClientFolderOfVersion1OpensOffline) {
