@@ -2,10 +2,7 @@
 
 #include <cerrno>
 
-#include "larder/base/command_line.h"
 #include "larder/base/text.h"
-#include "larder/cache/hash.h"
-#include "larder/proxy/origin/curl_version.h"
 #include "larder/proxy/origin/early_answer.h"
 
 namespace larder::proxy {
@@ -14,21 +11,6 @@ namespace {
 // A request that must not be sent twice cannot afford to meet the end of the origin's keep-alive
 // time on its way, and nobody says when that is. No origin's is as short as this.
 constexpr Millis kLongestIdleForWrites(100);
-
-Error out_of_memory() {
-  return {ErrorCode::overloaded, "the proxy is out of memory"};
-}
-
-template <class List>
-void append(List& list, const std::string& line) {
-  curl_slist* head = curl_slist_append(list.get(), line.c_str());
-  if (head == nullptr) {
-    throw out_of_memory();
-  }
-  if (!list) {
-    list.reset(head);
-  }
-}
 
 ssl_st* tls_of(CURL* handle) {
   curl_tlssessioninfo* session = nullptr;
@@ -45,32 +27,13 @@ Transfer::Transfer(const Context& context, const http::Url& url, const http::Req
       request_(request),
       route_(route),
       reader_(request, limits, context.budget),
-      timing_{context.clock.now(), context.clock.now()} {
-  if (!handle_) {
-    throw out_of_memory();
-  }
-  set(CURLOPT_NOSIGNAL, 1L);
-  set(CURLOPT_ERRORBUFFER, detail_.data());
-  set(CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(context.settings.connect_timeout.count()));
-  set(CURLOPT_TCP_KEEPALIVE, 1L);
-  set_destination();
-  if (url.scheme == "https") {
-    set_tls();
-  }
-  set_method();
-  set_headers();
+      timing_{context.clock.now(), context.clock.now()},
+      curl_(url, request, route, context.authorities) {
+  curl_.set(CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(context.settings.connect_timeout.count()));
   set_callbacks();
   set_socket_callbacks();
   if (!request.body.empty()) {
     watch_upload();
-  }
-}
-
-template <class Value>
-void Transfer::set(CURLoption option, Value value) {
-  if (const CURLcode code = curl_easy_setopt(handle(), option, value); code != CURLE_OK) {
-    throw Error(ErrorCode::invalid_request,
-                concat({"libcurl cannot make this request: ", curl_easy_strerror(code)}));
   }
 }
 
@@ -86,81 +49,6 @@ bool Transfer::succeeds(Step step) noexcept {
     failure_ = out_of_memory();
   }
   return false;
-}
-
-void Transfer::set_destination() {
-  set(CURLOPT_URL, url_.origin().c_str());
-  // libcurl would tidy a target that it was given as part of the URL.
-  set(CURLOPT_REQUEST_TARGET, url_.written_target().c_str());
-  set(CURLOPT_PROTOCOLS_STR, "http,https");
-  set(CURLOPT_PROXY, "");  // Behind $http_proxy the address guard would see only that proxy.
-  // Should libcurl ever look a name up by itself, it must not wait for that thread.
-  set(CURLOPT_QUICK_EXIT, 1L);
-  set(CURLOPT_FRESH_CONNECT, route_.new_connection ? 1L : 0L);
-  if (IpAddress::parse(url_.host)) {
-    return;
-  }
-  std::vector<std::string> texts;
-  for (const IpAddress& address : route_.addresses) {
-    texts.push_back(address.is_ipv4() ? address.to_string() : "[" + address.to_string() + "]");
-  }
-  const std::string in_order = join(texts, ",");
-  // libcurl pools connections by name. With a name that stands for the addresses, a host that has
-  // moved gets new connections, however busy the old ones are.
-  std::sort(texts.begin(), texts.end());
-  pool_name_ = to_hex(hash_bytes(join(texts, ","))) + ".invalid";
-  const std::string target = concat({pool_name_, ":", std::to_string(url_.port)});
-  append(redirection_, "::" + target);
-  set(CURLOPT_CONNECT_TO, redirection_.get());
-  // The plus lets the entry expire from libcurl's table.
-  append(pinned_addresses_, concat({"+", target, ":", in_order}));
-  set(CURLOPT_RESOLVE, pinned_addresses_.get());
-}
-
-void Transfer::set_tls() {
-  set(CURLOPT_SHARE, route_.tls_sessions);
-  if (route_.allow_http2) {
-    set(CURLOPT_PIPEWAIT, 1L);  // A burst shares one connection.
-  } else {
-    set(CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
-  }
-  if (!uses_openssl() || context_.authorities.install_in(handle()) != CURLE_OK) {
-    throw Error(ErrorCode::origin_unreachable, "HTTPS needs a libcurl that is built with OpenSSL");
-  }
-}
-
-void Transfer::set_method() {
-  const std::string& method = request_.method;
-  if (method == "HEAD") {
-    set(CURLOPT_NOBODY, 1L);
-    return;
-  }
-  const bool has_body = !request_.body.empty() || is_one_of(method, {"POST", "PUT", "PATCH"});
-  if (has_body) {
-    set(CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(request_.body.size()));
-    set(CURLOPT_POSTFIELDS, request_.body.empty() ? "" : request_.body.view().data());
-  }
-  if (method != (has_body ? "POST" : "GET")) {
-    set(CURLOPT_CUSTOMREQUEST, method.c_str());
-  }
-}
-
-void Transfer::set_headers() {
-  for (const http::Header header : request_.headers) {
-    // "Name;" is libcurl's way to send an empty value.
-    append(headers_, concat({header.name, header.value.empty() ? ";" : ": ", header.value}));
-  }
-  const auto append_unless_given = [&](std::string_view name, std::string_view rest) {
-    if (!request_.headers.has(name)) {
-      append(headers_, concat({name, rest}));
-    }
-  };
-  append_unless_given("User-Agent", concat({": larder/", version()}));
-  append_unless_given("Accept-Encoding", ": identity");
-  // "Name:" keeps libcurl from adding its own.
-  append_unless_given("Content-Type", ":");
-  append_unless_given("Expect", ":");
-  set(CURLOPT_HTTPHEADER, headers_.get());
 }
 
 void Transfer::set_callbacks() {
@@ -183,10 +71,10 @@ void Transfer::set_callbacks() {
                ? size
                : CURL_WRITEFUNC_ERROR;
   };
-  set(CURLOPT_HEADERFUNCTION, on_header);
-  set(CURLOPT_HEADERDATA, this);
-  set(CURLOPT_WRITEFUNCTION, on_body);
-  set(CURLOPT_WRITEDATA, this);
+  curl_.set(CURLOPT_HEADERFUNCTION, on_header);
+  curl_.set(CURLOPT_HEADERDATA, this);
+  curl_.set(CURLOPT_WRITEFUNCTION, on_body);
+  curl_.set(CURLOPT_WRITEDATA, this);
 }
 
 void Transfer::set_socket_callbacks() {
@@ -216,12 +104,12 @@ void Transfer::set_socket_callbacks() {
     static_cast<OriginSockets*>(sockets)->close(socket);
     return 0;
   };
-  set(CURLOPT_PREREQFUNCTION, on_connected);
-  set(CURLOPT_PREREQDATA, this);
-  set(CURLOPT_OPENSOCKETFUNCTION, on_open);
-  set(CURLOPT_OPENSOCKETDATA, this);
-  set(CURLOPT_CLOSESOCKETFUNCTION, on_close);
-  set(CURLOPT_CLOSESOCKETDATA, &context_.sockets);
+  curl_.set(CURLOPT_PREREQFUNCTION, on_connected);
+  curl_.set(CURLOPT_PREREQDATA, this);
+  curl_.set(CURLOPT_OPENSOCKETFUNCTION, on_open);
+  curl_.set(CURLOPT_OPENSOCKETDATA, this);
+  curl_.set(CURLOPT_CLOSESOCKETFUNCTION, on_close);
+  curl_.set(CURLOPT_CLOSESOCKETDATA, &context_.sockets);
 }
 
 // libcurl calls this one more time after a write has failed, before it closes the connection.
@@ -238,9 +126,9 @@ void Transfer::watch_upload() {
     });
     return 1;
   };
-  set(CURLOPT_NOPROGRESS, 0L);
-  set(CURLOPT_XFERINFOFUNCTION, on_progress);
-  set(CURLOPT_XFERINFODATA, this);
+  curl_.set(CURLOPT_NOPROGRESS, 0L);
+  curl_.set(CURLOPT_XFERINFOFUNCTION, on_progress);
+  curl_.set(CURLOPT_XFERINFODATA, this);
 }
 
 void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
@@ -293,19 +181,9 @@ Error Transfer::connect_timeout() const {
                   format_duration(context_.settings.connect_timeout), "; see --connect-timeout"})};
 }
 
-std::string Transfer::detail_of(CURLcode code) const {
-  if (code == CURLE_ABORTED_BY_CALLBACK) {
-    return "it hung up during the upload";
-  }
-  std::string detail = printable(detail_[0] != 0 ? detail_.data() : curl_easy_strerror(code));
-  if (const size_t at = detail.find(pool_name_); !pool_name_.empty() && at != std::string::npos) {
-    detail.replace(at, pool_name_.size(), url_.host);
-  }
-  return detail;
-}
-
 Error Transfer::explain(CURLcode code) const {
-  const std::string detail = detail_of(code);
+  const std::string detail =
+      code == CURLE_ABORTED_BY_CALLBACK ? "it hung up during the upload" : curl_.detail_of(code);
   const std::string origin = url_.origin();
   if (out_of_descriptors_) {
     return {ErrorCode::overloaded,

@@ -1,21 +1,17 @@
 #pragma once
 
-#include <curl/curl.h>
-
-#include <array>
 #include <memory>
 
 #include "larder/proxy/core/origin.h"
-#include "larder/proxy/origin/authorities.h"
+#include "larder/proxy/origin/curl_request.h"
 #include "larder/proxy/origin/origin_sockets.h"
-#include "larder/proxy/origin/resolver.h"
 #include "larder/proxy/origin/response_reader.h"
 #include "larder/proxy/origin/settings.h"
 
 namespace larder::proxy {
 
-/// One request and its response on a libcurl handle of its own, so that no option or cookie can be
-/// left over from another. Connections and TLS sessions are what is shared. Not thread-safe.
+/// One try at a request: it vets the connection that libcurl chooses, collects the response, and
+/// says what went wrong. Not thread-safe.
 class Transfer {
  public:
   /// What all transfers have in common. It must outlive them.
@@ -27,21 +23,13 @@ class Transfer {
     Authorities& authorities;
   };
 
-  /// How the request is to travel.
-  struct Route {
-    Addresses addresses;  ///< It connects to no others.
-    CURLSH* tls_sessions = nullptr;
-    bool allow_http2 = false;
-    bool new_connection = false;
-  };
-
   /// The arguments must outlive the transfer.
   Transfer(const Context& context, const http::Url& url, const http::Request& request,
            const MessageLimits& limits, const Route& route);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
 
-  CURL* handle() const { return handle_.get(); }
+  CURL* handle() const { return curl_.handle(); }
 
   bool has_connected() const { return attempts_ > 0; }
   bool has_answer() const { return reader_.has_begun(); }
@@ -60,24 +48,15 @@ class Transfer {
   Fetched finish(CURLcode code);
 
  private:
-  using List = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
-
-  template <class Value>
-  void set(CURLoption option, Value value);
   template <class Step>
   bool succeeds(Step step) noexcept;
 
-  void set_destination();
-  void set_tls();
-  void set_method();
-  void set_headers();
   void set_callbacks();
   void set_socket_callbacks();
   void watch_upload();
   void before_sending(std::shared_ptr<OriginSocket> socket);
   bool is_fit_for_reuse(const OriginSocket& socket) const;
   Error explain(CURLcode code) const;
-  std::string detail_of(CURLcode code) const;
 
   const Context& context_;
   const http::Url& url_;
@@ -85,7 +64,6 @@ class Transfer {
   const Route& route_;
   ResponseReader reader_;
   http::Timing timing_;
-  std::string pool_name_;                 // What libcurl takes to be the host that it connects to.
   std::shared_ptr<OriginSocket> socket_;  // The one that the request went out on.
   int attempts_ = 0;
   bool was_on_used_connection_ = false;
@@ -93,11 +71,7 @@ class Transfer {
   bool answered_early_ = false;
   bool out_of_descriptors_ = false;
   std::optional<Error> failure_;  // Why one of our callbacks stopped the transfer.
-  std::array<char, CURL_ERROR_SIZE> detail_{};
-  List headers_{nullptr, curl_slist_free_all};
-  List redirection_{nullptr, curl_slist_free_all};
-  List pinned_addresses_{nullptr, curl_slist_free_all};
-  std::unique_ptr<CURL, void (*)(CURL*)> handle_{curl_easy_init(), curl_easy_cleanup};
+  CurlRequest curl_;
 };
 
 /// Puts the origin's name ahead of a message that reads on from it. A refusal for lack of memory is

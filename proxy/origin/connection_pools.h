@@ -1,0 +1,34 @@
+#pragma once
+
+#include "larder/cache/cache.h"
+#include "larder/cache/http/message.h"
+#include "larder/cache/http/url.h"
+#include "larder/proxy/origin/curl_multi.h"
+#include "larder/proxy/origin/curl_version.h"
+
+namespace larder::proxy {
+
+/// Which requests may share connections with which. It is used on its loop's thread only.
+class ConnectionPools {
+ public:
+  explicit ConnectionPools(io::EventLoop& loop)
+      : http1_(loop, false), http2_(loop, true), unrepeatable_(loop, false) {}
+
+  bool may_offer_http2(const http::Url& url, const http::Request& request);
+
+  /// libcurl would go on sending requests into a shared connection that has died.
+  void pause_http2(const http::Url& url);
+
+  CurlMulti& pool_for(const http::Request& request, bool offers_http2);
+
+ private:
+  static constexpr uint64_t kMostPausedOrigins = 1024;
+
+  CurlMulti http1_;
+  CurlMulti http2_;         // For requests that offer HTTP/2. The origin may decline it.
+  CurlMulti unrepeatable_;  // These requests pass over idle connections that others could use.
+  const bool http2_is_sound_ = may_use_http2();
+  Cache<SteadyClock::time_point> http2_paused_{{.capacity = kMostPausedOrigins, .policy = "lru"}};
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,183 @@
+#include "larder/proxy/origin/fetch.h"
+
+#include "larder/base/text.h"
+
+namespace larder::proxy {
+namespace {
+
+// While a transfer connects, it is looked at this often.
+constexpr Millis kConnectCheckInterval(250);
+
+Addresses allowed_among(Addresses addresses, const std::string& host,
+                        const OriginSettings& settings) {
+  if (addresses.empty()) {
+    throw Error(ErrorCode::origin_unreachable, quote(host) + " has no address");
+  }
+  const std::vector<std::string>& exempt = settings.private_hosts;
+  if (std::find(exempt.begin(), exempt.end(), host) != exempt.end()) {
+    return addresses;
+  }
+  const std::string first = addresses.front().to_string();
+  std::erase_if(addresses, [&](const IpAddress& address) {
+    return !is_allowed(address, settings.allowed_networks);
+  });
+  if (addresses.empty()) {
+    throw Error(
+        ErrorCode::forbidden,
+        concat({host == first ? "" : quote(host) + " resolves to ", first,
+                host == first ? " is" : ", which is",
+                " not a public address; to allow it, start the proxy with --allow-net ", first}));
+  }
+  return addresses;
+}
+
+}  // namespace
+
+// A failure goes by way of the timer, since the constructor must return before it calls back.
+template <class Step>
+void Fetch::attempt(Step step) {
+  try {
+    step();
+  } catch (const Error& error) {
+    failure_ = error;
+    timer_.start_soon();
+  }
+}
+
+Fetch::Fetch(const Context& context, http::Url url, http::Request request, Origin::Callback done)
+    : context_(context),
+      settings_(context.transfers.settings),
+      url_(std::move(url)),
+      request_(std::move(request)),
+      done_(std::move(done)),
+      decoder_(request_, settings_.limits, context.transfers.budget),
+      timer_(context.loop, [this] { on_timer(); }) {
+  attempt([this] { resolve(); });
+}
+
+Micros Fetch::elapsed() const {
+  return std::chrono::duration_cast<Micros>(SteadyClock::now() - started_);
+}
+
+void Fetch::resolve() {
+  if (const std::optional<Addresses> addresses = context_.resolver.known(url_.host)) {
+    connect(*addresses);
+    return;
+  }
+  timer_.start(std::min(settings_.connect_timeout, settings_.timeout));
+  on_resolved_ = std::make_shared<Resolver::Callback>(
+      [this](Result<Addresses> result) { attempt([&] { connect(value_or_throw(result)); }); });
+  context_.resolver.resolve(url_.host, on_resolved_);
+}
+
+void Fetch::connect(const Addresses& addresses) {
+  route_.addresses = allowed_among(addresses, url_.host, settings_);
+  route_.allow_http2 = context_.pools.may_offer_http2(url_, request_);
+  start_transfer();
+}
+
+void Fetch::start_transfer() {
+  running_.reset();
+  was_sent_earlier_ = was_sent();
+  route_.tls_sessions = pool().tls_sessions();
+  Transfer& transfer =
+      transfer_.emplace(context_.transfers, url_, decoder_.request(), decoder_.limits(), route_);
+  running_.emplace(pool(), transfer.handle(), [this](CURLcode code) { on_transferred(code); });
+  connect_deadline_ = SteadyClock::now() + settings_.connect_timeout;
+  set_timer();
+}
+
+void Fetch::set_timer() {
+  const Micros left = std::max<Micros>(settings_.timeout - elapsed(), Micros(0));
+  timer_.start(transfer_->has_connected() ? left : std::min<Micros>(left, kConnectCheckInterval));
+}
+
+void Fetch::on_timer() {
+  if (failure_) {
+    finish(*failure_);
+  } else if (!transfer_) {
+    finish(Error(ErrorCode::origin_timeout, concat({"looking up ", quote(url_.host),
+                                                    " took too long; see --connect-timeout"})));
+  } else if (elapsed() >= settings_.timeout) {
+    time_out();
+  } else if (!transfer_->has_connected() && SteadyClock::now() >= connect_deadline_) {
+    // libcurl's own clock starts anew for each transfer that waited for a shared connection.
+    finish(transfer_->connect_timeout());
+  } else {
+    if (!transfer_->has_connected() && route_.addresses.size() > 1) {
+      pool().nudge();
+    }
+    set_timer();
+  }
+}
+
+void Fetch::time_out() {
+  if (route_.allow_http2 && !transfer_->has_answer()) {
+    context_.pools.pause_http2(url_);
+  }
+  finish(Error(ErrorCode::origin_timeout,
+               concat({url_.origin(), " did not finish its response within ",
+                       format_duration(settings_.timeout), "; see --origin-timeout"})));
+}
+
+void Fetch::on_transferred(CURLcode code) {
+  std::optional<Result<Fetched>> result;
+  try {
+    if (!transfer_->refused_connection()) {
+      result = decoded(transfer_->finish(code));
+    }
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::origin_broken && deserves_last_try()) {
+      route_.allow_http2 = false;
+      route_.new_connection = true;
+    } else {
+      result = error;
+    }
+  }
+  if (result) {
+    finish(std::move(*result));
+  } else {
+    attempt([this] { start_transfer(); });
+  }
+}
+
+std::optional<Fetched> Fetch::decoded(Fetched fetched) {
+  context_.metrics.origin_bytes.add(fetched.response.body.size());
+  try {
+    return decoder_.take(std::move(fetched));
+  } catch (const Error& error) {
+    throw said_of(url_, error);
+  }
+}
+
+// libcurl's own retries may each have been on another connection that was about to end.
+bool Fetch::deserves_last_try() const {
+  return http::is_idempotent(request_.method) && !transfer_->has_answer() &&
+         transfer_->may_blame_connection() && !route_.new_connection;
+}
+
+bool Fetch::was_sent() const {
+  return was_sent_earlier_ || (transfer_ && transfer_->has_connected());
+}
+
+// A write that went out is not known to be without effect, whatever failed afterwards.
+Error Fetch::with_effect_stated(const Error& error) const {
+  const std::string& method = request_.method;
+  if (http::is_safe(method) || !was_sent()) {
+    return error;
+  }
+  const bool says_unsent =
+      error.code() == ErrorCode::origin_unreachable || error.code() == ErrorCode::overloaded;
+  return {says_unsent ? ErrorCode::origin_broken : error.code(),
+          concat({error.what(), "; the ", method, " may have taken effect",
+                  http::is_idempotent(method) ? "" : ", so it was not sent again"})};
+}
+
+void Fetch::finish(Result<Fetched> result) {
+  if (const Error* error = std::get_if<Error>(&result)) {
+    result = with_effect_stated(*error);
+  }
+  std::exchange(done_, nullptr)(std::move(result));
+}
+
+}  // namespace larder::proxy
