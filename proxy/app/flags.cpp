@@ -39,7 +39,8 @@ std::string parse_host_pattern(std::string_view text) {
 }
 
 std::string parse_certificate_file(std::string_view path) {
-  if (!contains(read_file(std::string(path), 16 * kMiB), "CERTIFICATE-----")) {
+  if (!contains(TextDecoder().decode(read_file(std::string(path), 16 * kMiB)),
+                "CERTIFICATE-----")) {
     throw UsageError(quote(path) + " holds no PEM certificate");
   }
   return std::string(path);
