@@ -5,8 +5,8 @@
 namespace larder::proxy {
 namespace {
 
-// By default the pool shrinks with the number of running transfers, which defeats reuse.
-constexpr long kPooledConnections = 256;
+// Each takes memory from the fixed part of the bound.
+constexpr long kMostIdleConnections = 128;
 
 CURLSH* new_share() {
   static const CURLcode initialised = curl_global_init(CURL_GLOBAL_DEFAULT);
@@ -26,10 +26,12 @@ CurlMulti::Running::Running(CurlMulti& multi, CURL* handle, Callback done)
     throw Error(ErrorCode::overloaded,
                 std::string("libcurl cannot start a transfer: ") + curl_multi_strerror(code));
   }
+  multi_.count_running(1);
 }
 
 CurlMulti::Running::~Running() {
   curl_multi_remove_handle(multi_.multi_.get(), handle_);
+  multi_.count_running(-1);
 }
 
 CurlMulti::CurlMulti(io::EventLoop& loop, bool multiplexes)
@@ -61,9 +63,14 @@ CurlMulti::CurlMulti(io::EventLoop& loop, bool multiplexes)
   curl_multi_setopt(multi_.get(), CURLMOPT_SOCKETDATA, this);
   curl_multi_setopt(multi_.get(), CURLMOPT_TIMERFUNCTION, on_timer);
   curl_multi_setopt(multi_.get(), CURLMOPT_TIMERDATA, this);
-  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, kPooledConnections);
   curl_multi_setopt(multi_.get(), CURLMOPT_PIPELINING,
                     static_cast<long>(multiplexes ? CURLPIPE_MULTIPLEX : CURLPIPE_NOTHING));
+}
+
+// libcurl's limit includes busy connections, so with a fixed one a busy pool would reuse none.
+void CurlMulti::count_running(long change) {
+  running_ += change;
+  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, running_ + kMostIdleConnections);
 }
 
 void CurlMulti::watch(curl_socket_t socket, int what) {

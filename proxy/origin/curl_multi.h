@@ -43,12 +43,14 @@ class CurlMulti {
   void nudge() { nudger_.start_soon(); }
 
  private:
+  void count_running(long change);
   void act_on_all();
   void report_finished();
   void watch(curl_socket_t socket, int what);
   void act(curl_socket_t socket, int events);
 
   io::EventLoop& loop_;
+  long running_ = 0;
   io::Timer timer_;
   io::Timer nudger_;
   std::unordered_map<curl_socket_t, io::Watcher> watchers_;

@@ -1,12 +1,14 @@
 """A healthy origin gives no errors."""
 
 import collections
+import os
 import random
 import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import harness
 import origins
 
 
@@ -61,6 +63,26 @@ class HealthyOrigins(origins.TestCase):
             self.assertLessEqual(len({connection for _, connection, _, _ in requests}), 5)
         else:
             self.assertEqual(protocols, {"HTTP/1.1"})
+
+    def test_connections_are_reused_however_many_are_busy_and_few_stay_idle(self):
+        busy, released = threading.Semaphore(0), threading.Event()
+
+        def answer(request):
+            if request.path != "/":
+                busy.release()
+                released.wait(60)
+            greet(request)
+
+        nginx = self.start_nginx(answer)
+        with ThreadPoolExecutor(300) as pool:
+            pool.map(self.fetch, [f"{nginx.plain}/{number}" for number in range(300)])
+            self.assertTrue(all(busy.acquire(timeout=30) for _ in range(300)))
+            for _ in range(20):
+                self.fetch(nginx.plain)
+            connections = {connection for _, connection, _, _ in nginx.requests(20)}
+            released.set()
+        self.assertEqual(len(connections), 1)
+        harness.eventually(lambda: len(os.listdir(f"/proc/{self.proxy.process.pid}/fd")) < 200)
 
     def test_an_early_answer_to_an_upload_is_passed_on(self):
         dice = random.Random(1)
