@@ -222,8 +222,9 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
     if (const auto reason = meant_for_one_caller(request, stored, explicitly_cacheable)) {
       return *reason;
     }
-    // It is for the caller whose request fetched it.
+    // These are for the caller whose request fetched them.
     stored.response.headers.remove("Set-Cookie");
+    stored.response.headers.remove("Authentication-Info");
   }
   stored.response.headers.shrink_to_fit();
   if (!could_be_reused(stored)) {

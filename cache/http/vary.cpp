@@ -25,12 +25,15 @@ std::string canonical_value(const Headers& request, std::string_view name) {
   if (!is_one_of(name, {"Accept-Charset", "Accept-Encoding", "Accept-Language"})) {
     return value + join(request.list(name), ",");
   }
-  // Weights state the preference in these; case, spaces and order do not (RFC 9110, 12.4.2).
+  // Weights state the preference in these; case, spaces and order do not (RFC 9110, 12.4.2). But
+  // some origins go by the order of languages (section 12.5.4).
   std::vector<std::string> members;
   for (const std::string_view member : request.list(name)) {
     members.push_back(to_lower(join(split(member, ';'), ";")));
   }
-  std::sort(members.begin(), members.end());
+  if (!equals_ignoring_case(name, "Accept-Language")) {
+    std::sort(members.begin(), members.end());
+  }
   return value + join(members, ",");
 }
 
@@ -96,6 +99,30 @@ bool is_first_choice(const Headers& request, const Headers& response) {
   return own > best_other;
 }
 
+std::vector<std::string_view> sorted_members(std::string_view canonical) {
+  std::vector<std::string_view> members = split(canonical.substr(canonical.empty() ? 0 : 1), ',');
+  std::sort(members.begin(), members.end());
+  return members;
+}
+
+// Whether a response that was fetched with another Accept-Language will do all the same.
+bool suits_in_language(const Headers& request, std::string_view fetched_with,
+                       const Headers& response) {
+  const std::vector<std::string_view> varied = response.list("Vary");
+  const auto is_language = [](std::string_view name) {
+    return is_one_of(name, {"Accept-Language"});
+  };
+  if (std::none_of(varied.begin(), varied.end(), is_language)) {
+    return false;
+  }
+  if (response.has("Content-Language")) {
+    return is_first_choice(request, response);
+  }
+  const std::string asked_with = canonical_value(request, "Accept-Language");
+  return asked_with.size() == fetched_with.size() &&
+         sorted_members(asked_with) == sorted_members(fetched_with);
+}
+
 }  // namespace
 
 bool varies_on_everything(const Headers& response) {
@@ -129,7 +156,7 @@ bool selects(const Headers& request, const Headers& selecting, const Headers& re
   for (const Header field : selecting) {
     same = same && (canonical_value(request, field.name) == field.value ||
                     (equals_ignoring_case(field.name, "Accept-Language") &&
-                     is_first_choice(request, response)));
+                     suits_in_language(request, field.value, response)));
   }
   return same;
 }

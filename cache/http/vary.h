@@ -16,7 +16,8 @@ Headers selecting_headers(const Headers& request, const Headers& response);
 void select_by(std::string_view name, const Headers& request, Headers& selecting);
 
 /// Whether `request` has the same in those fields. Given the `response`, another Accept-Language
-/// will do too if its first choice is the response's language.
+/// will do too if its first choice is the response's language; or, where that is not stated, if
+/// only its order differs.
 bool selects(const Headers& request, const Headers& selecting, const Headers& response = {});
 
 /// Equal for equal selecting headers, in every release.

@@ -52,6 +52,33 @@ TEST_F(CallersApart, ACookieGoesOnlyToTheCallerWhoseRequestFetchedIt) {
   EXPECT_EQ(origin_.request_count(), 1);
 }
 
+TEST_F(CallersApart, SoDoesTheAnswerToALogin) {
+  const std::string url =
+      origin_.serve("/a", concat({kCacheable, "\nAuthentication-Info: nextnonce=1"}), "hello");
+  EXPECT_TRUE(get(url).headers.has("Authentication-Info"));
+  EXPECT_FALSE(get(url).headers.has("Authentication-Info"));
+}
+
+TEST_F(CallersApart, AGetThatStandsForAnotherMethodIsNeitherAnsweredNorStored) {
+  const std::string url = origin_.serve("/a", kCacheable, "hello");
+  for (const Outcome plain : {Outcome::miss, Outcome::hit}) {
+    EXPECT_EQ(get(url, "X-HTTP-Method-Override: DELETE").outcome, Outcome::bypass);
+    EXPECT_EQ(get(url).outcome, plain);
+  }
+}
+
+TEST_F(CallersApart, TheOrderOfLanguagesCountsWhereItMayHaveChosenTheLanguage) {
+  restart({"--default-ttl=1h"});
+  for (const std::string& headers :
+       {concat({kCacheable, "\nVary: Accept-Language\nContent-Language: de"}), std::string()}) {
+    const std::string url = origin_.serve("/a", headers, "hallo");
+    client_.purge(url);
+    get(url, "Accept-Language: de, en");
+    EXPECT_EQ(get(url, "Accept-Language: DE,en").outcome, Outcome::hit);
+    EXPECT_EQ(get(url, "Accept-Language: en, de").outcome, Outcome::miss);
+  }
+}
+
 TEST_F(CallersApart, UnderAConfiguredLifetimeEveryHeaderSelects) {
   restart({"--default-ttl=1h"});
   expect_tenants_apart(serve_tenant(""));

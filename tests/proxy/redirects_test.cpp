@@ -90,6 +90,27 @@ TEST_P(Redirects, AHopsCookieIsNotGivenToTheNextCaller) {
   EXPECT_FALSE(get(url).headers.has("Set-Cookie"));
 }
 
+TEST_P(Redirects, WhatAHopsCookieFetchedIsNotGivenToOthers) {
+  const std::string me = origin_.on("/me", [](const http::Request& request, Socket& socket) {
+    socket.send(raw_response(200, kCacheable, header_of(request, "Cookie")));
+  });
+  for (const std::string cookie : {"user=alice", "user=bob"}) {
+    client_ = new_client();
+    EXPECT_EQ(body_of(get(redirect("/login", "Location: /me\nSet-Cookie: " + cookie))), cookie);
+    const size_t with_cookie = origin_.last_request().headers.count();
+    EXPECT_EQ(body_of(Client(proxy_->client_options()).get(me)), "(none)");
+    EXPECT_EQ(with_cookie, origin_.requests().front().headers.count() + 1);
+  }
+}
+
+TEST_P(Redirects, ACookieForOnePathLeavesTheCallersOwnToTheOthers) {
+  origin_.serve("/end", "", "hello");
+  redirect("/x", "Location: /end");
+  get(redirect("/start", "Set-Cookie: a=new; Path=/x\nLocation: /x"), "Cookie: a=old");
+  EXPECT_EQ(header_of(origin_.requests().at(1), "Cookie"), "a=new");
+  EXPECT_EQ(header_of(origin_.last_request(), "Cookie"), "a=old");
+}
+
 INSTANTIATE_TEST_SUITE_P(WithoutAndWithALocalCache, Redirects, ::testing::Bool());
 
 }  // namespace

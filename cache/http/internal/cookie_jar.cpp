@@ -64,7 +64,7 @@ void CookieJar::set(const Url& url, std::string_view field, TimePoint now) {
   }
   std::erase_if(cookies_, [&](const Cookie& other) {
     return other.origin == cookie.origin && name_in(other.pair) == name_in(cookie.pair) &&
-           (other.was_sent || other.path == cookie.path);
+           other.path == cookie.path;
   });
   if (!has_expired(field, now)) {
     cookies_.push_back(std::move(cookie));
@@ -75,11 +75,19 @@ void CookieJar::forget_sent() {
   std::erase_if(cookies_, [](const Cookie& cookie) { return cookie.was_sent; });
 }
 
-std::string CookieJar::field_for(const Url& url) const {
+std::string CookieJar::field_for(const Url& url, Which which) const {
   const std::string origin = url.origin();
+  const auto is_for_url = [&](const Cookie& cookie) {
+    return cookie.origin == origin && path_covers(cookie.path, url.written_target());
+  };
+  const auto is_replaced = [&](const Cookie& sent) {
+    return std::any_of(cookies_.begin(), cookies_.end(), [&](const Cookie& other) {
+      return !other.was_sent && is_for_url(other) && name_in(other.pair) == name_in(sent.pair);
+    });
+  };
   std::vector<std::string_view> pairs;
   for (const Cookie& cookie : cookies_) {
-    if (cookie.origin == origin && path_covers(cookie.path, url.written_target())) {
+    if (is_for_url(cookie) && (!cookie.was_sent || (which == Which::all && !is_replaced(cookie)))) {
       pairs.push_back(cookie.pair);
     }
   }

@@ -9,6 +9,10 @@
 
 namespace larder::http {
 
+/// Repeats the cookies that earlier hops set, and goes to no origin. The caller did not choose to
+/// send those, so they must select the copy as a key does; a name like this one sees to that.
+inline constexpr std::string_view kHopCookies = "Larder-Redirect-Cookie";
+
 /// The redirects that one call has followed: it bounds them, carries their cookies, and has stored
 /// ones checked again when they lead in a circle. A value type.
 class RedirectTrail {
