@@ -7,15 +7,11 @@
 
 namespace larder::proxy {
 
-void BodyBuffer::check_size(uint64_t bytes, uint64_t limit) {
-  if (bytes > limit) {
-    throw Error(ErrorCode::too_large, concat({"has a body over the limit of ", format_size(limit),
+void BodyBuffer::reserve(uint64_t bytes) {
+  if (bytes > limit_) {
+    throw Error(ErrorCode::too_large, concat({"has a body over the limit of ", format_size(limit_),
                                               "; fetch it by ranges, or raise --max-body-size"}));
   }
-}
-
-void BodyBuffer::reserve(uint64_t bytes) {
-  check_size(bytes, limit_);
   if (!lease_.try_set(bytes)) {
     throw budget_.refusal();
   }

@@ -15,8 +15,7 @@ class BodyBuffer {
   BodyBuffer(uint64_t limit, MemoryBudget& budget)
       : limit_(limit), budget_(budget), lease_(budget) {}
 
-  static void check_size(uint64_t bytes, uint64_t limit);
-
+  void set_limit(uint64_t limit) { limit_ = limit; }
   uint64_t size() const { return bytes_.size(); }
   void reserve(uint64_t bytes);
   void add(std::string_view piece);

@@ -4,12 +4,14 @@
 #include <brotli/decode.h>
 #include <zlib.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #include <array>
 #include <memory>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/base/units.h"
 
 namespace larder::proxy {
 namespace {
@@ -76,6 +78,11 @@ bool decode_zstd(std::string_view encoded, const Sink& sink) {
   while (true) {
     ZSTD_outBuffer output{piece.data(), piece.size(), 0};
     const size_t status = ZSTD_decompressStream(context.get(), &output, &input);
+    if (ZSTD_getErrorCode(status) == ZSTD_error_frameParameter_windowTooLarge) {
+      throw Error(ErrorCode::too_large,
+                  "sent zstd with a window of over 8 MiB, which HTTP forbids; compress it with a "
+                  "smaller one, or ask for it with Accept-Encoding: zstd");
+    }
     if (ZSTD_isError(status) != 0) {
       return false;
     }
@@ -107,6 +114,20 @@ void decode(std::string_view coding, std::string_view encoded, const Sink& sink)
     throw Error(ErrorCode::origin_broken,
                 concat({"sent a body that is not valid ", printable(coding)}));
   }
+}
+
+uint64_t decoded_size(std::string_view coding, std::string_view encoded, uint64_t limit) {
+  uint64_t size = 0;
+  decode(coding, encoded, [&](std::string_view piece) {
+    size += piece.size();
+    if (size > limit) {
+      throw Error(ErrorCode::too_large,
+                  concat({"has only a coded body, which decodes to over ", format_size(limit),
+                          "; raise --max-body-size, or ask for it with Accept-Encoding: ",
+                          printable(coding)}));
+    }
+  });
+  return size;
 }
 
 }  // namespace larder::proxy

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <string_view>
 
@@ -12,5 +13,8 @@ bool can_decode(std::string_view coding);
 /// Throws Error (origin_broken) when the bytes are damaged or cut short.
 void decode(std::string_view coding, std::string_view encoded,
             const std::function<void(std::string_view)>& sink);
+
+/// Throws as decode() does, and Error (too_large) as soon as the size is beyond `limit`.
+uint64_t decoded_size(std::string_view coding, std::string_view encoded, uint64_t limit);
 
 }  // namespace larder::proxy

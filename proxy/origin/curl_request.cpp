@@ -43,7 +43,7 @@ CurlRequest::CurlRequest(const http::Url& url, const http::Request& request, con
 }
 
 std::string CurlRequest::detail_of(CURLcode code) const {
-  std::string detail = printable(detail_[0] != 0 ? detail_.data() : curl_easy_strerror(code));
+  std::string detail = printable(has_failed() ? detail_.data() : curl_easy_strerror(code));
   if (const size_t at = detail.find(pool_name_); !pool_name_.empty() && at != std::string::npos) {
     detail.replace(at, pool_name_.size(), url_.host);
   }

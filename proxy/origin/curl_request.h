@@ -43,6 +43,9 @@ class CurlRequest {
     }
   }
 
+  /// Whether libcurl has noted a failure, which it does before its last callbacks.
+  bool has_failed() const { return detail_[0] != 0; }
+
   /// libcurl's words for a failure, made printable.
   std::string detail_of(CURLcode code) const;
 

@@ -64,7 +64,11 @@ std::string take_last_words(const OriginSocket& socket) {
 }
 
 bool read_early_answer(std::string_view bytes, ResponseReader& reader) {
-  if (!bytes.starts_with("HTTP/1.") || bytes.size() >= kLongestEarlyAnswer) {
+  // libcurl may have kept a part of a header line, or of a chunk.
+  const bool can_go_on = reader.headers_complete()
+                             ? !reader.head().headers.has("Transfer-Encoding")
+                             : !reader.has_begun() && bytes.starts_with("HTTP/1.");
+  if (!can_go_on || bytes.size() >= kLongestEarlyAnswer) {
     return false;
   }
   while (!reader.headers_complete()) {
@@ -80,7 +84,8 @@ bool read_early_answer(std::string_view bytes, ResponseReader& reader) {
   }
   reader.add_body(bytes);
   // The reset may have cut a body that has no length, which only a refusal can afford.
-  return head.headers.has("Content-Length") || head.status == 204 || head.status >= 400;
+  return head.headers.has("Content-Length") || head.status == 204 ||
+         (head.status >= 300 && head.status < 500);
 }
 
 }  // namespace larder::proxy

@@ -10,11 +10,12 @@
 // fails at its next write, and never reads the refusal that is waiting in the socket.
 namespace larder::proxy {
 
-/// What is left to read on a connection that was reset. libcurl must not go on with it afterwards.
+/// What is left to read on a connection whose origin has hung up. libcurl must not go on with it
+/// afterwards.
 std::string take_last_words(const OriginSocket& socket);
 
-/// Gives the reader an HTTP/1 response, and returns whether that ended as its framing demands.
-/// Throws as the reader does.
+/// Gives the reader the rest of an HTTP/1 response, and returns whether that ended as its framing
+/// demands. Throws as the reader does.
 bool read_early_answer(std::string_view bytes, ResponseReader& reader);
 
 }  // namespace larder::proxy

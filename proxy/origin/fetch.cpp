@@ -80,8 +80,7 @@ void Fetch::start_transfer() {
   running_.reset();
   was_sent_earlier_ = was_sent();
   route_.tls_sessions = pool().tls_sessions();
-  Transfer& transfer =
-      transfer_.emplace(context_.transfers, url_, decoder_.request(), decoder_.limits(), route_);
+  Transfer& transfer = transfer_.emplace(context_.transfers, url_, decoder_, route_);
   running_.emplace(pool(), transfer.handle(), [this](CURLcode code) { on_transferred(code); });
   connect_deadline_ = SteadyClock::now() + settings_.connect_timeout;
   set_timer();
@@ -122,14 +121,22 @@ void Fetch::time_out() {
 
 void Fetch::on_transferred(CURLcode code) {
   std::optional<Result<Fetched>> result;
+  const bool was_kept = transfer_->was_on_used_connection();
   try {
     if (!transfer_->refused_connection()) {
-      result = decoded(transfer_->finish(code));
+      Fetched fetched = transfer_->finish(code);
+      // Some origins end an idle connection with a 408, which may have crossed the request.
+      if (fetched.response.status == 408 && was_kept && may_try_new_connection()) {
+        try_new_connection();
+      } else {
+        result = decoded(std::move(fetched));
+      }
     }
   } catch (const Error& error) {
-    if (error.code() == ErrorCode::origin_broken && deserves_last_try()) {
-      route_.allow_http2 = false;
-      route_.new_connection = true;
+    // libcurl's own retries may each have been on another connection that was about to end.
+    const bool unanswered = error.code() == ErrorCode::origin_broken && !transfer_->has_answer();
+    if (unanswered && (was_kept || route_.allow_http2) && may_try_new_connection()) {
+      try_new_connection();
     } else {
       result = error;
     }
@@ -150,10 +157,13 @@ std::optional<Fetched> Fetch::decoded(Fetched fetched) {
   }
 }
 
-// libcurl's own retries may each have been on another connection that was about to end.
-bool Fetch::deserves_last_try() const {
-  return http::is_idempotent(request_.method) && !transfer_->has_answer() &&
-         transfer_->may_blame_connection() && !route_.new_connection;
+bool Fetch::may_try_new_connection() const {
+  return http::is_idempotent(request_.method) && !route_.new_connection;
+}
+
+void Fetch::try_new_connection() {
+  route_.allow_http2 = false;
+  route_.new_connection = true;
 }
 
 bool Fetch::was_sent() const {

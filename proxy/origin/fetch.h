@@ -40,7 +40,8 @@ class Fetch {
   void time_out();
   void on_transferred(CURLcode code);
   std::optional<Fetched> decoded(Fetched fetched);
-  bool deserves_last_try() const;
+  bool may_try_new_connection() const;
+  void try_new_connection();
   bool was_sent() const;
   Error with_effect_stated(const Error& error) const;
   void finish(Result<Fetched> result);

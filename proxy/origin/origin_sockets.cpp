@@ -26,8 +26,8 @@ bool OriginSocket::has_unread_input() const {
   return ::poll(&watched, 1, 0) != 0 || (tls != nullptr && SSL_has_pending(tls) == 1);
 }
 
-bool OriginSocket::was_reset() const {
-  pollfd watched{descriptor.get(), 0, 0};
+bool OriginSocket::has_hung_up() const {
+  pollfd watched{descriptor.get(), POLLRDHUP, 0};
   return ::poll(&watched, 1, 0) > 0;
 }
 

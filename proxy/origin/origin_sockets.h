@@ -20,7 +20,7 @@ namespace larder::proxy {
 struct OriginSocket {
   /// Whether the origin has sent anything, its goodbye included, that libcurl has not taken.
   bool has_unread_input() const;
-  bool was_reset() const;
+  bool has_hung_up() const;
   bool is_multiplexed() const;
 
   FileDescriptor descriptor;

@@ -34,20 +34,6 @@ void label_as_decoded(Fetched& fetched) {
   }
 }
 
-uint64_t decoded_size(std::string_view coding, const http::Body& coded, uint64_t limit) {
-  uint64_t size = 0;
-  decode(coding, coded.view(), [&](std::string_view piece) {
-    size += piece.size();
-    if (size > limit) {
-      throw Error(ErrorCode::too_large,
-                  concat({"has only a coded body, which decodes to over ", format_size(limit),
-                          "; raise --max-body-size, or ask for it with Accept-Encoding: ",
-                          printable(coding)}));
-    }
-  });
-  return size;
-}
-
 void decode_range(std::string_view coding, const http::Body& coded, const http::ContentRange& range,
                   BodyBuffer& part) {
   uint64_t position = 0;
@@ -63,21 +49,26 @@ void decode_range(std::string_view coding, const http::Body& coded, const http::
 
 }  // namespace
 
+uint64_t ResponseDecoder::body_limit(const http::Response& head) const {
+  if (head.status != 200 || unwanted_codings(head).empty()) {
+    return limits_.body_bytes;
+  }
+  // What cannot be compressed grows a little.
+  return wants_range() ? largest_whole() : limits_.body_bytes + limits_.body_bytes / 64;
+}
+
 std::optional<Fetched> ResponseDecoder::take(Fetched fetched) {
   const int status = fetched.response.status;
   const Codings codings = unwanted_codings(fetched.response);
-  const bool wants_range = asked_.method == "GET" && asked_.headers.has("Range");
-  if (wants_range && status == 206 && !codings.empty() && !limits_for_whole_) {
+  if (wants_range() && status == 206 && !codings.empty() && request().headers.has("Range")) {
     refusal_.reset();
     further_ = http::for_whole_body(asked_);
-    limits_for_whole_ = limits_;
-    limits_for_whole_->body_bytes = largest_whole();
     return std::nullopt;
   }
   if (refusal_) {
     return std::move(refusal_);
   }
-  if (wants_range && status == 416 && !further_) {
+  if (wants_range() && status == 416 && !further_) {
     refusal_ = std::move(fetched);
     further_ = http::for_whole_body(asked_);
     further_->headers.add("Range", "bytes=0-0");
@@ -85,11 +76,11 @@ std::optional<Fetched> ResponseDecoder::take(Fetched fetched) {
   }
 
   if (codings.empty() || status == 206 || status == 304) {
-    // The object may have changed since the first request, which raised the limit.
-    BodyBuffer::check_size(fetched.response.body.size(), limits_.body_bytes);
-  } else if (asked_.method == "HEAD") {
+    return fetched;
+  }
+  if (asked_.method == "HEAD") {
     label_as_decoded(fetched);
-  } else if (wants_range && status == 200 && !fetched.response.body.empty()) {
+  } else if (wants_range() && status == 200 && !fetched.response.body.empty()) {
     decode_for_range(fetched, codings);
   } else if (!fetched.response.body.empty()) {
     decode_whole(fetched, codings);
@@ -129,7 +120,7 @@ void ResponseDecoder::decode_whole(Fetched& fetched, const Codings& codings) con
 void ResponseDecoder::decode_for_range(Fetched& fetched, const Codings& codings) const {
   http::Response& response = fetched.response;
   const http::Body coded = without_outer_codings(response.body, codings, 1);
-  const uint64_t total = decoded_size(codings.front(), coded, largest_whole());
+  const uint64_t total = decoded_size(codings.front(), coded.view(), largest_whole());
   if (total <= limits_.body_bytes) {
     decode_whole(fetched, codings);
     return;

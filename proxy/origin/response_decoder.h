@@ -22,9 +22,11 @@ class ResponseDecoder {
   ResponseDecoder(const http::Request& asked, const MessageLimits& limits, MemoryBudget& budget)
       : asked_(asked), limits_(limits), budget_(budget) {}
 
-  /// What to send next, and the limits for its response.
+  /// What to send next.
   const http::Request& request() const { return further_ ? *further_ : asked_; }
-  const MessageLimits& limits() const { return limits_for_whole_ ? *limits_for_whole_ : limits_; }
+
+  /// How large a body may come with this head. The limit proper is on the decoded bytes.
+  uint64_t body_limit(const http::Response& head) const;
 
   /// The answer to the request that was asked, or nothing if request() must be sent first. Throws
   /// Error as BodyBuffer does.
@@ -37,13 +39,13 @@ class ResponseDecoder {
   void decode_whole(Fetched& fetched, const Codings& codings) const;
   void decode_for_range(Fetched& fetched, const Codings& codings) const;
   http::Body without_outer_codings(http::Body body, const Codings& codings, size_t kept) const;
+  bool wants_range() const { return asked_.method == "GET" && asked_.headers.has("Range"); }
   uint64_t largest_whole() const;
 
   const http::Request& asked_;
   const MessageLimits& limits_;
   MemoryBudget& budget_;
   std::optional<http::Request> further_;
-  std::optional<MessageLimits> limits_for_whole_;
   std::optional<Fetched> refusal_;  // The 416, while the first byte is asked for.
 };
 

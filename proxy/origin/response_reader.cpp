@@ -10,6 +10,9 @@
 namespace larder::proxy {
 namespace {
 
+// libcurl has two, and we have two.
+constexpr uint64_t kCopiesOfHeaders = 4;
+
 [[noreturn]] void reject_broken(const std::string& what) {
   throw Error(ErrorCode::origin_broken, what);
 }
@@ -46,9 +49,9 @@ void merge_equal_lengths(http::Headers& headers) {
 
 }  // namespace
 
-ResponseReader::ResponseReader(const http::Request& request, const MessageLimits& limits,
+ResponseReader::ResponseReader(const ResponseDecoder& decoder, const MessageLimits& limits,
                                MemoryBudget& budget)
-    : request_(request),
+    : decoder_(decoder),
       limits_(limits),
       budget_(budget),
       header_lease_(budget),
@@ -61,11 +64,15 @@ void ResponseReader::add_header_line(std::string_view line) {
                 concat({"sent headers over the limit of ", format_size(limits_.header_bytes),
                         "; see --max-header-size"}));
   }
+  if (!header_lease_.try_set(kCopiesOfHeaders * header_bytes_)) {
+    throw budget_.refusal();
+  }
   if (headers_complete_) {
     return;
   }
   if (response_.status == 0) {
     response_.status = parse_status(line);
+    is_http1_ = line.starts_with("HTTP/1");
   } else if (line == "\r\n" || line == "\n") {
     add_field();
     end_headers();
@@ -110,9 +117,7 @@ void ResponseReader::end_headers() {
   if (response_.headers.has("Transfer-Encoding")) {
     response_.headers.remove("Content-Length");
   }
-  if (!header_lease_.try_set(header_bytes_)) {
-    throw budget_.refusal();
-  }
+  body_.set_limit(decoder_.body_limit(response_));
   if (expects_body()) {
     declared_length_ = declared_length(response_.headers);
     body_.reserve(declared_length_.value_or(0));
@@ -127,6 +132,7 @@ http::Response ResponseReader::finish(TimePoint received) {
   if (declared_length_ && *declared_length_ != body_.size()) {
     reject_broken("sent a body that differs from its Content-Length");
   }
+  response_.body = body_.take();
   if (expects_body() && !declared_length_ && !response_.headers.has("Transfer-Encoding")) {
     check_body_without_length();
   }
@@ -134,7 +140,6 @@ http::Response ResponseReader::finish(TimePoint received) {
   if (!response_.headers.has("Date")) {
     response_.headers.add("Date", http::format_date(received));
   }
-  response_.body = body_.take();
   return std::move(response_);
 }
 
@@ -143,16 +148,31 @@ void ResponseReader::check_body_without_length() const {
   const auto range =
       http::parse_content_range(response_.headers.first("Content-Range").value_or(""));
   const bool part_is_short =
-      response_.status == 206 && range && range->last - range->first + 1 != body_.size();
-  const bool coded_but_empty = response_.status == 200 && body_.size() == 0 &&
-                               can_decode(response_.headers.first("Content-Encoding").value_or(""));
-  if (part_is_short || coded_but_empty) {
+      response_.status == 206 && range && range->last - range->first + 1 != response_.body.size();
+  if (part_is_short || (response_.status == 200 && !is_whole_coding())) {
     reject_broken("closed the connection before the end of the body");
   }
 }
 
+bool ResponseReader::is_whole_coding() const {
+  const std::vector<std::string_view> codings = response_.headers.list("Content-Encoding");
+  if (codings.empty() || !can_decode(codings.back())) {
+    return true;
+  }
+  // HTTP/2 marks a body's end, and seldom has a length for a coded one.
+  if (!is_http1_ && !response_.body.empty()) {
+    return true;
+  }
+  try {
+    decoded_size(codings.back(), response_.body.view(), limits_.body_bytes);
+  } catch (const Error& error) {
+    return error.code() == ErrorCode::too_large;
+  }
+  return true;
+}
+
 bool ResponseReader::expects_body() const {
-  return request_.method != "HEAD" && response_.status != 204 && response_.status != 304;
+  return decoder_.request().method != "HEAD" && response_.status != 204 && response_.status != 304;
 }
 
 }  // namespace larder::proxy

@@ -7,6 +7,7 @@
 #include "larder/proxy/core/memory_budget.h"
 #include "larder/proxy/core/settings.h"
 #include "larder/proxy/origin/body_buffer.h"
+#include "larder/proxy/origin/response_decoder.h"
 
 namespace larder::proxy {
 
@@ -14,7 +15,8 @@ namespace larder::proxy {
 /// with a message that reads on from the origin's name. Not thread-safe.
 class ResponseReader {
  public:
-  ResponseReader(const http::Request& request, const MessageLimits& limits, MemoryBudget& budget);
+  /// It reads the response to the decoder's request().
+  ResponseReader(const ResponseDecoder& decoder, const MessageLimits& limits, MemoryBudget& budget);
 
   /// Takes status lines and blank lines too. Interim responses and trailers are left out.
   void add_header_line(std::string_view line);
@@ -32,9 +34,10 @@ class ResponseReader {
   void add_field();
   void end_headers();
   void check_body_without_length() const;
+  bool is_whole_coding() const;
   bool expects_body() const;
 
-  const http::Request& request_;
+  const ResponseDecoder& decoder_;
   const MessageLimits& limits_;
   MemoryBudget& budget_;
   MemoryBudget::Lease header_lease_;
@@ -44,6 +47,7 @@ class ResponseReader {
   std::optional<uint64_t> declared_length_;
   uint64_t header_bytes_ = 0;
   size_t header_count_ = 0;
+  bool is_http1_ = false;
   bool folded_ = false;
   bool headers_complete_ = false;
 };

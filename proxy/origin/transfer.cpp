@@ -20,19 +20,19 @@ ssl_st* tls_of(CURL* handle) {
 
 }  // namespace
 
-Transfer::Transfer(const Context& context, const http::Url& url, const http::Request& request,
-                   const MessageLimits& limits, const Route& route)
+Transfer::Transfer(const Context& context, const http::Url& url, const ResponseDecoder& decoder,
+                   const Route& route)
     : context_(context),
       url_(url),
-      request_(request),
+      request_(decoder.request()),
       route_(route),
-      reader_(request, limits, context.budget),
+      reader_(decoder, context.settings.limits, context.budget),
       timing_{context.clock.now(), context.clock.now()},
-      curl_(url, request, route, context.authorities) {
+      curl_(url, request_, route, context.authorities) {
   curl_.set(CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(context.settings.connect_timeout.count()));
   set_callbacks();
   set_socket_callbacks();
-  if (!request.body.empty()) {
+  if (!request_.body.empty()) {
     watch_upload();
   }
 }
@@ -112,13 +112,14 @@ void Transfer::set_socket_callbacks() {
   curl_.set(CURLOPT_CLOSESOCKETDATA, &context_.sockets);
 }
 
-// libcurl calls this one more time after a write has failed, before it closes the connection.
+// libcurl calls this one more time after a read or write has failed, before it closes the
+// connection.
 void Transfer::watch_upload() {
   const curl_xferinfo_callback on_progress = [](void* user, curl_off_t, curl_off_t, curl_off_t,
-                                                curl_off_t sent) {
+                                                curl_off_t) {
     auto& self = *static_cast<Transfer*>(user);
-    const bool is_sending = self.socket_ && static_cast<uint64_t>(sent) < self.request_.body.size();
-    if (!is_sending || self.reader_.has_begun() || !self.socket_->was_reset()) {
+    if (!self.curl_.has_failed() || !self.socket_ || !self.socket_->has_hung_up() ||
+        self.failure_ || self.answered_early_) {
       return 0;
     }
     self.succeeds([&] {

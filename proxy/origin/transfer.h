@@ -23,9 +23,9 @@ class Transfer {
     Authorities& authorities;
   };
 
-  /// The arguments must outlive the transfer.
-  Transfer(const Context& context, const http::Url& url, const http::Request& request,
-           const MessageLimits& limits, const Route& route);
+  /// The arguments must outlive the transfer, which sends the decoder's request().
+  Transfer(const Context& context, const http::Url& url, const ResponseDecoder& decoder,
+           const Route& route);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
 
@@ -33,9 +33,7 @@ class Transfer {
 
   bool has_connected() const { return attempts_ > 0; }
   bool has_answer() const { return reader_.has_begun(); }
-
-  /// Whether the failure may be a kept or shared connection's, which a new one would not have.
-  bool may_blame_connection() const { return was_on_used_connection_ || route_.allow_http2; }
+  bool was_on_used_connection() const { return was_on_used_connection_; }
 
   /// Whether it ended because the pooled connection that it was given was unfit. That one is
   /// closed by now, and nothing was sent on it.

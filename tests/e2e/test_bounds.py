@@ -77,6 +77,21 @@ class Bounds(origins.TestCase):
         self.assertEqual([body for body in bodies if "--max-buffered" not in body], [])
         self.assertLess(self.proxy.peak_memory(), SMALL_BOUND)
 
+    def test_long_headers_that_stall_stay_within_the_bound(self):
+        self.proxy = self.start_proxy("--origin-timeout", "4s", *SMALL)
+        ended = threading.Event()
+        self.addCleanup(ended.set)
+
+        def answer(request):
+            request.wfile.write(b"HTTP/1.1 200 OK\r\nLong: " + b"x" * 60_000 + b"\r\n")
+            ended.wait(60)
+
+        origin = self.start_app(answer).url
+        with ThreadPoolExecutor(1000) as pool:
+            errors = list(pool.map(self.fetch_body, [f"{origin}/{each}" for each in range(1000)]))
+        self.assertLess(self.proxy.peak_memory(), SMALL_BOUND)
+        self.assertTrue(any("--max-buffered" in error for error in errors))
+
     def test_idle_tls_callers_stay_within_the_bound_and_make_way_for_busy_ones(self):
         proxy = self.start_proxy("--tls-cert", self.certificate, "--tls-key", self.key, *SMALL)
         origin = self.start_origin()

@@ -85,16 +85,20 @@ class HealthyOrigins(origins.TestCase):
         harness.eventually(lambda: len(os.listdir(f"/proc/{self.proxy.process.pid}/fd")) < 200)
 
     def test_an_early_answer_to_an_upload_is_passed_on(self):
-        dice = random.Random(1)
+        dice, statuses = random.Random(1), []
 
         def refuse(request):
             request.rfile.read(dice.choice([0, 0, 100_000, 1_000_000]))
+            status, headers, body = dice.choice([
+                (413, {"Content-Length": 9}, b"too large"),
+                (413, {"Transfer-Encoding": "chunked"}, b"4\r\ntoo \r\n5\r\nlarge\r\n0\r\n\r\n"),
+                (413, {"Connection": "close"}, b"too large"),
+                (200, {"Content-Length": 9}, b"too large")])
+            statuses.append(status)
+            request.send_head(status, headers)
+            request.wfile.write(body)
             if dice.random() < 0.5:
-                request.send(413, {}, b"too large")
-            else:
-                request.send_head(413, {"Transfer-Encoding": "chunked"})
-                request.wfile.write(b"4\r\ntoo \r\n5\r\nlarge\r\n0\r\n\r\n")
-            request.connection.shutdown(socket.SHUT_RDWR)
+                request.connection.shutdown(socket.SHUT_RDWR)
             request.close_connection = True
 
         upload = bytes(8_000_000)
@@ -105,4 +109,4 @@ class HealthyOrigins(origins.TestCase):
                     results = [self.fetch(origin, method, upload) for _ in range(20)]
                     self.assertEqual([result for result in results
                                       if getattr(result, "body", None) != b"too large"], [])
-                    self.assertEqual({result.status for result in results}, {413})
+                    self.assertEqual([result.status for result in results], statuses[-20:])

@@ -2,6 +2,8 @@
 
 #include <zlib.h>
 
+#include <random>
+
 #include "larder/cache/http/answer.h"
 #include "larder/client/download.h"
 #include "larder/tests/support/compressed.h"
@@ -154,6 +156,33 @@ TEST_F(Codings, AnObjectThatDecodesToMoreThanTheLimitIsDownloadedDecoded) {
                   origin_.serve("/no-ranges", "Content-Encoding: gzip", gzipped(text_))) == text_);
   restart({"--max-body-size=50K"});
   EXPECT_SAYS(download_text(origin_.url("/object")), "--max-body-size");
+}
+
+TEST_F(Codings, TheLimitIsOnTheDecodedBytesEvenIfTheCodedOnesAreMore) {
+  std::string noise(30'000, '\0');
+  std::generate(noise.begin(), noise.end(), [dice = std::mt19937(1)]() mutable { return dice(); });
+  const std::string url = origin_.serve("/a", "Content-Encoding: gzip", gzipped(noise));
+  restart({"--max-body-size=30000"});
+  EXPECT_TRUE(body_of(get(url)) == noise);
+  EXPECT_ERROR(get(url, "Accept-Encoding: gzip"), too_large);
+  restart({"--max-body-size=10000"});
+  EXPECT_EQ(body_of(get(url, "Range: bytes=20000-20009")), noise.substr(20'000, 10));
+}
+
+TEST_F(Codings, ACodedBodyThatEndsWithItsConnectionMustBeWhole) {
+  const std::string head = "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\n\r\n";
+  const std::string coded = gzipped(text_);
+  EXPECT_TRUE(body_of(get(origin_.serve_and_close("/a", head + coded), "Accept-Encoding: gzip")) ==
+              coded);
+  EXPECT_ERROR(
+      get(origin_.serve_and_close("/a", head + coded.substr(0, 2000)), "Accept-Encoding: gzip"),
+      origin_broken);
+}
+
+TEST_F(Codings, AZstdWindowBeyondWhatHttpAllowsIsNamed) {
+  // The start of a frame whose window is 16 MiB.
+  const std::string frame("\x28\xb5\x2f\xfd\x00\x70\x09\x00\x00x", 10);
+  EXPECT_SAYS(get(origin_.serve("/a", "Content-Encoding: zstd", frame)), "window of over 8 MiB");
 }
 
 TEST_F(Codings, ARangeBeyondAPlainBodyIsStillRefused) {

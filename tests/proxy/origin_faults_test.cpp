@@ -145,6 +145,16 @@ TEST_F(OriginFaults, AGetThatEveryKeptConnectionDropsGetsALastTryOnANewOne) {
   EXPECT_EQ(body_of(get(url)), "hello");
 }
 
+TEST_F(OriginFaults, A408ThatEndsAKeptConnectionIsNotTheAnswer) {
+  get(origin_.serve("/opens-a-connection", "", ""));
+  const std::string url = origin_.on("/a", [&](const http::Request& /*request*/, Socket& socket) {
+    socket.send(raw_response(origin_.connection_count() == 1 ? 408 : 200, "Connection: close", ""));
+    socket.close();
+  });
+  EXPECT_EQ(get(url).status, 200);
+  EXPECT_EQ(get(origin_.serve("/always", "", "", 408)).status, 408);
+}
+
 TEST_F(OriginFaults, AHostThatMovesIsFollowedThoughItsOldServerKeepsTheConnection) {
   ScriptedOrigin moved("127.0.0.2", origin_.endpoint().port);
   origin_.serve("/a", "", "old");
