@@ -54,7 +54,8 @@ class Site:
         """Redirects to itself until it sees the cookie that it sets."""
         if cookie := request.headers["Cookie"]:
             stamp = Stamp("GET", url, digest(b""), cookie.removeprefix("call="), 0)
-            request.send(200, {"X-Stamp": stamp.text(), "Cache-Control": "private"}, stamp.body())
+            request.send(200, {"X-Stamp": stamp.text(), "Cache-Control": "max-age=600"},
+                         stamp.body())
         else:
             request.send(302, {"Set-Cookie": f"call={request.headers['X-Request-Id']}",
                                "Cache-Control": "max-age=600", "Location": request.path})
