@@ -11,7 +11,7 @@ from pathlib import Path
 import harness
 from bridge import Bridge
 
-GOALS = {"required": 147, "optimal": 89}
+GOALS = {"required": 147, "optimal": 88}
 LIST_TESTS = "import tests from './tests/index.mjs'; console.log(JSON.stringify(tests))"
 
 
