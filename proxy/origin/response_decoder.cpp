@@ -65,7 +65,8 @@ std::optional<Fetched> ResponseDecoder::take(Fetched fetched) {
     further_ = http::for_whole_body(asked_);
     return std::nullopt;
   }
-  if (refusal_) {
+  // Only plain bytes, or none, bear the 416 out. Any other answer takes its place.
+  if (refusal_ && (status == 416 || ((status == 200 || status == 206) && codings.empty()))) {
     return std::move(refusal_);
   }
   if (wants_range() && status == 416 && !further_) {

@@ -194,6 +194,13 @@ TEST_F(Codings, ARangeBeyondAPlainBodyIsStillRefused) {
   EXPECT_EQ(body_of(get(url, "Range: bytes=9-")), "no such range");
 }
 
+TEST_F(Codings, A416ThatCannotBeCheckedIsNotPassedOn) {
+  const std::string url = origin_.on("/a", [](const http::Request& request, Socket& socket) {
+    socket.send(raw_response(header_of(request, "Range") == "bytes=0-0" ? 502 : 416, "", ""));
+  });
+  EXPECT_EQ(get(url, "Range: bytes=9-").status, 502);
+}
+
 TEST_F(Codings, ARedirectIsFollowedWhateverItsBodyClaimsToBe) {
   origin_.serve("/b", "", "hello");
   const std::string url = origin_.serve("/a", "Location: /b\nContent-Encoding: gzip", "plain", 302);
