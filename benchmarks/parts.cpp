@@ -183,8 +183,11 @@ Table race_with_stalled_fetches(const RaceOptions& options) {
     const int64_t finished = client.stats().origin_requests;
     stalled.add(larder, driver, hits, options.round_length);
     silent_origin = FileDescriptor();
-    std::this_thread::sleep_for(Millis(500));
-    if (client.stats().origin_requests - finished != kStalled) {
+    const auto all_ended = [&] { return client.stats().origin_requests - finished == kStalled; };
+    for (int waits = 0; waits < 100 && !all_ended(); ++waits) {
+      std::this_thread::sleep_for(Millis(100));
+    }
+    if (!all_ended()) {
       throw std::runtime_error("the fetches did not all stay stalled for the round");
     }
   }
