@@ -14,7 +14,7 @@ Body::Body(std::string bytes) {
 }
 
 bool is_safe(std::string_view method) {
-  return is_retrieval(method) || method == "OPTIONS" || method == "TRACE";
+  return is_retrieval(method) || method == "QUERY" || method == "OPTIONS" || method == "TRACE";
 }
 
 bool is_idempotent(std::string_view method) {

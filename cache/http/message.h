@@ -46,7 +46,7 @@ inline bool is_retrieval(std::string_view method) {
   return method == "GET" || method == "HEAD";
 }
 
-/// Methods that change nothing at the origin (RFC 9110, section 9.2.1).
+/// Methods that change nothing at the origin (RFC 9110, section 9.2.1), QUERY among them.
 bool is_safe(std::string_view method);
 
 /// Methods that may be sent twice (RFC 9110, section 9.2.2).

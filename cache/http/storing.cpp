@@ -68,7 +68,12 @@ Credentials suspected(const Directives& directives, bool explicitly_cacheable) {
   return explicitly_cacheable ? Credentials::keys : Credentials::keys_and_cookies;
 }
 
-// RFC 9111, section 4.2.3. Date counts whole seconds, so the time of arrival is rounded to match.
+TimePoint date_of(const Headers& headers, Timing timing) {
+  return date_in(headers, "Date", timing.received)
+      .value_or(std::chrono::floor<Seconds>(timing.received));
+}
+
+// Date counts whole seconds, so the time of arrival is rounded to match.
 Millis initial_age(const Headers& headers, TimePoint date, Timing timing) {
   const Millis apparent = std::chrono::floor<Seconds>(timing.received) - date;
   const Millis corrected = stated_age(headers) + (timing.received - timing.sent);
@@ -174,6 +179,14 @@ std::string_view to_string(NotStored reason) {
       return "too-large";
     case NotStored::not_admitted:
       return "not-admitted";
+    case NotStored::no_cache:
+      return "no-cache";
+    case NotStored::expired:
+      return "expired";
+    case NotStored::conditional:
+      return "conditional";
+    case NotStored::retry_after:
+      return "retry-after";
   }
   return "unknown";
 }
@@ -186,8 +199,7 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
   if (const auto reason = forbidden_by_message(request, response, directives, rules.shared)) {
     return *reason;
   }
-  const TimePoint date = date_in(headers, "Date", timing.received)
-                             .value_or(std::chrono::floor<Seconds>(timing.received));
+  const TimePoint date = date_of(headers, timing);
   const std::optional<Millis> stated = explicit_lifetime(headers, directives, date, rules.shared);
   const bool may_guess =
       is_heuristically_cacheable(response.status) || directives.is_public || directives.is_private;
@@ -200,7 +212,9 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
                         .born = timing.received - initial_age(headers, date, timing),
                         .received = timing.received};
   const std::optional<Millis> configured =
-      configured_lifetime(rules, stated.has_value(), may_guess);
+      is_refusal_or_failure(response.status)
+          ? std::nullopt
+          : configured_lifetime(rules, stated.has_value(), may_guess);
   stored.lifetime = stated.value_or(heuristic_lifetime(headers, date));
   if (configured) {
     // It counts from receipt, while the age stays what the origin said.
@@ -228,9 +242,21 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
   }
   stored.response.headers.shrink_to_fit();
   if (!could_be_reused(stored)) {
-    return NotStored::no_freshness;
+    if (stored.always_validate) {
+      return NotStored::no_cache;
+    }
+    return stated ? NotStored::expired : NotStored::no_freshness;
   }
   return stored;
+}
+
+TimePoint birth_of(const Headers& response, Timing timing) {
+  return timing.received - initial_age(response, date_of(response, timing), timing);
+}
+
+bool is_refusal_or_failure(int status) {
+  return status == 401 || status == 403 || status == 407 || status == 408 || status == 429 ||
+         status >= 500;
 }
 
 void note_decoded(Decoded decoded, const Headers& request, StoredResponse& stored) {

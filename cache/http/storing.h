@@ -69,9 +69,13 @@ enum class NotStored {
   invalidated,
   too_large,
   not_admitted,
+  no_cache,     ///< It must be validated each time, and has no validator.
+  expired,      ///< Its stated lifetime is zero, and it has no validator.
+  conditional,  ///< The request has a precondition that only the origin can judge.
+  retry_after,  ///< The origin was not asked, since it had asked for a pause.
 };
 
-inline constexpr size_t kNotStoredReasons = static_cast<size_t>(NotStored::not_admitted) + 1;
+inline constexpr size_t kNotStoredReasons = static_cast<size_t>(NotStored::retry_after) + 1;
 
 /// The reason's name in replies, logs and metric labels.
 std::string_view to_string(NotStored reason);
@@ -79,6 +83,12 @@ std::string_view to_string(NotStored reason);
 std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
                                                          const Response& response, Timing timing,
                                                          const Rules& rules);
+
+/// When the response's age was zero (RFC 9111, section 4.2.3).
+TimePoint birth_of(const Headers& response, Timing timing);
+
+/// Refusals and failures, which no lifetime but the origin's own may keep.
+bool is_refusal_or_failure(int status);
 
 /// Records that the body was decoded, which makes it one for requests that accept the same codings.
 void note_decoded(Decoded decoded, const Headers& request, StoredResponse& stored);

@@ -213,7 +213,7 @@ std::string redact_query(std::string_view query) {
     const std::string_view parameter = query.substr(0, query.find('&', 1));
     query.remove_prefix(parameter.size());
     const size_t equals = parameter.find('=');
-    if (equals != kNone && looks_like_credential(parameter.substr(1, equals - 1))) {
+    if (equals != kNone && looks_like_credential(decode_escapes(parameter.substr(1, equals - 1)))) {
       redacted.append(parameter.substr(0, equals)).append("=REDACTED");
     } else {
       redacted += parameter;

@@ -37,23 +37,6 @@ std::string canonical_value(const Headers& request, std::string_view name) {
   return value + join(members, ",");
 }
 
-// Fields that say nothing about whose response it is. docs/caching.md lists them.
-bool is_harmless(std::string_view name) {
-  const auto starts_with = [&](std::string_view start) {
-    return equals_ignoring_case(name.substr(0, start.size()), start);
-  };
-  const bool handled_by_caching =
-      is_one_of(name, {"Accept-Encoding", "Cache-Control", "If-Modified-Since", "If-None-Match",
-                       "If-Range", "Pragma", "Range"});
-  const bool for_tracing =
-      is_one_of(name, {"b3", "baggage", "newrelic", "sentry-trace", "traceparent", "tracestate",
-                       "uber-trace-id", "X-Amzn-Trace-Id", "X-Cloud-Trace-Context"}) ||
-      starts_with("X-B3-") || starts_with("X-Datadog-");
-  return handled_by_caching || for_tracing ||
-         is_one_of(name, {"Correlation-Id", "Request-Id", "User-Agent", "X-Correlation-Id",
-                          "X-Request-Id"});
-}
-
 bool is_among(Credentials which, std::string_view name) {
   if (which == Credentials::every_header) {
     return !is_harmless(name);
@@ -124,6 +107,24 @@ bool suits_in_language(const Headers& request, std::string_view fetched_with,
 }
 
 }  // namespace
+
+bool is_handled_by_caching(std::string_view name) {
+  return is_one_of(name, {"Accept-Encoding", "Cache-Control", "If-Modified-Since", "If-None-Match",
+                          "If-Range", "Pragma", "Range"});
+}
+
+bool is_harmless(std::string_view name) {
+  const auto starts_with = [&](std::string_view start) {
+    return equals_ignoring_case(name.substr(0, start.size()), start);
+  };
+  const bool for_tracing =
+      is_one_of(name, {"b3", "baggage", "newrelic", "sentry-trace", "traceparent", "tracestate",
+                       "uber-trace-id", "X-Amzn-Trace-Id", "X-Cloud-Trace-Context"}) ||
+      starts_with("X-B3-") || starts_with("X-Datadog-");
+  return is_handled_by_caching(name) || for_tracing ||
+         is_one_of(name, {"Correlation-Id", "Request-Id", "User-Agent", "X-Correlation-Id",
+                          "X-Request-Id"});
+}
 
 bool varies_on_everything(const Headers& response) {
   const std::vector<std::string_view> names = response.list("Vary");

@@ -23,6 +23,12 @@ bool selects(const Headers& request, const Headers& selecting, const Headers& re
 /// Equal for equal selecting headers, in every release.
 uint64_t variant_hash(const Headers& selecting);
 
+/// Request fields that a cache acts on itself, such as Range and Cache-Control.
+bool is_handled_by_caching(std::string_view name);
+
+/// Those, and others that say nothing about whose response it is. docs/caching.md lists them.
+bool is_harmless(std::string_view name);
+
 /// Which of a request's credentials select a response as if Vary had named them. Authorization has
 /// a rule of its own. With `every_header`, any field may be one unless it is known to be harmless.
 enum class Credentials : uint8_t { none, keys, keys_and_cookies, every_header };

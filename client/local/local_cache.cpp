@@ -43,7 +43,8 @@ std::optional<http::StoredResponse> storable(const http::Request& request, http:
   auto prepared = http::prepare_to_store(request, response, timing, kPrivateRules);
   // Even a response that says nothing is worth keeping, to be confirmed by its digest.
   if (const auto* reason = std::get_if<http::NotStored>(&prepared);
-      reason != nullptr && *reason == http::NotStored::no_freshness) {
+      reason != nullptr &&
+      (*reason == http::NotStored::no_freshness || *reason == http::NotStored::expired)) {
     prepared = http::prepare_to_store(request, response, timing,
                                       {.shared = false, .ttl_override = Millis(1)});
     if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {

@@ -20,7 +20,7 @@ void vet_method(std::string& method) {
     throw Error(ErrorCode::invalid_request,
                 quote(method) + " is not a method that can be sent; use one like GET or POST");
   }
-  if (is_one_of(method, {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})) {
+  if (is_one_of(method, {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY"})) {
     method = to_upper(method);
   }
 }
