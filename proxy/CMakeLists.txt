@@ -1,4 +1,5 @@
 add_subdirectory(observe)
+add_subdirectory(rules)
 add_subdirectory(core)
 add_subdirectory(origin)
 add_subdirectory(tier)

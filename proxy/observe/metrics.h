@@ -3,6 +3,9 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
+#include <map>
+#include <memory>
+#include <mutex>
 #include <string>
 #include <vector>
 
@@ -63,6 +66,33 @@ struct alignas(64) CallMetrics {
   PerErrorCode errors;
 };
 
+/// A count that the serving threads and the engine's add to, each on a cache line of its own.
+class SharedCount {
+ public:
+  explicit SharedCount(size_t serving_threads) : parts_(serving_threads + 1) {}
+
+  Counter& of_thread(size_t thread) { return parts_.at(thread + 1).count; }
+  Counter& of_engine() { return parts_.front().count; }
+  uint64_t value() const;
+
+ private:
+  struct alignas(64) Part {
+    Counter count;
+  };
+  std::vector<Part> parts_;
+};
+
+/// Written by the engine's thread, but for `avoided`.
+struct RuleMetrics {
+  RuleMetrics(std::string rule_name, size_t serving_threads)
+      : name(std::move(rule_name)), avoided(serving_threads) {}
+
+  const std::string name;
+  SharedCount avoided;
+  Counter origin_requests;
+  Counter queued;
+};
+
 /// Written by the engine's thread, but for used_bytes, which is the disk's.
 struct TierMetrics {
   TierMetrics() { up.set(1); }
@@ -87,6 +117,7 @@ struct EngineMetrics {
   Counter refreshes;
   Counter purged;
   Counter watchers;
+  Counter held_back;
   TierMetrics tier;
 };
 
@@ -110,19 +141,27 @@ struct Gauges {
 /// Every counter of one proxy. Thread-safe as its parts describe.
 class Metrics {
  public:
-  explicit Metrics(size_t serving_threads) : calls_(serving_threads) {}
+  explicit Metrics(size_t serving_threads) : avoided(serving_threads), calls_(serving_threads) {}
 
   CallMetrics& calls(size_t thread) { return calls_.at(thread); }
 
   /// Adds every serving thread's counts to `total`.
   void sum_calls(CallMetrics& total) const;
 
+  /// A name's counts go on for as long as somebody holds them, and so across a reload.
+  std::shared_ptr<RuleMetrics> for_rule(const std::string& name);
+  std::vector<std::shared_ptr<const RuleMetrics>> rules() const;
+
   EngineMetrics engine;
+  /// Hops that were answered without any origin request on their account.
+  SharedCount avoided;
   std::atomic<uint64_t> connections = 0;
   const TimePoint started = system_clock().now();
 
  private:
   std::vector<CallMetrics> calls_;
+  mutable std::mutex mutex_;
+  std::map<std::string, std::weak_ptr<RuleMetrics>> rules_;  // Guarded by mutex_.
 };
 
 }  // namespace larder::proxy

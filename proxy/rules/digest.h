@@ -1,0 +1,28 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+struct evp_md_ctx_st;
+
+namespace larder::proxy {
+
+/// SHA-256 of a list of strings, which is the only way for a secret into a key. Two lists that join
+/// to the same text still differ. Not thread-safe.
+class Digest {
+ public:
+  static constexpr size_t kHexDigits = 32;
+
+  Digest();
+
+  Digest& add(std::string_view part);
+
+  /// The first 128 bits. It ends the digest.
+  std::string hex();
+
+ private:
+  std::unique_ptr<evp_md_ctx_st, void (*)(evp_md_ctx_st*)> context_;
+};
+
+}  // namespace larder::proxy

@@ -1,0 +1,136 @@
+#include "larder/proxy/rules/keeping.h"
+
+#include "larder/cache/http/freshness.h"
+#include "larder/cache/http/redirect.h"
+#include "larder/proxy/rules/query.h"
+
+namespace larder::proxy {
+namespace {
+
+using http::NotStored;
+using http::StoredResponse;
+using Prepared = std::variant<StoredResponse, NotStored>;
+
+// A 202 says that the answer is not ready yet.
+bool is_success(int status) {
+  return status >= 200 && status < 300 && status != 202 && status != 206;
+}
+
+// For a caller who follows it, a redirect is part of the answer that it leads to.
+bool is_overridden(const Plan& plan, const http::Response& response) {
+  return is_success(response.status) || (plan.follows_redirects && http::is_redirect(response));
+}
+
+// These are for the request that fetched them, and may be secrets.
+void remove_credentials(StoredResponse& stored) {
+  stored.response.headers.remove("Set-Cookie");
+  stored.response.headers.remove("Authentication-Info");
+  stored.response.headers.shrink_to_fit();
+}
+
+Prepared keep_whatever_it_says(const Plan& plan, const http::Request& request,
+                               const http::Response& response, http::Timing timing) {
+  const http::Headers& headers = response.headers;
+  if (http::is_redirect(response) && headers.has("Set-Cookie")) {
+    return NotStored::set_cookie;  // The next hop would go without it.
+  }
+  if (http::redirects_to_itself(request, response) && plan.query_method.empty()) {
+    return NotStored::status;
+  }
+  const http::Directives directives = http::response_directives(headers);
+  const bool forbids_stale = directives.no_cache || directives.no_store ||
+                             directives.must_revalidate || directives.proxy_revalidate;
+  StoredResponse stored{.response = response,
+                        .selecting = http::selecting_headers(request.headers, headers),
+                        .born = http::birth_of(headers, timing),
+                        .received = timing.received,
+                        .stale_if_error = directives.stale_if_error.value_or(Seconds(0)),
+                        .never_stale = forbids_stale && plan.basis == Basis::ttl_rule,
+                        .fresh_on_arrival = plan.lifetime > Millis(0)};
+  stored.lifetime = lifetime_under(plan, stored);
+  stored.response.headers.remove("Age");
+  remove_credentials(stored);
+  return stored;
+}
+
+Prepared keep_privately(const Plan& plan, const http::Request& request,
+                        const http::Response& response, http::Timing timing) {
+  // Strangers all look alike, and this may be the start of one's session.
+  if (response.headers.has("Set-Cookie") && !http::carries_credentials(plan.withheld) &&
+      !has_secrets(plan.key.url())) {
+    return NotStored::set_cookie;
+  }
+  http::Rules rules = plan.overrides() ? http::Rules() : plan.rules;
+  rules.shared = false;
+  Prepared prepared = http::prepare_to_store(request, response, timing, rules);
+  if (auto* stored = std::get_if<StoredResponse>(&prepared)) {
+    remove_credentials(*stored);
+    stored->lifetime = lifetime_under(plan, *stored);
+  }
+  return prepared;
+}
+
+}  // namespace
+
+Prepared prepare_to_keep(const Plan& plan, const http::Request& request,
+                         const http::Response& response, http::Timing timing) {
+  if (plan.basis == Basis::origin) {
+    return http::prepare_to_store(request, response, timing, plan.rules);
+  }
+  if (request.method == "HEAD") {
+    return NotStored::method;
+  }
+  if (plan.overrides() && is_overridden(plan, response)) {
+    return keep_whatever_it_says(plan, request, response, timing);
+  }
+  if (http::is_refusal_or_failure(response.status) ||
+      (plan.overrides() && http::is_redirect(response))) {
+    return NotStored::status;
+  }
+  Prepared prepared = keep_privately(plan, request, response, timing);
+  // No header of a 404 is the reason why the override did not keep it.
+  const auto* reason = std::get_if<NotStored>(&prepared);
+  if (plan.overrides() && reason != nullptr && *reason != NotStored::partial) {
+    return NotStored::status;
+  }
+  return prepared;
+}
+
+Millis lifetime_under(const Plan& plan, const StoredResponse& stored) {
+  if (!plan.overrides()) {
+    return stored.lifetime;
+  }
+  // It counts from receipt, while the age stays what the origin said.
+  const Millis longest = plan.lifetime + (stored.received - stored.born);
+  if (is_overridden(plan, stored.response)) {
+    return longest;
+  }
+  return http::is_redirect(stored.response) ? Millis(0) : std::min(stored.lifetime, longest);
+}
+
+StoredResponse as_seen_by(const Plan& plan, StoredResponse stored) {
+  stored.lifetime = lifetime_under(plan, stored);
+  if (plan.overrides()) {
+    stored.stale_while_revalidate = Seconds(0);
+  }
+  return stored;
+}
+
+const Key& home_of(const Plan& plan, const StoredResponse& stored) {
+  const bool is_callers = stored.selected_by == http::Credentials::every_header;
+  return is_callers && plan.own_key ? *plan.own_key : plan.key;
+}
+
+bool is_outage(int status) {
+  return http::is_server_error(status) || status == 429;
+}
+
+// A caller who named an age gets nothing older merely because the origin is away.
+bool may_stand_in(const Plan& plan, const StoredResponse& stored, int status, TimePoint now) {
+  if (status != 0 || plan.basis == Basis::caller) {
+    return http::may_replace_error(stored, plan.directives, now);
+  }
+  return http::may_replace_silence(stored, plan.directives, now, plan.rules);
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <variant>
+
+#include "larder/proxy/rules/plan.h"
+
+// What a plan makes of the origin's response, and of a copy that it finds.
+namespace larder::proxy {
+
+/// Like http::prepare_to_store(), on the plan's terms. `request` is as the cache sees it.
+std::variant<http::StoredResponse, http::NotStored> prepare_to_keep(const Plan& plan,
+                                                                    const http::Request& request,
+                                                                    const http::Response& response,
+                                                                    http::Timing timing);
+
+/// The copy's lifetime for this request. Under an override that is settled at each use, since
+/// callers ask for different times and rules change.
+Millis lifetime_under(const Plan& plan, const http::StoredResponse& stored);
+
+/// The copy with that lifetime.
+http::StoredResponse as_seen_by(const Plan& plan, http::StoredResponse stored);
+
+/// Which of the plan's keys the copy goes under.
+const Key& home_of(const Plan& plan, const http::StoredResponse& stored);
+
+/// The statuses that a stale copy may stand in for, as stale-if-error allows.
+bool is_outage(int status);
+
+/// Whether a stale copy may stand in for that status, or with 0 for no answer at all.
+bool may_stand_in(const Plan& plan, const http::StoredResponse& stored, int status, TimePoint now);
+
+}  // namespace larder::proxy

@@ -1,0 +1,39 @@
+#include "larder/proxy/rules/key.h"
+
+#include "larder/proxy/rules/query.h"
+
+namespace larder::proxy {
+
+Key::Key(std::string_view url, std::string_view scope) : text_(mask_secrets(url)) {
+  if (!scope.empty()) {
+    text_.append(" ").append(scope);
+  }
+}
+
+Key Key::from_text(std::string_view text) {
+  Key key;
+  key.text_ = text;
+  return key;
+}
+
+bool Key::is_among(const http::Selection& selection, std::string_view tags) const {
+  if (selection.kind == http::Selection::Kind::url && is_scoped()) {
+    return resource() == resource_of(selection.value);
+  }
+  return selection.matches_tagged(url(), tags);
+}
+
+std::string Key::resource_of(std::string_view url) {
+  return without_parameters(url, &Parameter::is_secret);
+}
+
+http::Selection masked(http::Selection selection) {
+  if (selection.kind == http::Selection::Kind::url) {
+    selection.value = mask_unless_masked(selection.value);
+  } else if (selection.kind == http::Selection::Kind::prefix) {
+    selection.value = mask_prefix(selection.value);
+  }
+  return selection;
+}
+
+}  // namespace larder::proxy

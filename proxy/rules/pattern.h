@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "larder/cache/http/url.h"
+
+namespace larder::proxy {
+
+/// Text in which * stands for any text. A value type.
+class Pattern {
+ public:
+  explicit Pattern(std::string text) : text_(std::move(text)) {}
+
+  /// One for URLs in normal form, from one that is spelled as people do. Throws UsageError.
+  static Pattern for_urls(std::string_view text, http::HostEncoder encode_host);
+
+  bool matches(std::string_view text) const;
+
+  /// Whether it matches some text that starts like this.
+  bool may_match_from(std::string_view start) const;
+
+  size_t literal_size() const;
+  const std::string& text() const { return text_; }
+
+ private:
+  std::string text_;
+};
+
+bool any_matches(const std::vector<Pattern>& patterns, std::string_view text);
+
+}  // namespace larder::proxy

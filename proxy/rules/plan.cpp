@@ -1,0 +1,195 @@
+#include "larder/proxy/rules/plan.h"
+
+#include <array>
+#include <utility>
+
+#include "larder/base/text.h"
+#include "larder/cache/http/freshness.h"
+#include "larder/cache/http/validation.h"
+#include "larder/proxy/rules/digest.h"
+#include "larder/proxy/rules/query.h"
+
+namespace larder::proxy {
+namespace {
+
+bool is_query_method(std::string_view method) {
+  return method == "POST" || method == "QUERY";
+}
+
+bool covers_method(const Rule& rule, std::string_view method) {
+  const std::string_view name = method == "HEAD" ? "GET" : method;
+  return rule.methods.empty() ? name == "GET"
+                              : std::count(rule.methods.begin(), rule.methods.end(), name) > 0;
+}
+
+void choose_basis(const RuleSettings& settings, std::string_view method, const Wishes& wishes,
+                  Plan& plan) {
+  const Millis asked = wishes.cache_for.value_or(Millis(0));
+  const Millis granted = std::min(asked, settings.max_cache_for.value_or(asked));
+  const Rule* rule = plan.rule && covers_method(*plan.rule, method) ? plan.rule.get() : nullptr;
+  if (granted > Millis(0) && (http::is_retrieval(method) || is_query_method(method))) {
+    plan.basis = Basis::caller;
+    plan.lifetime = granted;
+  } else if (rule != nullptr && rule->ttl) {
+    plan.basis = Basis::ttl_rule;
+    plan.lifetime = *rule->ttl;
+  } else if (rule != nullptr && rule->is_private) {
+    plan.basis = Basis::private_rule;
+  }
+}
+
+bool stands_for_another_method(const http::Headers& headers) {
+  return headers.has("X-HTTP-Method-Override") || headers.has("X-HTTP-Method") ||
+         headers.has("X-Method-Override");
+}
+
+std::optional<http::NotStored> why_bypassed(const http::Request& request, const Plan& plan) {
+  const http::Headers& headers = request.headers;
+  const bool is_plain_get = http::is_retrieval(request.method) && request.body.empty();
+  if ((!is_plain_get && plan.basis == Basis::origin) || stands_for_another_method(headers)) {
+    return http::NotStored::method;
+  }
+  if (plan.directives.no_store) {
+    return http::NotStored::request_no_store;
+  }
+  // Only an origin can evaluate these two (RFC 9111, section 4.3.2), or any for a POST.
+  if (headers.has("If-Match") || headers.has("If-Unmodified-Since") ||
+      (!is_plain_get && http::is_conditional(headers))) {
+    return http::NotStored::conditional;
+  }
+  if (!is_plain_get && headers.has("Range")) {
+    return http::NotStored::partial;
+  }
+  return std::nullopt;
+}
+
+// Their order is part of the stored format.
+std::string_view name_in_digest(Basis basis) {
+  constexpr std::array<std::string_view, 4> kNames = {"origin", "private", "ttl", "cache-for"};
+  return kNames.at(static_cast<size_t>(basis));
+}
+
+void add_sorted(std::vector<std::string> parts, Digest& digest) {
+  std::sort(parts.begin(), parts.end());
+  digest.add(std::to_string(parts.size()));
+  for (const std::string& part : parts) {
+    digest.add(part);
+  }
+}
+
+// What a rule ignores is part of the scope. Were it not, the copy that a signed URL fetched would
+// answer the bare URL once the rule had gone.
+Digest start_scope(std::string_view terms, const Rule* rule) {
+  Digest digest;
+  digest.add(terms);
+  for (const auto list : {&Rule::ignored_query, &Rule::ignored_headers}) {
+    std::vector<std::string> texts;
+    for (size_t i = 0; rule != nullptr && i < (rule->*list).size(); ++i) {
+      texts.push_back((rule->*list)[i].text());
+    }
+    add_sorted(std::move(texts), digest);
+  }
+  return digest;
+}
+
+// The order of different names means nothing in HTTP, but that of one name's values does.
+std::string callers_scope(std::string_view terms, const Plan& plan, const http::Headers& headers) {
+  std::vector<std::pair<std::string, std::string_view>> fields;
+  for (const http::Header header : headers) {
+    if (!http::is_harmless(header.name) && !ignores_header(plan.rule.get(), header.name)) {
+      fields.emplace_back(to_lower(header.name), header.value);
+    }
+  }
+  std::stable_sort(fields.begin(), fields.end(),
+                   [](const auto& a, const auto& b) { return a.first < b.first; });
+  Digest digest = start_scope(terms, plan.rule.get());
+  digest.add(plan.query_method).add(plan.query_body.view());
+  for (const auto& [name, value] : fields) {
+    digest.add(name).add(value);
+  }
+  return digest.hex();
+}
+
+void split_request(const http::Request& request, Plan& plan) {
+  const bool is_callers = plan.basis != Basis::origin;
+  plan.request = {.url = request.url, .method = request.method};
+  for (const http::Header header : request.headers) {
+    const bool withholds = (is_callers && !http::is_harmless(header.name)) ||
+                           ignores_header(plan.rule.get(), header.name);
+    (withholds ? plan.withheld : plan.request.headers).add(header.name, header.value);
+  }
+  if (is_query_method(request.method) || !request.body.empty()) {
+    plan.query_method = std::exchange(plan.request.method, "GET");
+    plan.query_body = request.body;
+  }
+}
+
+bool tells_callers_apart(const http::Headers& headers) {
+  bool found = false;
+  for (const http::Header header : headers) {
+    found = found || (!http::is_harmless(header.name) && !is_negotiation(header.name));
+  }
+  return found;
+}
+
+}  // namespace
+
+http::Request Plan::for_origin(http::Request seen) const {
+  for (const http::Header header : withheld) {
+    seen.headers.add(header.name, header.value);
+  }
+  if (!query_method.empty()) {
+    seen.method = query_method;
+    seen.body = query_body;
+  }
+  return seen;
+}
+
+Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
+               const http::Request& request, const Wishes& wishes,
+               const RulesOfPartition& rules_of) {
+  Plan plan{.url = std::move(url),
+            .follows_redirects = wishes.follow_redirects,
+            .directives = http::request_directives(request.headers)};
+  const std::string whole_url = plan.url.key();
+  if (const Rule* rule = book->match(whole_url)) {
+    plan.rule = {book, rule};
+  }
+  choose_basis(book->settings(), request.method, wishes, plan);
+  plan.bypass = why_bypassed(request, plan);
+  plan.is_write = !http::is_safe(request.method) && plan.bypass == http::NotStored::method;
+
+  const std::string key_url = without_ignored(whole_url, plan.rule.get());
+  if (plan.bypass) {
+    plan.request = request;
+    plan.key = Key(key_url);
+    return plan;
+  }
+  split_request(request, plan);
+  if (plan.basis != Basis::origin) {
+    plan.key = Key(key_url, callers_scope(name_in_digest(plan.basis), plan, plan.withheld));
+  } else if (plan.rule && plan.rule->ignores_something()) {
+    plan.key = Key(key_url, start_scope(name_in_digest(plan.basis), plan.rule.get()).hex());
+  } else {
+    plan.key = Key(key_url);
+  }
+  plan.rules = rules_of(plan.key);
+  if (plan.basis == Basis::origin && (plan.rules.default_ttl || plan.rules.ttl_override) &&
+      (tells_callers_apart(plan.request.headers) || has_secrets(key_url))) {
+    plan.own_key = Key(key_url, callers_scope("configured", plan, plan.request.headers));
+  }
+  return plan;
+}
+
+// Without Accept-Encoding or Range the cache would give one caller's bytes to another.
+bool ignores_header(const Rule* rule, std::string_view name) {
+  return rule != nullptr && !rule->ignored_headers.empty() && !http::is_handled_by_caching(name) &&
+         any_matches(rule->ignored_headers, to_lower(name));
+}
+
+bool is_negotiation(std::string_view name) {
+  return is_one_of(
+      name, {"Accept", "Accept-Charset", "Accept-Encoding", "Accept-Language", "Content-Type"});
+}
+
+}  // namespace larder::proxy

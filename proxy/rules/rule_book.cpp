@@ -1,0 +1,62 @@
+#include "larder/proxy/rules/rule_book.h"
+
+#include <algorithm>
+
+#include "larder/base/text.h"
+#include "larder/proxy/rules/key.h"
+#include "larder/proxy/rules/query.h"
+
+namespace larder::proxy {
+
+RuleBook::RuleBook(RuleSettings settings) : settings_(std::move(settings)) {
+  for (const Rule& rule : settings_.rules) {
+    for (const Pattern& pattern : rule.patterns) {
+      best_first_.push_back({&pattern, &rule});
+    }
+  }
+  std::stable_sort(best_first_.begin(), best_first_.end(), [](const Choice& a, const Choice& b) {
+    return a.pattern->literal_size() > b.pattern->literal_size();
+  });
+}
+
+const Rule* RuleBook::match(std::string_view url) const {
+  for (const Choice& choice : best_first_) {
+    if (choice.pattern->matches(url)) {
+      return choice.rule;
+    }
+  }
+  return nullptr;
+}
+
+std::vector<http::Selection> RuleBook::in_keys(const http::Selection& selection) const {
+  using Kind = http::Selection::Kind;
+  const std::string& url = selection.value;
+  const auto may_shorten_keys = [&](const Choice& choice) {
+    return !choice.rule->ignored_query.empty() && choice.pattern->may_match_from(url);
+  };
+  if (selection.kind == Kind::prefix && contains(url, '?') &&
+      std::any_of(best_first_.begin(), best_first_.end(), may_shorten_keys)) {
+    const std::string path(without_query(url));
+    return {{Kind::url, path}, {Kind::prefix, path + '?'}};
+  }
+  // The URL as it stands may have copies from before the rule.
+  std::vector<http::Selection> selections = {masked(selection)};
+  if (selection.kind == Kind::url) {
+    if (std::string shorter = without_ignored(url, match(url)); shorter != url) {
+      selections.push_back(masked({Kind::url, std::move(shorter)}));
+    }
+  }
+  return selections;
+}
+
+std::string without_ignored(std::string_view url, const Rule* rule) {
+  if (rule == nullptr || rule->ignored_query.empty()) {
+    return std::string(url);
+  }
+  return without_parameters(url, [&](const Parameter& parameter) {
+    return any_matches(rule->ignored_query, parameter.name) ||
+           any_matches(rule->ignored_query, http::decode_escapes(parameter.name));
+  });
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "larder/cache/http/selection.h"
+#include "larder/proxy/rules/rule.h"
+
+namespace larder::proxy {
+
+/// What the operator has to say about requests. A reload replaces all of it at once.
+struct RuleSettings {
+  std::vector<Rule> rules;  ///< Of two that match equally well, the first wins.
+  /// "example.com" or "*.example.com". Empty allows every host.
+  std::vector<std::string> allowed_hosts;
+  std::optional<Millis> max_cache_for;
+  Millis max_retry_after = std::chrono::minutes(5);
+};
+
+/// Finds the rule for a URL. Immutable.
+class RuleBook {
+ public:
+  explicit RuleBook(RuleSettings settings);
+  RuleBook(const RuleBook&) = delete;
+  RuleBook& operator=(const RuleBook&) = delete;
+
+  const RuleSettings& settings() const { return settings_; }
+
+  /// The rule whose pattern has the most literal text, or null. `url` is in normal form.
+  const Rule* match(std::string_view url) const;
+
+  /// What has to go from the cache for a normalised selection to be gone, in terms of keys.
+  std::vector<http::Selection> in_keys(const http::Selection& selection) const;
+
+ private:
+  struct Choice {
+    const Pattern* pattern;
+    const Rule* rule;
+  };
+
+  RuleSettings settings_;
+  std::vector<Choice> best_first_;
+};
+
+/// The URL without the parameters that the rule ignores. `rule` may be null.
+std::string without_ignored(std::string_view url, const Rule* rule);
+
+}  // namespace larder::proxy
