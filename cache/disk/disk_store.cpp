@@ -20,9 +20,12 @@ constexpr std::string_view kEntrySuffix = ".entry";
 constexpr const char* kUnfinishedName = "unfinished.part";
 
 // Two keys with one hash share a file, whose label says whose it is.
-std::string id_of(std::string_view key) {
-  const uint64_t hash = hash_bytes(key);
+std::string id_of(uint64_t hash) {
   return {reinterpret_cast<const char*>(&hash), sizeof hash};
+}
+
+std::string id_of(std::string_view key) {
+  return id_of(hash_bytes(key));
 }
 
 std::string file_name_of(std::string_view key) {
@@ -127,6 +130,12 @@ bool DiskStore::contains(std::string_view key) const {
 
 void DiskStore::count_use(std::string_view key) {
   evictable_.get(id_of(key));
+}
+
+std::shared_ptr<const Label> DiskStore::label_with_hash(uint64_t hash) const {
+  const std::string id = id_of(hash);
+  const auto found = evictable_.contains(id) ? evictable_.find(id) : pinned_.find(id);
+  return found ? found.share() : nullptr;
 }
 
 bool DiskStore::put(const Label& label, std::string_view value) {

@@ -47,6 +47,9 @@ class DiskStore {
   bool contains(std::string_view key) const;
   void count_use(std::string_view key);
 
+  /// The label whose key has this hash_bytes(), once the index is complete; or null.
+  std::shared_ptr<const Label> label_with_hash(uint64_t hash) const;
+
   /// Returns whether the value is stored. The key's old value is gone either way.
   bool put(const Label& label, std::string_view value);
 

@@ -1,4 +1,5 @@
 find_package(OpenSSL 3 REQUIRED)
 
-larder_library(rules digest.cpp keeping.cpp key.cpp pattern.cpp plan.cpp query.cpp rule_book.cpp)
+larder_library(rules
+  digest.cpp echoes.cpp keeping.cpp key.cpp pattern.cpp plan.cpp query.cpp rule_book.cpp)
 target_link_libraries(larder_rules PUBLIC larder::cache larder::observe PRIVATE OpenSSL::Crypto)

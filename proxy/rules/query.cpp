@@ -7,8 +7,6 @@
 namespace larder::proxy {
 namespace {
 
-constexpr std::string_view kMask = "REDACTED-";
-
 bool is_masked(const Parameter& parameter) {
   return parameter.value.starts_with(kMask) &&
          parameter.value.size() == kMask.size() + Digest::kHexDigits;

@@ -8,6 +8,9 @@
 // The parameters of a URL that is in normal form, and the secrets among them.
 namespace larder::proxy {
 
+/// What stands before the digest that takes a secret's place.
+inline constexpr std::string_view kMask = "REDACTED-";
+
 /// Views into a URL. A value type.
 struct Parameter {
   std::string_view text;  ///< All of it, as in "name=value".
