@@ -35,7 +35,7 @@ class WarmCore {
       const proxy::Call& call =
           calls_.emplace_back(proxy::Call{{.url = "http://race" + path_of(key)}});
       store_.put(
-          call.request.url, {},
+          proxy::Key(call.request.url), {},
           std::get<http::StoredResponse>(http::prepare_to_store({}, response, {now, now}, {})), {});
     }
   }
@@ -59,11 +59,12 @@ class WarmCore {
     pin_to(static_cast<Core>(thread));
     proxy::HitPath path(engine_, thread);
     Random random(thread);
+    std::vector<proxy::Call> calls = calls_;
     const SteadyClock::time_point started = SteadyClock::now();
     double hits = 0;
     for (; SteadyClock::now() - started < length; hits += kBatch) {
       for (int i = 0; i < kBatch; ++i) {
-        path.answer(calls_[random.below(keys)]).value();
+        path.answer(calls[random.below(keys)]).value();
       }
     }
     return hits / to_seconds(SteadyClock::now() - started);
@@ -71,11 +72,11 @@ class WarmCore {
 
   proxy::EngineSettings settings_;
   proxy::MemoryBudget budget_{kGiB};
-  proxy::EngineMetrics metrics_;
+  proxy::Metrics metrics_{2};
   proxy::Store store_{settings_.partitions, 2, budget_, system_clock()};
   io::EventLoop loop_;
   NoOrigin origin_;
-  proxy::Engine engine_{settings_, {loop_, origin_, store_, budget_, metrics_, system_clock()}};
+  proxy::Engine engine_{settings_, {}, {loop_, origin_, store_, budget_, metrics_, system_clock()}};
   std::vector<proxy::Call> calls_;
 };
 

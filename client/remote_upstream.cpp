@@ -11,11 +11,13 @@ using Retry = Remote::Retry;
 
 wire::Response call_fetch(Remote& remote, wire::Request request, bool spread, Deadline deadline) {
   const bool safe = !request.__isset.method || http::is_safe(request.method);
+  // A POST that may be cached changes nothing, but it may cost money, so it is not repeated either.
+  const bool changes = !safe && !(request.method == "POST" && request.cache_for_seconds > 0);
   wire::CacheProxy_fetch_args arguments;
   arguments.request = std::move(request);
   return remote.call<wire::CacheProxy_fetch_result>(
       "fetch", arguments, safe ? Retry::allowed : Retry::only_if_unsent, deadline,
-      {.spread = spread, .changes = !safe, .url = arguments.request.url});
+      {.spread = spread, .changes = changes, .url = arguments.request.url});
 }
 
 }  // namespace

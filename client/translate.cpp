@@ -22,6 +22,10 @@ wire::Request translate(const Request& request, Millis time_left) {
   if (!request.follow_redirects) {
     translated.__set_follow_redirects(false);
   }
+  if (request.cache_for != Seconds(0)) {
+    translated.__set_cache_for_seconds(
+        static_cast<int32_t>(std::clamp<int64_t>(request.cache_for.count(), -1, INT32_MAX)));
+  }
   // The proxy gives up a little sooner, so that its reason, or a stale copy, still arrives.
   const Millis for_proxy = time_left - std::min<Millis>(time_left / 10, Seconds(1));
   translated.__set_timeout_ms(

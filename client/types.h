@@ -85,6 +85,9 @@ struct Request {
   std::optional<Millis> timeout;  ///< In place of the client's.
   bool follow_redirects = true;
   Keep keep = Keep::automatic;
+  /// A successful answer to this same request, up to this old, will do, whatever the origin says.
+  /// For GET, HEAD, POST and QUERY. Zero follows the origin's headers.
+  Seconds cache_for{};
 };
 
 struct Response {

@@ -60,7 +60,7 @@ struct Header {
 struct Request {
   /** An http or https URL. "user:password@" becomes an Authorization header. */
   1: string url
-  /** GET when unset. Methods other than GET and HEAD pass through, and writes invalidate. */
+  /** GET when unset. Without cache_for_seconds or a rule, other methods pass through. Writes invalidate. */
   2: optional string method
   /**
    * In order; a name may repeat. Cache-Control, conditional and Range headers work as in HTTP.
@@ -77,6 +77,13 @@ struct Request {
   7: optional bool track
   /** With track: the body is left out if XXH3-64 of it, seeded with the status, equals this. */
   8: optional i64 known_digest
+  /**
+   * A successful answer to this same request, up to this old, will do, whatever the origin's headers
+   * say. It works for GET, HEAD, POST and QUERY; such a POST is a read, and invalidates nothing.
+   * "The same" takes in the body and every header but tracing and the like, so callers with
+   * different tokens never share a copy. 0 is like unset. The operator may cap or forbid it.
+   */
+  9: optional i32 cache_for_seconds
 }
 
 /** Says which version a tracked response is, and from when on its holder will hear of a change. */

@@ -7,6 +7,7 @@
 #include "larder/io/cores.h"
 #include "larder/proxy/app/config_file.h"
 #include "larder/proxy/app/flags.h"
+#include "larder/proxy/app/rule_flags.h"
 #include "larder/proxy/origin/international_host.h"
 
 namespace larder::proxy {
@@ -80,21 +81,34 @@ const Flag& flag_for(const FileSetting& setting, const std::vector<Flag>& flags)
   }
   std::string hint = suggestion(setting.name, names);
   if (hint.empty()) {
-    hint = setting.partition.empty() ? "; keys are named like the flags in --help"
-                                     : "; a partition takes " + join(names, ", ");
+    hint = setting.kind.empty() ? "; keys are named like the flags in --help"
+                                : concat({"; a ", setting.kind, " takes ", join(names, ", ")});
   }
   throw UsageError(concat({setting.place, ": unknown key", hint}));
 }
 
+template <class Table>
+Table& table_named(const std::string& name, std::vector<Table>& tables) {
+  if (tables.empty() || tables.back().name != name) {
+    tables.push_back({.name = name});
+  }
+  return tables.back();
+}
+
+std::vector<Flag> flags_of_table(const FileSetting& setting, Config& config) {
+  if (setting.kind == "rule") {
+    return rule_flags(table_named(setting.table, config.rules.rules));
+  }
+  if (setting.kind == "partition") {
+    return partition_flags(table_named(setting.table, config.partitions));
+  }
+  return setting_flags(config);
+}
+
 void apply_file(const std::string& path, const std::set<std::string>& given, Config& config) {
   for (const FileSetting& setting : read_config_file(path)) {
-    std::vector<NamedPartition>& partitions = config.partitions;
-    const bool top_level = setting.partition.empty();
-    if (!top_level && (partitions.empty() || partitions.back().name != setting.partition)) {
-      partitions.push_back({.name = setting.partition});
-    }
-    const std::vector<Flag> flags =
-        top_level ? setting_flags(config) : partition_flags(partitions.back());
+    const bool top_level = setting.kind.empty();
+    const std::vector<Flag> flags = flags_of_table(setting, config);
     const Flag& flag = flag_for(setting, flags);
     if (top_level && given.contains(flag.name)) {
       continue;
@@ -106,6 +120,7 @@ void apply_file(const std::string& path, const std::set<std::string>& given, Con
 }
 
 void check_together(const Config& config) {
+  check_rules(config.rules.rules);
   if (config.rpc.tls_certificate_file.empty() != config.rpc.tls_key_file.empty()) {
     throw UsageError("TLS needs both --tls-cert and --tls-key");
   }
@@ -120,10 +135,7 @@ void check_together(const Config& config) {
 }
 
 PartitionSettings resolve_partition(const NamedPartition& named, const PartitionSettings& whole) {
-  const bool plain_name = std::all_of(named.name.begin(), named.name.end(), [](char c) {
-    return is_letter(c) || is_digit(c) || c == '-' || c == '_';
-  });
-  if (!plain_name || named.name == whole.name) {
+  if (!is_plain_name(named.name) || named.name == whole.name) {
     throw UsageError(concat({"a partition cannot be named ", quote(named.name),
                              "; use letters, digits, - and _, and not 'default'"}));
   }
@@ -149,7 +161,7 @@ EngineSettings Config::engine_settings() const {
   EngineSettings settings{.partitions = {cache},
                           .limits = limits,
                           .max_waiters = max_waiters,
-                          .allowed_hosts = allowed_hosts,
+                          .patience = origin.timeout,
                           .refresh_ahead = refresh_ahead,
                           .tracking_bytes = tracking_bytes,
                           .encode_host = encode_international_host};
@@ -176,7 +188,7 @@ std::optional<Config> load_config(Arguments arguments, const Environment& enviro
   std::string path;
   std::vector<Flag> flags = setting_flags(config);
   flags.insert(flags.begin(),
-               {"config", "FILE", "Read settings and partitions from this TOML file.",
+               {"config", "FILE", "Read settings, rules and partitions from this TOML file.",
                 [&](std::string_view value) { path = value; }});
   std::optional<std::set<std::string>> given = apply_arguments(arguments, flags);
   if (!given) {

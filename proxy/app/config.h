@@ -9,6 +9,7 @@
 #include "larder/proxy/observe/log.h"
 #include "larder/proxy/origin/settings.h"
 #include "larder/proxy/rpc/settings.h"
+#include "larder/proxy/rules/rule_book.h"
 #include "larder/proxy/tier/redis/redis_tier.h"
 
 namespace larder::proxy {
@@ -37,7 +38,7 @@ struct Config {
   uint64_t max_waiters = EngineSettings().max_waiters;
   uint64_t tracking_bytes = EngineSettings().tracking_bytes;
   uint64_t max_buffered = 128 * kMiB;
-  std::vector<std::string> allowed_hosts;
+  RuleSettings rules;
   bool refresh_ahead = true;
   std::string cache_folder;
   uint64_t disk_size = kGiB;

@@ -2,6 +2,8 @@
 
 #include <toml++/toml.h>
 
+#include <map>
+
 #include "larder/base/error.h"
 #include "larder/base/files.h"
 #include "larder/base/text.h"
@@ -28,7 +30,7 @@ std::string to_text(const toml::node& node, const std::string& place) {
   }
   throw UsageError(place +
                    ": expected a string, number or boolean; the only tables are "
-                   "[partition.NAME], and other keys go above them");
+                   "[rule.NAME] and [partition.NAME], and other keys go above them");
 }
 
 FileSetting read_setting(const std::string& path, const toml::key& key, const toml::node& node) {
@@ -45,17 +47,24 @@ FileSetting read_setting(const std::string& path, const toml::key& key, const to
   return setting;
 }
 
-void read_partitions(const std::string& path, const toml::table& partitions,
-                     std::vector<FileSetting>& settings) {
-  for (const auto& [name, partition] : partitions) {
-    if (!partition.is_table() || partition.as_table()->empty() || name.empty()) {
-      throw UsageError(place_of(path, name.source()) +
-                       ": write a partition as [partition.NAME], with a prefix and a size");
+void read_tables(const std::string& path, const std::string& kind, const toml::table& tables,
+                 std::vector<FileSetting>& settings) {
+  std::map<toml::source_position, std::vector<FileSetting>> by_position;
+  for (const auto& [name, table] : tables) {
+    if (!table.is_table() || table.as_table()->empty() || name.empty()) {
+      throw UsageError(
+          concat({place_of(path, name.source()), ": write a ", kind, " as [", kind,
+                  kind == "rule" ? ".NAME], with a match" : ".NAME], with a prefix and a size"}));
     }
-    for (const auto& [key, node] : *partition.as_table()) {
-      settings.push_back(read_setting(path, key, node));
-      settings.back().partition = name.str();
+    for (const auto& [key, node] : *table.as_table()) {
+      FileSetting& setting =
+          by_position[name.source().begin].emplace_back(read_setting(path, key, node));
+      setting.kind = kind;
+      setting.table = name.str();
     }
+  }
+  for (const auto& [position, of_table] : by_position) {
+    settings.insert(settings.end(), of_table.begin(), of_table.end());
   }
 }
 
@@ -72,8 +81,8 @@ std::vector<FileSetting> read_config_file(const std::string& path) {
   }
   std::vector<FileSetting> settings;
   for (const auto& [key, node] : root) {
-    if (key == "partition" && node.is_table()) {
-      read_partitions(path, *node.as_table(), settings);
+    if ((key == "partition" || key == "rule") && node.is_table()) {
+      read_tables(path, std::string(key.str()), *node.as_table(), settings);
     } else {
       settings.push_back(read_setting(path, key, node));
     }

@@ -4,6 +4,7 @@
 #include "larder/base/setters.h"
 #include "larder/base/text.h"
 #include "larder/proxy/origin/international_host.h"
+#include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
 namespace {
@@ -83,6 +84,11 @@ std::vector<Flag> general_flags(Config& config) {
       {"stale-if-unreachable", "TIME",
        "How long after expiry a copy may stand in for an origin that fails to answer (24h).",
        set(config.cache.rules.stale_if_unreachable, parse_duration)},
+      {"max-cache-for", "TIME", "The most that a caller's cache_for counts; 0 forbids it (no cap).",
+       set(config.rules.max_cache_for, parse_duration)},
+      {"max-retry-after", "TIME",
+       "The longest pause after a 429 with Retry-After; 0 for none (5m).",
+       set(config.rules.max_retry_after, parse_duration)},
       {"refresh-ahead", "",
        "Refresh popular entries shortly before they expire (on; =false for off).",
        set(config.refresh_ahead, parse_switch)},
@@ -117,7 +123,7 @@ std::vector<Flag> access_flags(Config& config) {
        "Fetch from this exact name whatever its address, as for a container. Repeatable.",
        append_each(config.origin.private_hosts, parse_host)},
       {"allow-host", "HOST", "Fetch only from these hosts, like *.example.com. Repeatable.",
-       append_each(config.allowed_hosts, parse_host_pattern)},
+       append_each(config.rules.allowed_hosts, parse_host_pattern)},
       {"ca-file", "FILE", "Also trust these PEM certificates for HTTPS origins.",
        set(config.origin.ca_file, parse_certificate_file)},
       {"tls-cert", "FILE", "Serve the Thrift port over TLS, with this PEM certificate chain.",
@@ -176,7 +182,7 @@ std::vector<Flag> setting_flags(Config& config) {
 
 std::vector<Flag> partition_flags(NamedPartition& partition) {
   const auto add_prefix = [&](std::string_view text) {
-    partition.prefixes.push_back(parse_url(text).key());
+    partition.prefixes.push_back(mask_prefix(parse_url(text).key()));
   };
   return {{"prefix", "URL", "", add_prefix},
           {"size", "SIZE", "", set(partition.size, parse_size)},

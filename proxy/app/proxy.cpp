@@ -49,8 +49,8 @@ Proxy::Proxy(Config config, const Clock& clock, const Lookup& lookup)
       origin_(make_curl_origin(origin_settings(config_),
                                {engine_loop_, budget_, metrics_.engine, log_, clock}, lookup)),
       tier_(open_tier(clock, lookup)),
-      engine_(engine_settings_,
-              {engine_loop_, *origin_, store_, budget_, metrics_.engine, clock, tier_.get()}),
+      engine_(engine_settings_, config_.rules,
+              {engine_loop_, *origin_, store_, budget_, metrics_, clock, tier_.get()}),
       server_(
           loop_, open_thrift_port(),
           {config_.rpc, engine_, budget_, metrics_, log_, access_log_ ? &*access_log_ : nullptr}),

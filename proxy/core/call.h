@@ -4,6 +4,7 @@
 
 #include "larder/base/clock.h"
 #include "larder/cache/http/message.h"
+#include "larder/proxy/rules/plan.h"
 
 namespace larder::proxy {
 
@@ -14,6 +15,8 @@ struct Call {
   std::optional<Millis> timeout;
   bool track = false;  ///< The caller has a cache of its own, and wants a stamp.
   std::optional<uint64_t> known_digest;
+  std::optional<Millis> cache_for;
+  PlanPtr plan;  ///< For the first hop, if it has been made already.
 
   /// Back to the defaults, keeping the memory of the URL and headers.
   void clear() {
@@ -25,6 +28,8 @@ struct Call {
     timeout.reset();
     track = false;
     known_digest.reset();
+    cache_for.reset();
+    plan.reset();
   }
 };
 

@@ -35,9 +35,12 @@ void confirm_copies(Engine& engine, const std::vector<consistency::Copy>& copies
                     Engine::Callback<std::vector<Verdict>> done) {
   const auto batch = std::make_shared<Batch>(
       Batch{.verdicts = std::vector<Verdict>(copies.size()), .done = std::move(done)});
+  const std::shared_ptr<const RuleBook> book = engine.rules().book();
   for (size_t i = 0; i < copies.size(); ++i) {
     const consistency::Copy& copy = copies[i];
-    if (const std::optional<Verdict> known = engine.tracker().confirm(copy)) {
+    consistency::Copy as_tracked = copy;
+    as_tracked.key = Key(without_ignored(copy.key, book->match(copy.key))).url();
+    if (const std::optional<Verdict> known = engine.tracker().confirm(as_tracked)) {
       batch->verdicts[i] = *known;
     } else if (copy.plain) {
       try {

@@ -5,6 +5,8 @@
 #include "larder/proxy/core/confirmation.h"
 #include "larder/proxy/core/exchange.h"
 #include "larder/proxy/core/vetting.h"
+#include "larder/proxy/rules/keeping.h"
+#include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
 namespace {
@@ -13,15 +15,29 @@ constexpr Millis kWritePatience(1000);
 
 // A write whose answer was lost may have taken effect all the same.
 bool may_have_arrived(const Error& error) {
-  return error.code() != ErrorCode::origin_unreachable && error.code() != ErrorCode::forbidden;
+  return error.code() != ErrorCode::origin_unreachable && error.code() != ErrorCode::forbidden &&
+         error.code() != ErrorCode::overloaded;
 }
 
-// Most of what is in memory is in the tier too.
-Result<uint64_t> combine_purges(const Result<uint64_t>& a, const Result<uint64_t>& b) {
-  if (std::holds_alternative<Error>(a) || std::holds_alternative<Error>(b)) {
-    return std::holds_alternative<Error>(a) ? a : b;
-  }
-  return std::max(std::get<uint64_t>(a), std::get<uint64_t>(b));
+// A callback to be called `count` times. `done` then gets an error, or else the combined counts.
+template <class Combine>
+Engine::Callback<uint64_t> gathering(size_t count, Combine combine,
+                                     Engine::Callback<uint64_t> done) {
+  struct Tally {
+    size_t unfinished;
+    Result<uint64_t> result;
+  };
+  return [tally = std::make_shared<Tally>(Tally{count, uint64_t{0}}), combine,
+          done = std::move(done)](const Result<uint64_t>& result) {
+    if (std::holds_alternative<Error>(result)) {
+      tally->result = result;
+    } else if (uint64_t* so_far = std::get_if<uint64_t>(&tally->result)) {
+      *so_far = combine(*so_far, std::get<uint64_t>(result));
+    }
+    if (--tally->unfinished == 0) {
+      done(tally->result);
+    }
+  };
 }
 
 }  // namespace
@@ -42,22 +58,49 @@ class Engine::Place {
   std::shared_ptr<std::atomic<uint64_t>> waiters_;  // A queued task may outlive the engine.
 };
 
-Engine::Engine(EngineSettings settings, Parts parts)
+Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
     : settings_(std::move(settings)),
       parts_(parts),
       tracker_(settings_.tracking_bytes, random_seed(), [this] { watchers_.wake_soon(); }),
-      watchers_(parts.loop, tracker_, parts.metrics, settings_.max_waiters),
-      flights_(parts.origin, parts.tier, parts.store, tracker_, parts.metrics, parts.clock),
+      watchers_(parts.loop, tracker_, parts.metrics.engine, settings_.max_waiters),
+      copies_(parts.store, parts.tier, parts.budget),
+      quotas_(parts.origin, parts.loop, parts.metrics.engine, parts.clock),
+      flights_(quotas_, copies_, tracker_, parts.metrics.engine, parts.clock),
       sweeper_(parts.loop, [this] { sweep_some(); }) {
-  if (has_tier()) {
-    parts_.tier->subscribe({[this](const Selection& selection) { invalidate_here(selection); },
-                            [this] { distrust_everything(); }});
+  set_rules(std::move(rules));
+  if (copies_.has_tier()) {
+    parts_.tier->subscribe(
+        {[this](const Selection& selection) { invalidate_here(masked(selection)); },
+         [this] { distrust_everything(); }});
   }
 }
 
+void Engine::set_rules(RuleSettings rules) {
+  for (Rule& rule : rules.rules) {
+    rule.metrics = parts_.metrics.for_rule(rule.name);
+  }
+  const auto book = std::make_shared<const RuleBook>(std::move(rules));
+  // First, so that no call under a new rule gets there ahead of its quota.
+  loop().post([this, book] { quotas_.adopt(book); });
+  rules_.publish(book);
+}
+
+PlanPtr Engine::plan(const std::shared_ptr<const RuleBook>& book, Call& call) const {
+  return plan(book, http::Url::parse(call.request.url, settings_.encode_host), call);
+}
+
+PlanPtr Engine::plan(const std::shared_ptr<const RuleBook>& book, http::Url url, Call& call) const {
+  vet_url_length(url.key(), settings_.limits);
+  vet_host(url.host, book->settings().allowed_hosts);
+  http::add_url_credentials(url, call.request.headers);
+  return std::make_shared<const Plan>(
+      make_plan(book, std::move(url), call.request, {call.cache_for, call.follow_redirects},
+                [this](const Key& key) -> const http::Rules& { return store().rules_for(key); }));
+}
+
 void Engine::fetch(Call call, Callback<Reply> done) {
-  // The exchange, its flight and the transfer each hold a copy of the URL and headers.
-  auto place = take_place(4 * (call.request.url.size() + call.request.headers.bytes()));
+  // The exchange, its plan, its flight and the transfer each hold copies of the URL and headers.
+  auto place = take_place(6 * (call.request.url.size() + call.request.headers.bytes()));
   loop().post([this, place, call = std::move(call), done = std::move(done)]() mutable {
     const auto owner = exchanges_.emplace(exchanges_.end());
     auto finish = [this, owner, place, done = std::move(done)](Result<Reply> result) {
@@ -79,7 +122,8 @@ void Engine::purge(const Selection& selection, Callback<uint64_t> done) {
 void Engine::list(const std::string& prefix, std::string cursor, size_t limit,
                   Callback<Listing> done) {
   auto place = take_place(prefix.size() + cursor.size());
-  std::string start = prefix.empty() ? "" : http::Url::parse(prefix, settings_.encode_host).key();
+  std::string start =
+      prefix.empty() ? "" : mask_prefix(http::Url::parse(prefix, settings_.encode_host).key());
   loop().post([this, place, start = std::move(start), cursor = std::move(cursor), limit,
                done = std::move(done)] {
     try {
@@ -115,40 +159,38 @@ void Engine::dismiss_watchers() {
   loop().post([this] { watchers_.dismiss(); });
 }
 
-void Engine::refresh(http::Request request) {
+void Engine::refresh(PlanPtr plan) {
   std::shared_ptr<Place> place;
   try {
-    place = take_place(request.url.size() + request.headers.bytes());
+    place = take_place(plan->request.url.size() + plan->request.headers.bytes());
   } catch (const Error&) {
     return;  // The hit that asked for this is still good.
   }
-  loop().post([this, place, request = std::move(request)] {
-    const http::Url url = http::Url::parse(request.url, settings_.encode_host);
-    const std::shared_ptr<const Object> object = store().find(url.key());
-    if (const http::StoredResponse* stored = object ? object->select(request.headers) : nullptr) {
-      flights_.refresh(url, request, *stored);
+  loop().post([this, place, plan = std::move(plan)] {
+    if (const std::optional<http::StoredResponse> stored = copies_.find(*plan)) {
+      flights_.refresh(plan, *stored);
     }
   });
 }
 
-void Engine::pass_through(const http::Url& url, const http::Request& request,
-                          Origin::Callback done) {
-  auto finish = [this, url, request, before = invalidations_,
-                 done = std::move(done)](Result<Fetched> result) {
+Quotas::PlaceInLine Engine::pass_through(Quotas::Errand errand) {
+  errand.done = [this, plan = errand.plan, before = invalidations_,
+                 done = std::move(errand.done)](Result<Fetched> result) {
     const bool overlapped = invalidations_ != before;
     const Fetched* fetched = std::get_if<Fetched>(&result);
-    if (fetched == nullptr && !may_have_arrived(std::get<Error>(result))) {
+    if (!plan->is_write || (fetched == nullptr && !may_have_arrived(std::get<Error>(result)))) {
       done(std::move(result));
       return;
     }
-    after_write(request.method, url, fetched != nullptr ? fetched->response : http::Response(),
+    const std::string& method = plan->request.method;
+    after_write(method, plan->url, fetched != nullptr ? fetched->response : http::Response(),
                 [done, result] { done(result); });
     if (fetched != nullptr && !overlapped &&
-        http::answers_later_gets(request.method, url, fetched->response)) {
-      store_as_get(url.key(), request.headers, *fetched);
+        http::answers_later_gets(method, plan->url, fetched->response)) {
+      store_as_get(*plan, *fetched);
     }
   };
-  parts_.origin.fetch(url, request, std::move(finish));
+  return quotas_.fetch(std::move(errand));
 }
 
 // The answer waits for the second tier, so that the caller's next read, through any proxy or after
@@ -175,14 +217,18 @@ void Engine::after_write(std::string_view method, const http::Url& url,
   }
 }
 
-void Engine::store_as_get(const std::string& key, const http::Headers& request,
-                          const Fetched& fetched) {
-  auto prepared = http::prepare_to_store({.headers = request}, fetched.response, fetched.timing,
-                                         store().rules_for(key));
+void Engine::store_as_get(const Plan& write, const Fetched& fetched) {
+  const Plan get = make_plan(
+      rules_.book(), write.url, {.url = write.request.url, .headers = write.request.headers}, {},
+      [this](const Key& key) -> const http::Rules& { return store().rules_for(key); });
+  if (get.bypass) {
+    return;
+  }
+  auto prepared = prepare_to_keep(get, get.request, fetched.response, fetched.timing);
   if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {
-    http::note_decoded(fetched.decoded, request, *stored);
-    tracker_.observe(key, *stored);
-    store().put(key, request, std::move(*stored), fetched.elapsed);
+    http::note_decoded(fetched.decoded, get.request.headers, *stored);
+    flights_.show_tracker(get, *stored);
+    copies_.put(get, *stored, fetched.elapsed);
   }
 }
 
@@ -201,17 +247,21 @@ std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
 }
 
 void Engine::invalidate(const Selection& selection, Callback<uint64_t> done) {
-  if (!has_tier()) {
+  const std::vector<Selection> selections = rules_.book()->in_keys(selection);
+  const Callback<uint64_t> one_done = gathering(selections.size(), std::plus(), std::move(done));
+  for (const Selection& in_keys : selections) {
+    invalidate_keys(in_keys, one_done);
+  }
+}
+
+void Engine::invalidate_keys(const Selection& selection, Callback<uint64_t> done) {
+  if (!copies_.has_tier()) {
     invalidate_here(selection, std::move(done));
     return;
   }
-  const auto first = std::make_shared<std::optional<Result<uint64_t>>>();
-  const auto one_done = [first, done = std::move(done)](const Result<uint64_t>& result) {
-    if (*first) {
-      done(combine_purges(**first, result));
-    }
-    *first = result;
-  };
+  // Most of what is in memory is in the tier too.
+  const auto larger = [](uint64_t a, uint64_t b) { return std::max(a, b); };
+  const Callback<uint64_t> one_done = gathering(2, larger, std::move(done));
   invalidate_here(selection, one_done);
   parts_.tier->purge(selection, one_done);
 }
@@ -227,7 +277,7 @@ void Engine::invalidate_here(const Selection& selection, Callback<uint64_t> done
   flights_.invalidate(selection);
   tracker_.invalidate(selection);
   store().purge(selection, [this, done = std::move(done)](uint64_t dropped) {
-    parts_.metrics.purged.add(dropped);
+    parts_.metrics.engine.purged.add(dropped);
     if (done) {
       done(dropped);
     }

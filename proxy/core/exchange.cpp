@@ -7,13 +7,16 @@
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
 #include "larder/proxy/core/engine.h"
-#include "larder/proxy/core/vetting.h"
+#include "larder/proxy/rules/keeping.h"
 
 namespace larder::proxy {
 namespace {
 
 // Once for any flight, once more for the right variant, and again after purges.
 constexpr int kMostWaits = 6;
+
+// A flight that was in the tier, or has to be sent again, may come into a line late.
+constexpr Seconds kLineCheckInterval(1);
 
 Outcome costlier(Outcome a, Outcome b) {
   constexpr std::array kCheapestFirst = {Outcome::hit,       Outcome::revalidated, Outcome::stale,
@@ -41,11 +44,7 @@ Exchange::Exchange(Engine& engine, Call call, Callback done)
     : engine_(engine),
       call_(std::move(call)),
       done_(std::move(done)),
-      deadline_(engine.loop(),
-                [this] {
-                  timed_out_ = true;
-                  attempt([this] { give_up(timeout_error()); });
-                }),
+      deadline_(engine.loop(), [this] { attempt([this] { on_deadline(); }); }),
       trail_(engine.settings().encode_host) {}
 
 // Every way into the exchange goes through here, so that any step may throw an Error to end it.
@@ -64,73 +63,103 @@ void Exchange::start() {
     deadline_.start(*call_.timeout);
   }
   attempt(
-      [this] { begin_hop(http::Url::parse(call_.request.url, engine_.settings().encode_host)); });
+      [this] { begin_hop(call_.plan ? call_.plan : engine_.plan(engine_.rules().book(), call_)); });
 }
 
-void Exchange::begin_hop(http::Url url) {
-  http::Request& request = call_.request;
-  url_ = std::move(url);
-  key_ = url_.key();
-  vet_url_length(key_, engine_.settings().limits);
-  vet_host(url_.host, engine_.settings().allowed_hosts);
-  http::add_url_credentials(url_, request.headers);
-  directives_ = http::request_directives(request.headers);
+void Exchange::begin_hop(PlanPtr plan) {
+  plan_ = std::move(plan);
   selecting_.clear();
-  waits_left_ = directives_.only_if_cached ? 0 : kMostWaits;
+  waits_left_ = plan_->directives.only_if_cached ? 0 : kMostWaits;
   asked_tier_ = false;
-  if (!http::bypasses_cache(request, directives_)) {
+  asked_origin_ = false;
+  if (!call_.timeout && plan_->rule && plan_->rule->has_quota()) {
+    deadline_.start(patience());
+  }
+  if (!plan_->bypass) {
     lookup();
-  } else if (directives_.only_if_cached) {
+  } else if (plan_->directives.only_if_cached) {
     deliver(not_cached_reply());
   } else {
     pass_through();
   }
 }
 
-void Exchange::pass_through() {
-  forward_reason_ = {};
-  const std::string_view reason = http::is_retrieval(call_.request.method) ? "bypass" : "method";
-  engine_.pass_through(
-      url_, call_.request, [weak = weak_from_this(), reason](Result<Fetched> result) {
-        if (const std::shared_ptr<Exchange> self = weak.lock()) {
-          self->attempt([&] { self->take_passed_through(value_or_throw(result), reason); });
-        }
-      });
+// Without a timeout of the call's own, only the wait in line has an end here.
+void Exchange::on_deadline() {
+  if (is_in_line()) {
+    timed_out_ = true;
+    give_up(no_turn_in_time(*plan_->rule));
+  } else if (call_.timeout) {
+    timed_out_ = true;
+    give_up(timeout_error());
+  } else {
+    deadline_.start(kLineCheckInterval);
+  }
 }
 
-void Exchange::take_passed_through(Fetched& fetched, std::string_view reason) {
-  const Forwarding forwarding{.reason = reason, .status = fetched.response.status};
+bool Exchange::is_in_line() const {
+  return !place_in_line_.expired() || engine_.flights().is_in_line(*plan_, *this);
+}
+
+Millis Exchange::patience() const {
+  if (!call_.timeout) {
+    return engine_.settings().patience;
+  }
+  return *call_.timeout - std::chrono::floor<Millis>(SteadyClock::now() - started_);
+}
+
+void Exchange::pass_through() {
+  forward_reason_ = {};
+  const std::weak_ptr<Exchange> weak = weak_from_this();
+  const auto take = [weak](Result<Fetched> result) {
+    if (const std::shared_ptr<Exchange> self = weak.lock()) {
+      self->attempt([&] { self->take_passed_through(value_or_throw(result)); });
+    }
+  };
+  place_in_line_ = engine_.pass_through(
+      {plan_, plan_->request, patience(), [weak] { return !weak.expired(); }, take});
+}
+
+void Exchange::take_passed_through(Fetched& fetched) {
+  Forwarding forwarding{.reason = http::is_retrieval(call_.request.method) ? "bypass" : "method",
+                        .status = fetched.response.status};
+  if (fetched.held_back) {
+    forwarding.not_stored = http::NotStored::retry_after;
+  }
   if (fetched.decoded != http::Decoded::no && call_.request.method == "GET") {
     http::tailor(fetched.response, call_.request, engine_.clock().now());
   }
-  deliver(reply_from_origin(std::move(fetched.response), Outcome::bypass, forwarding));
+  Reply reply = reply_from_origin(std::move(fetched.response), Outcome::bypass, forwarding);
+  reply.not_stored = forwarding.not_stored.value_or(*plan_->bypass);
+  deliver(std::move(reply));
 }
 
 void Exchange::lookup() {
-  const http::Request& request = call_.request;
-  const std::shared_ptr<const Object> object = engine_.store().find(key_);
-  const http::StoredResponse* stored = object ? object->select(request.headers) : nullptr;
-  if (stored != nullptr && serve_stored(*stored, false)) {
+  Copies& copies = engine_.copies();
+  const std::optional<http::StoredResponse> stored = copies.find(*plan_);
+  if (stored && serve_stored(*stored, false)) {
     return;
   }
-  if (directives_.only_if_cached && (!engine_.has_tier() || asked_tier_)) {
+  if (plan_->directives.only_if_cached && (!copies.has_tier() || asked_tier_)) {
     deliver(not_cached_reply());
     return;
   }
-  if (stored == nullptr) {
-    forward_reason_ = object ? "vary-miss" : "uri-miss";
+  const std::optional<http::Headers> selecting = copies.selecting_for(*plan_);
+  if (!stored) {
+    forward_reason_ = selecting ? "vary-miss" : "uri-miss";
   } else {
     const bool fresh = http::judge(*stored, {}, engine_.clock().now()) == http::Reuse::fresh;
     forward_reason_ = fresh ? "request" : "stale";
   }
-  if (object) {
-    selecting_ = http::selecting_like(object->variants.front(), request.headers);
+  if (selecting) {
+    selecting_ = *selecting;
   }
-  if (wait(stored != nullptr)) {
+  if (wait(stored.has_value())) {
     return;
   }
   try {
-    engine_.flights().start(url_, request, stored, weak_from_this());
+    engine_.flights().start(plan_, stored ? &*stored : nullptr, weak_from_this(), patience());
+    asked_origin_ = true;
   } catch (const Error& error) {
     give_up(error);
   }
@@ -138,34 +167,35 @@ void Exchange::lookup() {
 
 bool Exchange::serve_stored(const http::StoredResponse& stored, bool use_is_counted) {
   const TimePoint now = engine_.clock().now();
-  const http::Reuse reuse = http::judge(stored, directives_, now);
+  const http::Reuse reuse = http::judge(stored, plan_->directives, now);
   if (reuse == http::Reuse::validate) {
     return false;
   }
   if (!use_is_counted) {
-    engine_.store().count_use(key_);
+    engine_.copies().count_use(*plan_, stored);
   }
-  if (reuse == http::Reuse::stale_while_revalidate && !directives_.only_if_cached) {
-    engine_.flights().refresh(url_, call_.request, stored);
+  if (reuse == http::Reuse::stale_while_revalidate && !plan_->directives.only_if_cached) {
+    asked_origin_ = engine_.flights().refresh(plan_, stored);
   }
   const Outcome outcome = reuse == http::Reuse::fresh ? Outcome::hit : Outcome::stale;
-  deliver(stamped(reply_from_cache(stored, call_.request, outcome, now), &stored));
+  deliver(stamped(reply_from_cache(stored, plan_->request, outcome, now), &stored));
   return true;
 }
 
 bool Exchange::wait(bool has_stored) {
-  const http::Request& request = call_.request;
+  const http::Request& request = plan_->request;
+  const http::Directives& directives = plan_->directives;
   // A HEAD or a range should not wait for a whole body of unknown size, and a reload wants a
   // request of its own.
   const bool wants_part = !http::is_for_whole_body(request);
   const bool wants_own =
-      (wants_part && !has_stored) || directives_.no_cache || directives_.max_age == Seconds(0);
+      (wants_part && !has_stored) || directives.no_cache || directives.max_age == Seconds(0);
   if (wants_own || waits_left_ == 0) {
     return false;
   }
   --waits_left_;
   waiting_since_ = engine_.clock().now();
-  return engine_.flights().join(key_, request.headers, selecting_, weak_from_this());
+  return engine_.flights().join(*plan_, selecting_, weak_from_this());
 }
 
 void Exchange::land(const Result<Arrival>& result, bool own) {
@@ -181,8 +211,10 @@ void Exchange::land(const Result<Arrival>& result, bool own) {
       return;
     }
     const auto& arrival = std::get<Arrival>(result);
-    if (http::is_server_error(arrival.origin_status) &&
-        serve_stale_instead(arrival.origin_status)) {
+    if (own && (arrival.from_tier || arrival.not_stored == http::NotStored::retry_after)) {
+      asked_origin_ = false;
+    }
+    if (is_outage(arrival.origin_status) && serve_stale_instead(arrival.origin_status)) {
       return;
     }
     if (arrival.from_tier) {
@@ -198,11 +230,13 @@ void Exchange::land(const Result<Arrival>& result, bool own) {
 void Exchange::take_from_tier(const Arrival& arrival, bool own) {
   asked_tier_ = true;
   const std::optional<http::StoredResponse>& loaded = arrival.shareable;
-  if (loaded && http::may_answer(*loaded, call_.request.headers) && serve_stored(*loaded, own)) {
+  const http::Headers& request = plan_->request.headers;
+  if (loaded && http::may_answer(*loaded, request) &&
+      serve_stored(as_seen_by(*plan_, *loaded), own)) {
     return;
   }
   if (loaded) {
-    selecting_ = http::selecting_like(*loaded, call_.request.headers);
+    selecting_ = http::selecting_like(*loaded, request);
   }
   lookup();
 }
@@ -213,7 +247,7 @@ void Exchange::take_own(const Arrival& arrival) {
   // So is a range of bytes that we have decoded.
   const bool is_ours_to_tailor = arrival.shareable || arrival.decoded != http::Decoded::no;
   if (arrival.revalidated || (is_ours_to_tailor && call_.request.method == "GET")) {
-    http::tailor(response, call_.request, engine_.clock().now());
+    http::tailor(response, plan_->request, engine_.clock().now());
   }
   const Forwarding forwarding{.reason = forward_reason_,
                               .status = arrival.origin_status,
@@ -227,7 +261,8 @@ void Exchange::take_own(const Arrival& arrival) {
 }
 
 void Exchange::take_shared(const Arrival& arrival) {
-  const http::Request& request = call_.request;
+  const http::Request& request = plan_->request;
+  const http::Directives& directives = plan_->directives;
   if (!arrival.shareable || !arrival.shareable->fresh_on_arrival) {
     // Waiting again would queue the callers one behind another. A purge is no reason to stop
     // waiting, and a failing origin gets one more try before it gets them all.
@@ -237,18 +272,18 @@ void Exchange::take_shared(const Arrival& arrival) {
     lookup();
     return;
   }
-  const http::StoredResponse& shared = *arrival.shareable;
+  const http::StoredResponse shared = as_seen_by(*plan_, *arrival.shareable);
   const TimePoint now = engine_.clock().now();
-  const bool limits_age = directives_.max_age || directives_.min_fresh;
+  const bool limits_age = directives.max_age || directives.min_fresh;
   const bool came_after_expiry =
       waiting_since_ > shared.received && http::time_to_live(shared, waiting_since_) <= Millis(0);
   if (!http::may_answer(shared, request.headers) || came_after_expiry ||
-      (limits_age && http::judge(shared, directives_, now) == http::Reuse::validate)) {
+      (limits_age && http::judge(shared, directives, now) == http::Reuse::validate)) {
     selecting_ = http::selecting_like(shared, request.headers);
     lookup();
     return;
   }
-  engine_.store().count_use(key_);
+  engine_.copies().count_use(*plan_, shared);
   const Forwarding forwarding{.reason = forward_reason_, .status = arrival.origin_status};
   Reply reply = reply_from_cache(shared, request, Outcome::coalesced, now, forwarding);
   deliver(arrival.is_current() ? stamped(std::move(reply), &shared) : std::move(reply));
@@ -256,21 +291,17 @@ void Exchange::take_shared(const Arrival& arrival) {
 
 // It looks again rather than keep what lookup() found, since that may have been purged meanwhile.
 bool Exchange::serve_stale_instead(int origin_status) {
-  const std::shared_ptr<const Object> object = engine_.store().find(key_);
-  const http::StoredResponse* stored = object ? object->select(call_.request.headers) : nullptr;
-  if (stored == nullptr || forward_reason_.empty() || stored->response.status == origin_status) {
-    return false;
-  }
+  const std::optional<http::StoredResponse> stored =
+      forward_reason_.empty() ? std::nullopt : engine_.copies().find(*plan_);
   const TimePoint now = engine_.clock().now();
-  const http::Rules& rules = engine_.store().rules_for(key_);
-  if (origin_status == 0 ? !http::may_replace_silence(*stored, directives_, now, rules)
-                         : !http::may_replace_error(*stored, directives_, now)) {
+  if (!stored || stored->response.status == origin_status ||
+      !may_stand_in(*plan_, *stored, origin_status, now)) {
     return false;
   }
-  engine_.store().count_use(key_);
+  engine_.copies().count_use(*plan_, *stored);
   const Forwarding forwarding{.reason = forward_reason_, .status = origin_status};
-  deliver(
-      stamped(reply_from_cache(*stored, call_.request, Outcome::stale, now, forwarding), stored));
+  deliver(stamped(reply_from_cache(*stored, plan_->request, Outcome::stale, now, forwarding),
+                  &*stored));
   return true;
 }
 
@@ -287,7 +318,8 @@ Reply Exchange::stamped(Reply reply, const http::StoredResponse* stored) {
   if (!call_.track || !trail_.empty() || (call_.follow_redirects && http::is_redirect(response))) {
     return reply;
   }
-  reply.stamp = engine_.tracker().retrieve(key_, response.headers, stored);
+  reply.stamp = engine_.tracker().retrieve(std::string(plan_->key.url()), response.headers,
+                                           plan_->basis == Basis::origin ? stored : nullptr);
   if (call_.known_digest && *call_.known_digest == consistency::digest_of(response)) {
     reply.body_omitted = true;
     response.body = {};
@@ -297,23 +329,69 @@ Reply Exchange::stamped(Reply reply, const http::StoredResponse* stored) {
 
 void Exchange::deliver(Reply reply) {
   costliest_ = costlier(costliest_, reply.outcome);
-  if (!call_.follow_redirects || !http::is_redirect(reply.response)) {
-    reply.outcome = costliest_;
-    reply.final_url = trail_.empty() ? "" : url_.as_written();
-    trail_.add_cookies_to(reply.response.headers);
-    finish(std::move(reply));
+  if (!asked_origin_ && (counts_as_hit(reply.outcome) || reply.outcome == Outcome::coalesced)) {
+    engine_.avoided().of_engine().add();
+    if (plan_->rule) {
+      plan_->rule->metrics->avoided.of_engine().add();
+    }
+  }
+  if (call_.follow_redirects && http::is_redirect(reply.response)) {
+    follow(reply);
     return;
   }
-  write_was_answered_ = write_was_answered_ || !http::is_safe(call_.request.method);
+  if (reply.response.status >= 400 && doubt_kept_redirects()) {
+    return;
+  }
+  reply.outcome = costliest_;
+  reply.final_url = trail_.empty() ? "" : plan_->url.as_written();
+  reply.rule = plan_->rule;
+  trail_.add_cookies_to(reply.response.headers);
+  finish(std::move(reply));
+}
+
+void Exchange::follow(const Reply& redirect) {
+  write_was_answered_ = write_was_answered_ || plan_->is_write;
   if (timed_out_) {
     throw timeout_error();
   }
-  begin_hop(
-      trail_.follow(call_.request, url_, reply.response, reply.outcome, engine_.clock().now()));
+  if (plan_->overrides() && !plan_->bypass) {
+    if (!kept_redirects_) {
+      kept_redirects_ = {call_.request, trail_};
+    }
+    kept_redirects_->plans.push_back(plan_);
+    kept_redirects_->any_was_hit = kept_redirects_->any_was_hit || redirect.outcome == Outcome::hit;
+  }
+  http::Url next = trail_.follow(call_.request, plan_->url, redirect.response, redirect.outcome,
+                                 engine_.clock().now());
+  begin_hop(engine_.plan(engine_.rules().book(), std::move(next), call_));
+}
+
+// They led to no success, so they go. An old one may be the cause, as with a signed link that has
+// expired; then it starts over, once, and returns true.
+bool Exchange::doubt_kept_redirects() {
+  std::optional<KeptRedirects> kept = std::exchange(kept_redirects_, std::nullopt);
+  if (!kept) {
+    return false;
+  }
+  for (const PlanPtr& plan : kept->plans) {
+    engine_.copies().drop(*plan);
+  }
+  if (!kept->any_was_hit || timed_out_ || write_was_answered_ ||
+      std::exchange(has_doubted_, true)) {
+    return false;
+  }
+  call_.request = std::move(kept->request);
+  trail_ = std::move(kept->trail);
+  begin_hop(kept->plans.front());
+  return true;
 }
 
 void Exchange::finish(Result<Reply> result) {
   deadline_.stop();
+  if (std::holds_alternative<Error>(result)) {
+    has_doubted_ = true;
+    doubt_kept_redirects();
+  }
   // Any other code would suggest that sending the write again is safe.
   if (const Error* error = std::get_if<Error>(&result); error != nullptr && write_was_answered_) {
     result = Error(ErrorCode::origin_broken,
@@ -326,7 +404,7 @@ void Exchange::finish(Result<Reply> result) {
 
 Error Exchange::timeout_error() const {
   return {ErrorCode::origin_timeout,
-          concat({url_.origin(), " did not answer within the call's timeout of ",
+          concat({plan_->url.origin(), " did not answer within the call's timeout of ",
                   format_duration(call_.timeout.value_or(Millis(0)))})};
 }
 

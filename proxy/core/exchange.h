@@ -29,12 +29,24 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void start();
 
  private:
+  // Redirects that a lifetime of the caller's or a rule's has kept, on the chance that they lead to
+  // a success; and the state in which the first of them was asked for.
+  struct KeptRedirects {
+    http::Request request;
+    http::RedirectTrail trail;
+    std::vector<PlanPtr> plans;
+    bool any_was_hit = false;
+  };
+
   template <class Step>
   void attempt(Step step);
 
-  void begin_hop(http::Url url);
+  void begin_hop(PlanPtr plan);
+  void on_deadline();
+  bool is_in_line() const;
+  Millis patience() const;
   void pass_through();
-  void take_passed_through(Fetched& fetched, std::string_view reason);
+  void take_passed_through(Fetched& fetched);
   void lookup();
   bool serve_stored(const http::StoredResponse& stored, bool use_is_counted);
   bool wait(bool has_stored);
@@ -46,25 +58,30 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void give_up(const Error& error);
   Reply stamped(Reply reply, const http::StoredResponse* stored);
   void deliver(Reply reply);
+  void follow(const Reply& redirect);
+  bool doubt_kept_redirects();
   void finish(Result<Reply> result);
   Error timeout_error() const;
 
   Engine& engine_;
   Call call_;
   Callback done_;
+  const SteadyClock::time_point started_ = SteadyClock::now();
   io::Timer deadline_;
 
   // The current hop.
-  http::Url url_;
-  std::string key_;
-  http::Directives directives_;
-  std::string_view forward_reason_;  // Empty when the cache takes no part.
-  http::Headers selecting_;          // Empty until a variant has shown what the URL varies on.
+  PlanPtr plan_;
+  Quotas::PlaceInLine place_in_line_;  // Of a request that passes through.
+  std::string_view forward_reason_;    // Empty when the cache takes no part.
+  http::Headers selecting_;            // Empty until a variant has shown what the URL varies on.
   int waits_left_ = 0;
   TimePoint waiting_since_;
   bool asked_tier_ = false;
+  bool asked_origin_ = false;
 
   http::RedirectTrail trail_;
+  std::optional<KeptRedirects> kept_redirects_;
+  bool has_doubted_ = false;
   bool timed_out_ = false;
   bool write_was_answered_ = false;
   Outcome costliest_ = Outcome::hit;

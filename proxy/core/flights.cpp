@@ -1,10 +1,10 @@
 #include "larder/proxy/core/flights.h"
 
-#include "larder/base/text.h"
 #include "larder/cache/hash.h"
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
+#include "larder/proxy/rules/keeping.h"
 
 namespace larder::proxy {
 namespace {
@@ -14,49 +14,43 @@ constexpr Seconds kRememberedFor(120);
 constexpr size_t kMostPurgedTags = 64;
 
 // A URL may well be shareable for anonymous callers and private for those who signed in.
-std::string usefulness_key(const std::string& key, const http::Headers& request) {
-  const uint64_t hash = hash_bytes(key, http::carries_credentials(request) ? 1 : 0);
+std::string usefulness_key(const Plan& plan) {
+  const uint64_t hash =
+      hash_bytes(plan.key.text(), http::carries_credentials(plan.request.headers) ? 1 : 0);
   return {reinterpret_cast<const char*>(&hash), sizeof hash};
 }
 
 // What it is taken to cost to load a response from the second tier again.
 constexpr Millis kTierCost(1);
 
-// Keys stay in this process's memory. A header that selects only for caution's sake may be one.
-bool holds_secrets(const http::StoredResponse& stored) {
-  const http::Headers varied = http::selecting_headers({}, stored.response.headers);
-  bool found = false;
-  for (const http::Header field : stored.selecting) {
-    const bool is_known = varied.has(field.name) ||
-                          is_one_of(field.name, {"Accept", "Accept-Charset", "Accept-Encoding",
-                                                 "Accept-Language", "Content-Type"});
-    found =
-        found || (!field.value.empty() && (!is_known || http::looks_like_credential(field.name)));
-  }
-  return found;
-}
-
 }  // namespace
 
-Flights::Flights(Origin& origin, Tier* tier, Store& store, consistency::ChangeTracker& tracker,
+Flights::Flights(Quotas& quotas, Copies& copies, consistency::ChangeTracker& tracker,
                  EngineMetrics& metrics, const Clock& clock)
-    : origin_(origin),
-      tier_(tier),
-      store_(store),
+    : quotas_(quotas),
+      copies_(copies),
       tracker_(tracker),
       metrics_(metrics),
       clock_(clock),
       not_worth_waiting_until_({.capacity = kRememberedUrls, .policy = "lru"}) {}
 
-void Flights::start(const http::Url& url, const http::Request& request,
-                    const http::StoredResponse* stored, std::weak_ptr<Passenger> leader) {
-  Flight flight{.url = url, .key = url.key(), .request = request};
-  flight.background = leader.expired();
-  flight.leader = std::move(leader);
+bool Flights::Flight::has_passengers() const {
+  return !leader.expired() || std::any_of(waiters.begin(), waiters.end(),
+                                          [](const auto& waiter) { return !waiter.expired(); });
+}
+
+void Flights::start(const PlanPtr& plan, const http::StoredResponse* stored,
+                    std::weak_ptr<Passenger> leader, Millis patience) {
+  launch(
+      {.plan = plan, .request = plan->request, .patience = patience, .leader = std::move(leader)},
+      stored);
+}
+
+void Flights::launch(Flight flight, const http::StoredResponse* stored) {
   aim(flight, stored);
-  FlightList& flights = by_key_[flight.key];
+  FlightList& flights = flights_[destination_of(*flight.plan)];
   const auto added = flights.insert(flights.end(), std::move(flight));
-  if (tier_ != nullptr) {
+  if (copies_.has_tier()) {
     ask_tier(added);
     return;
   }
@@ -68,29 +62,30 @@ void Flights::start(const http::Url& url, const http::Request& request,
   }
 }
 
-void Flights::refresh(const http::Url& url, const http::Request& request,
-                      const http::StoredResponse& stored) {
+bool Flights::refresh(const PlanPtr& plan, const http::StoredResponse& stored) {
   const auto renews_it = [&](const http::Headers& other) {
     return http::may_answer(stored, other);
   };
-  if (find_joinable(url.key(), renews_it) != nullptr) {
-    return;
+  if (find_joinable(*plan, renews_it) != nullptr) {
+    return false;
   }
   try {
-    start(url, http::for_whole_body(request), &stored, {});
-    metrics_.refreshes.add();
+    launch({.plan = plan, .request = http::for_whole_body(plan->request), .background = true},
+           &stored);
   } catch (const Error&) {
-    return;  // Callers who wait have more need of the origin; a later request tries again.
+    return false;  // Callers who wait have more need of the origin; a later request tries again.
   }
+  metrics_.refreshes.add();
+  return true;
 }
 
-bool Flights::join(const std::string& key, const http::Headers& request,
-                   const http::Headers& selecting, std::weak_ptr<Passenger> passenger) {
-  Flight* flight = find_joinable(key, [&](const http::Headers& other) {
+bool Flights::join(const Plan& plan, const http::Headers& selecting,
+                   std::weak_ptr<Passenger> passenger) {
+  Flight* flight = find_joinable(plan, [&](const http::Headers& other) {
     return http::selects(other, selecting) &&
-           http::carries_credentials(other) == http::carries_credentials(request);
+           http::carries_credentials(other) == http::carries_credentials(plan.request.headers);
   });
-  if (flight == nullptr || !is_worth_waiting(key, request)) {
+  if (flight == nullptr || !is_worth_waiting(plan)) {
     return false;
   }
   if (flight->waiters.size() == flight->waiters.capacity()) {
@@ -100,30 +95,48 @@ bool Flights::join(const std::string& key, const http::Headers& request,
   return true;
 }
 
-void Flights::invalidate(const Selection& selection) {
-  const auto invalidate_all = [&](FlightList& flights) {
-    for (Flight& flight : flights) {
-      std::vector<Selection>& tags = flight.purged_tags;
-      if (selection.kind != Selection::Kind::tag) {
-        flight.invalidated = flight.invalidated || selection.matches(flight.key, {});
-      } else if (tags.size() == kMostPurgedTags) {
-        flight.invalidated = true;
-      } else if (std::find(tags.begin(), tags.end(), selection) == tags.end()) {
-        tags.push_back(selection);  // A response's tags are not known until it arrives.
-      }
-    }
+bool Flights::is_in_line(const Plan& plan, const Passenger& passenger) const {
+  const auto is_it = [&](const std::weak_ptr<Passenger>& other) {
+    return other.lock().get() == &passenger;
   };
-  if (selection.kind != Selection::Kind::url) {
-    for (auto& [key, flights] : by_key_) {
-      invalidate_all(flights);
-    }
-  } else if (const auto found = by_key_.find(selection.value); found != by_key_.end()) {
-    invalidate_all(found->second);
+  const auto found = flights_.find(destination_of(plan));
+  return found != flights_.end() &&
+         std::any_of(found->second.begin(), found->second.end(), [&](const Flight& flight) {
+           return !flight.place_in_line.expired() &&
+                  (is_it(flight.leader) ||
+                   std::any_of(flight.waiters.begin(), flight.waiters.end(), is_it));
+         });
+}
+
+void Flights::show_tracker(const Plan& plan, const http::StoredResponse& stored) {
+  if (plan.basis == Basis::origin) {
+    tracker_.observe(std::string(plan.key.url()), stored);
   }
 }
 
-Flights::Flight* Flights::find_joinable(const std::string& key, const RequestFilter& suits) {
-  if (const auto found = by_key_.find(key); found != by_key_.end()) {
+void Flights::invalidate(const Selection& selection) {
+  const auto invalidate_one = [&](Flight& flight) {
+    const Plan& plan = *flight.plan;
+    std::vector<Selection>& tags = flight.purged_tags;
+    if (selection.kind != Selection::Kind::tag) {
+      flight.invalidated =
+          flight.invalidated || plan.own_key.value_or(plan.key).is_among(selection, "");
+    } else if (tags.size() == kMostPurgedTags) {
+      flight.invalidated = true;
+    } else if (std::find(tags.begin(), tags.end(), selection) == tags.end()) {
+      tags.push_back(selection);  // A response's tags are not known until it arrives.
+    }
+  };
+  const bool is_url = selection.kind == Selection::Kind::url;
+  const std::string resource = is_url ? Key::resource_of(selection.value) : "";
+  for (auto next = flights_.lower_bound({resource, {}});
+       next != flights_.end() && (!is_url || next->first.first == resource); ++next) {
+    std::for_each(next->second.begin(), next->second.end(), invalidate_one);
+  }
+}
+
+Flights::Flight* Flights::find_joinable(const Plan& plan, const RequestFilter& suits) {
+  if (const auto found = flights_.find(destination_of(plan)); found != flights_.end()) {
     for (Flight& flight : found->second) {
       if (flight.joinable && !flight.invalidated && !flight.overtaken &&
           suits(flight.request.headers)) {
@@ -134,16 +147,19 @@ Flights::Flight* Flights::find_joinable(const std::string& key, const RequestFil
   return nullptr;
 }
 
-bool Flights::is_worth_waiting(const std::string& key, const http::Headers& request) {
-  const auto until = not_worth_waiting_until_.get(usefulness_key(key, request));
+bool Flights::is_worth_waiting(const Plan& plan) {
+  const auto until = not_worth_waiting_until_.get(usefulness_key(plan));
   return !until || clock_.now() >= *until;
 }
 
 // Makes the flight one that validates `stored`, if that is possible.
 void Flights::aim(Flight& flight, const http::StoredResponse* stored) {
   http::Request& request = flight.request;
+  // An origin ignores If-Modified-Since in a POST (RFC 9110, section 13.1.3).
+  const bool needs_tag = flight.plan->query_method == "POST";
   if (stored != nullptr &&
-      (http::has_validator(stored->response.headers) || request.method == "HEAD")) {
+      (needs_tag ? stored->response.headers.has("ETag")
+                 : http::has_validator(stored->response.headers) || request.method == "HEAD")) {
     flight.validated = *stored;
     request = http::with_validators(std::move(request), http::validators_of(*stored));
   }
@@ -152,36 +168,33 @@ void Flights::aim(Flight& flight, const http::StoredResponse* stored) {
 }
 
 void Flights::ask_tier(FlightList::iterator flight) {
-  const http::Headers& request = flight->request.headers;
-  const http::Directives directives = http::request_directives(request);
+  const http::Directives& directives = flight->plan->directives;
   const bool may_wait = flight->joinable && !directives.no_cache &&
                         directives.max_age != Seconds(0) && !directives.only_if_cached &&
-                        is_worth_waiting(flight->key, request);
+                        is_worth_waiting(*flight->plan);
   const auto will_do = [this, flight](const http::StoredResponse& stored) {
     return suffices(*flight, stored);
   };
-  tier_->load({flight->key, request, will_do, may_wait},
-              [this, flight](Tier::Found found) { take_from_tier(flight, std::move(found)); });
+  copies_.load(flight->plan, will_do, may_wait,
+               [this, flight](Tier::Found found) { take_from_tier(flight, std::move(found)); });
 }
 
 void Flights::take_from_tier(FlightList::iterator flight, Tier::Found found) {
-  const std::string& key = flight->key;
-  const http::Headers& request = flight->request.headers;
+  const Plan& plan = *flight->plan;
   flight->claim = std::move(found.claim);
   std::optional<http::StoredResponse>& loaded = found.response;
-  const std::shared_ptr<const Object> object = store_.find(key);
-  const http::StoredResponse* known = object ? object->select(request) : nullptr;
+  const std::optional<http::StoredResponse> known = loaded ? copies_.find(plan) : std::nullopt;
   if (loaded && (flight->overtaken || was_purged(*flight, loaded->response.headers) ||
-                 (known != nullptr && known->received >= loaded->received))) {
+                 (known && known->received >= loaded->received))) {
     loaded.reset();
   }
   if (loaded) {
-    store_.put(key, request, *loaded, kTierCost);
-    tracker_.observe(key, *loaded);
+    copies_.put(plan, *loaded, kTierCost);
+    show_tracker(plan, *loaded);
   }
   const bool will_do = loaded && suffices(*flight, *loaded);
   (will_do ? metrics_.tier.hits : metrics_.tier.misses).add();
-  if (will_do || http::request_directives(request).only_if_cached) {
+  if (will_do || plan.directives.only_if_cached) {
     finish(flight,
            Arrival{.from_tier = true, .shareable = will_do ? std::move(loaded) : std::nullopt});
     return;
@@ -197,14 +210,13 @@ bool Flights::suffices(const Flight& flight, const http::StoredResponse& stored)
   if (flight.background) {
     return !stored.always_validate && !http::is_about_to_expire(stored, clock_.now());
   }
-  return http::judge(stored, http::request_directives(flight.request.headers), clock_.now()) !=
-         http::Reuse::validate;
+  return http::judge(stored, flight.plan->directives, clock_.now()) != http::Reuse::validate;
 }
 
 bool Flights::was_purged(const Flight& flight, const http::Headers& response) {
   return flight.invalidated ||
          std::any_of(flight.purged_tags.begin(), flight.purged_tags.end(),
-                     [&](const Selection& tag) { return tag.matches(flight.key, response); });
+                     [&](const Selection& tag) { return tag.matches("", response); });
 }
 
 void Flights::send_or_finish(FlightList::iterator flight) {
@@ -216,8 +228,10 @@ void Flights::send_or_finish(FlightList::iterator flight) {
 }
 
 void Flights::send(FlightList::iterator flight) {
-  origin_.fetch(flight->url, flight->request,
-                [this, flight](Result<Fetched> result) { receive(flight, std::move(result)); });
+  flight->place_in_line = quotas_.fetch(
+      {flight->plan, flight->plan->for_origin(flight->request), flight->patience,
+       [flight] { return flight->has_passengers(); },
+       [this, flight](Result<Fetched> result) { receive(flight, std::move(result)); }});
 }
 
 void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
@@ -230,6 +244,16 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
   Arrival arrival{
       .response = fetched.response, .origin_status = status, .decoded = fetched.decoded};
 
+  if (fetched.held_back) {
+    arrival.not_stored = http::NotStored::retry_after;
+    finish(flight, arrival);
+    return;
+  }
+  // That is how RFC 9110 has an origin answer a POST whose If-None-Match matches.
+  if (flight->validated && status == 412 && !flight->plan->query_method.empty()) {
+    send_without_validators(flight);
+    return;
+  }
   if (flight->validated && (status == 304 || flight->request.method == "HEAD")) {
     if (std::optional<http::Response> freshened =
             http::freshen(flight->validated->response, fetched.response)) {
@@ -240,9 +264,7 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
     } else if (status == 304) {
       // It confirms some other body than ours, so ours is out of date and we have none to give.
       drop_outdated(flight, fetched.response.headers);
-      flight->request = http::with_validators(std::move(flight->request), {});
-      flight->validated.reset();
-      send_or_finish(flight);
+      send_without_validators(flight);
       return;
     }
   }
@@ -254,8 +276,14 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
   finish(flight, arrival);
 }
 
+void Flights::send_without_validators(FlightList::iterator flight) {
+  flight->request = http::with_validators(std::move(flight->request), {});
+  flight->validated.reset();
+  send_or_finish(flight);
+}
+
 void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival) {
-  const std::string& key = flight->key;
+  const Plan& plan = *flight->plan;
   if (was_purged(*flight, arrival.response.headers)) {
     arrival.not_stored = http::NotStored::invalidated;
     return;
@@ -265,7 +293,7 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
   if (arrival.revalidated) {
     response.headers.remove("Set-Cookie");  // A 304's cookie is for the caller who asked.
   }
-  auto prepared = http::prepare_to_store(request, response, fetched.timing, store_.rules_for(key));
+  auto prepared = prepare_to_keep(plan, request, response, fetched.timing);
   if (const auto* reason = std::get_if<http::NotStored>(&prepared)) {
     arrival.not_stored = *reason;
     if (!flight->overtaken && shows_a_change(*flight, response.status)) {
@@ -280,9 +308,9 @@ void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival&
   } else if (http::is_server_error(arrival.origin_status) && stored_outranks_error(*flight)) {
     arrival.not_stored = http::NotStored::status;
   } else {
-    arrival.not_stored = store_.put(key, request.headers, *arrival.shareable, fetched.elapsed);
-    tracker_.observe(key, *arrival.shareable);
-    if (flight->claim && !holds_secrets(*arrival.shareable)) {
+    arrival.not_stored = copies_.put(plan, *arrival.shareable, fetched.elapsed);
+    show_tracker(plan, *arrival.shareable);
+    if (flight->claim) {
       flight->claim->save(*arrival.shareable);
     }
     overtake_older(flight, response.headers, arrival.shareable->selected_by);
@@ -294,16 +322,17 @@ bool Flights::shows_a_change(const Flight& flight, int status) {
   if (status == 200 || status == 206) {
     return flight.validated || http::is_for_whole_body(flight.request);
   }
-  return (status < 400 && status != 304) || status == 404 || status == 410;
+  // A 403 may be a spent quota, but a 401 means that the copy's owner is not known any more.
+  const bool disowned = status == 401 && flight.plan->basis != Basis::origin;
+  return (status < 400 && status != 304) || status == 404 || status == 410 || disowned;
 }
 
 void Flights::drop_outdated(FlightList::iterator flight, const http::Headers& response) {
-  if (store_.drop_variants(flight->key, flight->request.headers) && tier_ != nullptr) {
-    tier_->drop(flight->key);
-  }
+  const Plan& plan = *flight->plan;
+  copies_.drop(plan);
   // What one signed-in caller is told says nothing about the copies that others hold.
-  if (!flight->request.headers.has("Authorization")) {
-    tracker_.observe_loss(flight->key);
+  if (plan.basis == Basis::origin && !flight->request.headers.has("Authorization")) {
+    tracker_.observe_loss(std::string(plan.key.url()));
   }
   overtake_older(flight, response, http::Credentials::keys);
 }
@@ -311,7 +340,7 @@ void Flights::drop_outdated(FlightList::iterator flight, const http::Headers& re
 // An older request that is answered later must not bring an older body back.
 void Flights::overtake_older(FlightList::iterator flight, const http::Headers& response,
                              http::Credentials selected_by) {
-  FlightList& flights = by_key_.at(flight->key);
+  FlightList& flights = flights_.at(destination_of(*flight->plan));
   if (flight == flights.begin()) {
     return;
   }
@@ -327,18 +356,17 @@ void Flights::overtake_older(FlightList::iterator flight, const http::Headers& r
 }
 
 bool Flights::stored_outranks_error(const Flight& flight) {
-  const std::shared_ptr<const Object> object = store_.find(flight.key);
-  const http::StoredResponse* stored = object ? object->select(flight.request.headers) : nullptr;
-  return stored != nullptr && http::may_replace_error(*stored, {}, clock_.now());
+  const std::optional<http::StoredResponse> stored = copies_.find(*flight.plan);
+  return stored && http::may_replace_error(*stored, {}, clock_.now());
 }
 
 void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) {
   if (!flight.joinable || !http::is_for_whole_body(flight.request) || arrival.is_passing()) {
     return;
   }
-  const std::string key = usefulness_key(flight.key, flight.request.headers);
+  const std::string key = usefulness_key(*flight.plan);
   const bool is_useful = arrival.shareable && arrival.shareable->fresh_on_arrival;
-  if (flight.claim && (!is_useful || holds_secrets(*arrival.shareable))) {
+  if (flight.claim && !is_useful) {
     flight.claim->wave_through();
   }
   if (is_useful) {
@@ -350,11 +378,11 @@ void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) 
 }
 
 Flights::Flight Flights::remove(FlightList::iterator flight) {
-  const auto flights = by_key_.find(flight->key);
+  const auto flights = flights_.find(destination_of(*flight->plan));
   Flight removed = std::move(*flight);
   flights->second.erase(flight);
   if (flights->second.empty()) {
-    by_key_.erase(flights);
+    flights_.erase(flights);
   }
   return removed;
 }

@@ -2,12 +2,11 @@
 
 #include <functional>
 #include <list>
-#include <unordered_map>
+#include <map>
 
 #include "larder/cache/consistency/change_tracker.h"
-#include "larder/proxy/core/origin.h"
-#include "larder/proxy/core/store.h"
-#include "larder/proxy/core/tier.h"
+#include "larder/proxy/core/copies.h"
+#include "larder/proxy/core/quotas.h"
 
 namespace larder::proxy {
 
@@ -33,7 +32,7 @@ struct Arrival {
   }
 };
 
-/// The GET and HEAD requests that are on their way to origins. It stores what they bring, lets
+/// The reads that are on their way to origins. It stores what they bring, lets
 /// callers wait for another's request, and keeps a purge from being undone by a late response.
 /// It is used on the engine's thread only.
 class Flights {
@@ -45,32 +44,40 @@ class Flights {
     virtual void land(const Result<Arrival>& result, bool own) = 0;
   };
 
-  /// `tier` may be null.
-  Flights(Origin& origin, Tier* tier, Store& store, consistency::ChangeTracker& tracker,
+  Flights(Quotas& quotas, Copies& copies, consistency::ChangeTracker& tracker,
           EngineMetrics& metrics, const Clock& clock);
 
-  /// Asks the second tier and then the origin, to validate `stored` if there is one. The flight
-  /// goes on, and fills the cache, even when all passengers have gone. Throws like Origin::fetch().
-  void start(const http::Url& url, const http::Request& request, const http::StoredResponse* stored,
-             std::weak_ptr<Passenger> leader);
+  /// Asks the second tier and then the origin, to validate `stored` if there is one. Once sent, the
+  /// flight goes on, and fills the cache, even when all passengers have gone. `patience` is the
+  /// leader's. Throws like Origin::fetch().
+  void start(const PlanPtr& plan, const http::StoredResponse* stored,
+             std::weak_ptr<Passenger> leader, Millis patience);
 
   /// Starts a flight without passengers, unless one for that response is under way already.
-  void refresh(const http::Url& url, const http::Request& request,
-               const http::StoredResponse& stored);
+  /// Returns whether it did.
+  bool refresh(const PlanPtr& plan, const http::StoredResponse& stored);
 
   /// Waits for a flight whose request has the same in the `selecting` fields. Returns false when
-  /// there is none, or when this URL's responses have lately been of no use to those who waited.
-  bool join(const std::string& key, const http::Headers& request, const http::Headers& selecting,
-            std::weak_ptr<Passenger> passenger);
+  /// there is none, or when this key's responses have lately been of no use to those who waited.
+  bool join(const Plan& plan, const http::Headers& selecting, std::weak_ptr<Passenger> passenger);
+
+  /// Whether the passenger's flight is still in a rule's line.
+  bool is_in_line(const Plan& plan, const Passenger& passenger) const;
+
+  /// Tells the tracker of a response, unless that is one caller's own.
+  void show_tracker(const Plan& plan, const http::StoredResponse& stored);
 
   /// Keeps what is selected from being stored by the flights that are now under way.
   void invalidate(const Selection& selection);
 
  private:
   struct Flight {
-    http::Url url;
-    std::string key;
-    http::Request request;
+    bool has_passengers() const;
+
+    PlanPtr plan;
+    http::Request request;  // As the cache sees it.
+    Millis patience{};
+    Quotas::PlaceInLine place_in_line;
     std::optional<http::StoredResponse> validated;  // What the origin is asked about.
     std::unique_ptr<Tier::Claim> claim;
     bool background = false;
@@ -82,11 +89,15 @@ class Flights {
     std::vector<std::weak_ptr<Passenger>> waiters;
   };
   using FlightList = std::list<Flight>;
+  // The resource comes first, so that a purge finds all callers' flights side by side.
+  using Destination = std::pair<std::string, Key>;
 
   using RequestFilter = std::function<bool(const http::Headers&)>;
 
-  Flight* find_joinable(const std::string& key, const RequestFilter& suits);
-  bool is_worth_waiting(const std::string& key, const http::Headers& request);
+  static Destination destination_of(const Plan& plan) { return {plan.key.resource(), plan.key}; }
+  void launch(Flight flight, const http::StoredResponse* stored);
+  Flight* find_joinable(const Plan& plan, const RequestFilter& suits);
+  bool is_worth_waiting(const Plan& plan);
   static void aim(Flight& flight, const http::StoredResponse* stored);
   void ask_tier(FlightList::iterator flight);
   void take_from_tier(FlightList::iterator flight, Tier::Found found);
@@ -95,6 +106,7 @@ class Flights {
   void send(FlightList::iterator flight);
   void send_or_finish(FlightList::iterator flight);
   void receive(FlightList::iterator flight, Result<Fetched> result);
+  void send_without_validators(FlightList::iterator flight);
   void keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival);
   static bool shows_a_change(const Flight& flight, int status);
   void drop_outdated(FlightList::iterator flight, const http::Headers& response);
@@ -105,13 +117,12 @@ class Flights {
   Flight remove(FlightList::iterator flight);
   void finish(FlightList::iterator flight, const Result<Arrival>& result);
 
-  Origin& origin_;
-  Tier* tier_;
-  Store& store_;
+  Quotas& quotas_;
+  Copies& copies_;
   consistency::ChangeTracker& tracker_;
   EngineMetrics& metrics_;
   const Clock& clock_;
-  std::unordered_map<std::string, FlightList> by_key_;  // Oldest first. Origin and tier bound them.
+  std::map<Destination, FlightList> flights_;  // Oldest first. Origin, lines and tier bound them.
   Cache<TimePoint> not_worth_waiting_until_;
 };
 

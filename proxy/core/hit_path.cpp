@@ -2,7 +2,7 @@
 
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/redirect.h"
-#include "larder/proxy/core/engine.h"
+#include "larder/proxy/rules/keeping.h"
 
 namespace larder::proxy {
 namespace {
@@ -14,39 +14,81 @@ constexpr uint8_t kRefreshStarted = 255;
 }  // namespace
 
 HitPath::HitPath(Engine& engine, size_t thread)
-    : engine_(engine), reader_(engine.store().reader(thread)) {}
+    : engine_(engine), thread_(thread), reader_(engine.store().reader(thread)) {}
 
-std::optional<Reply> HitPath::answer(const Call& call) {
+std::optional<Reply> HitPath::answer(Call& call) {
+  engine_.rules().update(rules_);
+  Hit hit;
+  if (!call.track && !call.cache_for) {
+    find_as_written(call, hit);
+  }
+  if (!hit.reply) {
+    call.plan = engine_.plan(rules_.book, call);
+    if (call.track || call.plan->bypass) {
+      return std::nullopt;
+    }
+    find_by_plan(call, hit);
+  }
+  if (hit.refresh) {
+    engine_.refresh(call.plan ? call.plan : engine_.plan(rules_.book, call));
+  } else if (hit.reply) {
+    engine_.avoided().of_thread(thread_).add();
+    if (hit.reply->rule) {
+      hit.reply->rule->metrics->avoided.of_thread(thread_).add();
+    }
+  }
+  return std::move(hit.reply);
+}
+
+// Once a plan has shown that a URL is its own key and that no rule matches it, it needs neither
+// parsing nor matching until the rules change.
+void HitPath::find_as_written(const Call& call, Hit& hit) {
   const http::Request& request = call.request;
   const http::Directives directives = http::request_directives(request.headers);
-  if (call.track || http::bypasses_cache(request, directives)) {
-    return std::nullopt;
+  if (!rules_.stamp || http::bypasses_cache(request, directives)) {
+    return;
   }
-  const TimePoint now = engine_.clock().now();
-  std::optional<Reply> reply;
-  bool refresh = false;
-  const auto use = [&](const Object& object) {
-    const http::StoredResponse* stored = object.select(request.headers);
-    if (stored == nullptr || http::judge(*stored, directives, now) != http::Reuse::fresh ||
-        (call.follow_redirects && http::is_redirect(stored->response))) {
-      return false;
-    }
-    reply = reply_for_hit(*stored, lend_or_share(stored->response.body), request, now);
-    refresh = !directives.only_if_cached && refresh_is_due(object, *stored, now);
-    return true;
-  };
+  reader_.read(request.url, [&](const Object& object) {
+    return object.plain_in_edition.load(std::memory_order_relaxed) == *rules_.stamp &&
+           take(call, directives, object, object.select(request.headers), hit);
+  });
+}
 
-  // Keys are in normal form, so a URL that is found as it was written needs no parsing.
-  if (!reader_.read(request.url, use)) {
-    const http::Url url = http::Url::parse(request.url, engine_.settings().encode_host);
-    if (const std::string key = url.key(); key != request.url && url.credentials.empty()) {
-      reader_.read(key, use);
+void HitPath::find_by_plan(const Call& call, Hit& hit) {
+  const Plan& plan = *call.plan;
+  const auto use = [&](const Object& object) {
+    const http::StoredResponse* stored = object.select(plan.request.headers);
+    if (stored != nullptr && lifetime_under(plan, *stored) != stored->lifetime) {
+      const http::StoredResponse seen = as_seen_by(plan, *stored);
+      return take(call, plan.directives, object, &seen, hit);
     }
+    return take(call, plan.directives, object, stored, hit);
+  };
+  const bool is_plain = !plan.rule && !plan.key.is_scoped() && plan.key.text() == call.request.url;
+  const auto stamp_and_use = [&](const Object& object) {
+    if (is_plain && rules_.stamp) {
+      object.plain_in_edition.store(*rules_.stamp, std::memory_order_relaxed);
+    }
+    return use(object);
+  };
+  if (reader_.read(plan.key.text(), stamp_and_use) ||
+      (plan.own_key && reader_.read(plan.own_key->text(), use))) {
+    hit.reply->rule = plan.rule;
+    // Nobody asked for that request, and it would be made with a caller's paid key.
+    hit.refresh = hit.refresh && plan.basis == Basis::origin;
   }
-  if (refresh) {
-    engine_.refresh(request);
+}
+
+bool HitPath::take(const Call& call, const http::Directives& directives, const Object& object,
+                   const http::StoredResponse* stored, Hit& hit) {
+  const TimePoint now = engine_.clock().now();
+  if (stored == nullptr || http::judge(*stored, directives, now) != http::Reuse::fresh ||
+      (call.follow_redirects && http::is_redirect(stored->response))) {
+    return false;
   }
-  return reply;
+  hit.reply = reply_for_hit(*stored, lend_or_share(stored->response.body), call.request, now);
+  hit.refresh = !directives.only_if_cached && refresh_is_due(object, *stored, now);
+  return true;
 }
 
 http::Body HitPath::lend_or_share(const http::Body& body) {

@@ -2,13 +2,9 @@
 
 #include <optional>
 
-#include "larder/proxy/core/call.h"
-#include "larder/proxy/core/reply.h"
-#include "larder/proxy/core/store.h"
+#include "larder/proxy/core/engine.h"
 
 namespace larder::proxy {
-
-class Engine;
 
 /// Answers fresh hits on the serving thread that read the call. Everything else is the engine's.
 /// One for each serving thread; not thread-safe.
@@ -20,17 +16,28 @@ class HitPath {
 
   HitPath(Engine& engine, size_t thread);
 
-  /// The call must have been vetted. A lent body is good until the next call.
-  /// Throws Error for a malformed URL.
-  std::optional<Reply> answer(const Call& call);
+  /// The call must have been vetted. Without a reply, it has its plan now. A lent body is good
+  /// until the next call. Throws Error for a URL that is malformed or not allowed.
+  std::optional<Reply> answer(Call& call);
 
  private:
+  struct Hit {
+    std::optional<Reply> reply;
+    bool refresh = false;
+  };
+
+  void find_as_written(const Call& call, Hit& hit);
+  void find_by_plan(const Call& call, Hit& hit);
+  bool take(const Call& call, const http::Directives& directives, const Object& object,
+            const http::StoredResponse* stored, Hit& hit);
   http::Body lend_or_share(const http::Body& body);
   bool refresh_is_due(const Object& object, const http::StoredResponse& stored,
                       TimePoint now) const;
 
   Engine& engine_;
+  size_t thread_;
   Store::Reader& reader_;
+  CurrentRules::Edition rules_;
   std::string lent_;
 };
 

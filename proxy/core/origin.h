@@ -15,6 +15,7 @@ struct Fetched {
   http::Timing timing;
   Micros elapsed{};
   http::Decoded decoded = http::Decoded::no;
+  bool held_back = false;  ///< The origin was not asked, and the response is Larder's own.
 };
 
 /// The way to origin servers. It is used on the engine's thread only.

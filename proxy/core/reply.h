@@ -8,6 +8,7 @@
 #include "larder/base/outcome.h"
 #include "larder/cache/consistency/messages.h"
 #include "larder/cache/http/storing.h"
+#include "larder/proxy/rules/rule.h"
 
 namespace larder::proxy {
 
@@ -19,6 +20,7 @@ struct Reply {
   std::string final_url;  ///< Empty unless redirects were followed.
   std::optional<consistency::Stamp> stamp;
   bool body_omitted = false;
+  std::shared_ptr<const Rule> rule;  ///< The last hop's, or null.
 };
 
 template <class T>

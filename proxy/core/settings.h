@@ -33,8 +33,8 @@ struct EngineSettings {
   std::vector<PartitionSettings> partitions = {{}};
   MessageLimits limits;
   uint64_t max_waiters = 16'384;
-  /// "example.com" or "*.example.com". Empty allows every host.
-  std::vector<std::string> allowed_hosts;
+  /// How long a call without a timeout waits in a rule's line.
+  Millis patience = Seconds(30);
   bool refresh_ahead = true;
   /// For the records of what clients with caches of their own have fetched.
   uint64_t tracking_bytes = 16 * kMiB;

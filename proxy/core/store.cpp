@@ -125,18 +125,18 @@ Store::Store(const std::vector<PartitionSettings>& partitions, size_t readers, M
 bool Store::Sweep::takes(std::string_view key, const Object& object,
                          const http::StoredResponse& variant) const {
   const bool is_older = static_cast<int32_t>(number - object.sweeps_before) > 0;
-  return is_older && selection.matches(key, variant.response.headers);
+  return is_older && selection.matches(Key::url_in(key), variant.response.headers);
 }
 
 // A sweep that has yet to come to this key does so now, so that nothing old is renewed behind it.
-std::shared_ptr<const Object> Store::find(std::string_view key) {
+std::shared_ptr<const Object> Store::find(const Key& key) {
   std::shared_ptr<const Object> object = find_unswept(key);
   if (!object || sweeps_.empty()) {
     return object;
   }
   Variants kept = variants_except(object, [&](const http::StoredResponse& variant) {
     const auto taker = std::find_if(sweeps_.begin(), sweeps_.end(), [&](const Sweep& sweep) {
-      return sweep.takes(key, *object, variant);
+      return sweep.takes(key.text(), *object, variant);
     });
     if (taker != sweeps_.end()) {
       ++taker->dropped;
@@ -150,19 +150,19 @@ std::shared_ptr<const Object> Store::find(std::string_view key) {
   return find_unswept(key);
 }
 
-std::shared_ptr<const Object> Store::find_unswept(std::string_view key) {
-  const Cache<Object>::Handle found = partition_for(key).cache.find(key);
-  return found ? found.share() : nullptr;
+std::shared_ptr<const Object> Store::find_unswept(const Key& key) {
+  const Cache<Object>::Handle found = partition_for(key.text()).cache.find(key.text());
+  return found && !(*found).is_purged() ? found.share() : nullptr;
 }
 
-void Store::count_use(std::string_view key) {
+void Store::count_use(const Key& key) {
   const std::lock_guard lock(policy_mutex_);
-  partition_for(key).cache.get(key);
+  partition_for(key.text()).cache.get(key.text());
 }
 
-std::optional<http::NotStored> Store::put(std::string_view key, const http::Headers& request,
+std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& request,
                                           http::StoredResponse response, Micros fetch_time) {
-  const uint64_t capacity = partition_for(key).cache.capacity();
+  const uint64_t capacity = partition_for(key.text()).cache.capacity();
   if (http::heap_bytes_of(response) > capacity) {
     drop_variants(key, request);
     return http::NotStored::too_large;
@@ -180,7 +180,7 @@ std::optional<http::NotStored> Store::put(std::string_view key, const http::Head
   return std::nullopt;
 }
 
-bool Store::drop_variants(std::string_view key, const http::Headers& request) {
+bool Store::drop_variants(const Key& key, const http::Headers& request) {
   const std::shared_ptr<const Object> object = find(key);
   const bool found = object && object->select(request) != nullptr;
   if (found) {
@@ -191,11 +191,12 @@ bool Store::drop_variants(std::string_view key, const http::Headers& request) {
 
 void Store::purge(const Selection& selection, std::function<void(uint64_t)> done) {
   if (selection.kind == Selection::Kind::url) {
-    const std::shared_ptr<const Object> object = find(selection.value);
+    const Key shared = Key::from_text(selection.value);
+    const std::shared_ptr<const Object> object = find(shared);
     if (object) {
-      replace(selection.value, {}, {});
+      replace(shared, {}, {});
     }
-    done(object ? object->variants.size() : 0);
+    done((object ? object->variants.size() : 0) + resources_.purge(selection.value));
     return;
   }
   // Every lookup consults them all.
@@ -209,8 +210,9 @@ void Store::purge(const Selection& selection, std::function<void(uint64_t)> done
 // The search takes no lock, and each removal a short one, so hits go on meanwhile.
 bool Store::sweep_some() {
   constexpr size_t kBatch = 256;
+  free_purged(kBatch);
   if (sweeps_.empty()) {
-    return false;
+    return resources_.has_purged();
   }
   Sweep& sweep = sweeps_.front();
   std::vector<std::string> keys;
@@ -222,7 +224,7 @@ bool Store::sweep_some() {
   };
   const auto next = partitions_[sweep.partition]->cache.scan(sweep.cursor, kBatch, note);
   for (const std::string& key : keys) {
-    find(key);
+    find(Key::from_text(key));
   }
   sweep.cursor = next.value_or(0);
   if (!next && ++sweep.partition == partitions_.size()) {
@@ -230,7 +232,16 @@ bool Store::sweep_some() {
     sweeps_.pop_front();
     ended.done(ended.dropped);
   }
-  return !sweeps_.empty();
+  return !sweeps_.empty() || resources_.has_purged();
+}
+
+void Store::free_purged(size_t most) {
+  for (size_t freed = 0; freed < most && resources_.has_purged(); ++freed) {
+    const Key key = Key::from_text(resources_.take_purged());
+    if (!find_unswept(key)) {
+      replace(key, {}, {});
+    }
+  }
 }
 
 Listing Store::list(std::string_view prefix, std::string_view cursor_text, size_t limit) const {
@@ -249,13 +260,13 @@ Listing Store::list(std::string_view prefix, std::string_view cursor_text, size_
     }
     const Partition& partition = *partitions_[cursor.partition];
     const auto add = [&](std::string_view key, const Object& object) {
-      if (!key.starts_with(prefix)) {
+      if (!key.starts_with(prefix) || object.is_purged()) {
         return;
       }
       for (const http::StoredResponse& variant : object.variants) {
         url_bytes += key.size();
         listing.responses.push_back(
-            {std::string(key), partition.settings.name, variant.response.status,
+            {std::string(Key::url_in(key)), partition.settings.name, variant.response.status,
              variant.response.body.size(), std::chrono::floor<Seconds>(http::age_of(variant, now)),
              std::chrono::floor<Seconds>(http::time_to_live(variant, now))});
       }
@@ -291,11 +302,11 @@ Store::Partition& Store::longest_match(std::string_view key) {
   return *best;
 }
 
-bool Store::replace(std::string_view key, Variants variants, Micros fetch_time) {
-  Partition& partition = partition_for(key);
+bool Store::replace(const Key& key, Variants variants, Micros fetch_time) {
+  Partition& partition = partition_for(key.text());
   if (variants.empty()) {
     const WriteLock lock(*this);
-    partition.cache.erase(key);
+    partition.cache.erase(key.text());
     return false;
   }
   Weight weight{.size = size_of(variants),
@@ -305,9 +316,14 @@ bool Store::replace(std::string_view key, Variants variants, Micros fetch_time) 
     weight.useless_at =
         std::max(weight.useless_at, http::useless_at(variant, partition.settings.rules));
   }
-  auto object = std::make_shared<const Object>(std::move(variants), sweeps_begun_, budget_);
+  auto object = std::make_shared<Object>(std::move(variants), sweeps_begun_, budget_);
+  if (key.is_scoped()) {
+    object->membership =
+        std::make_unique<ResourceIndex::Member>(resources_, key, object->variants.size());
+    weight.size += ResourceIndex::bytes_for(key);
+  }
   const WriteLock lock(*this);
-  return partition.cache.put(key, std::move(object), weight);
+  return partition.cache.put(key.text(), std::move(object), weight);
 }
 
 }  // namespace larder::proxy

@@ -11,6 +11,7 @@
 #include "larder/cache/cache.h"
 #include "larder/cache/http/selection.h"
 #include "larder/proxy/core/memory_budget.h"
+#include "larder/proxy/core/resource_index.h"
 #include "larder/proxy/core/settings.h"
 #include "larder/proxy/observe/metrics.h"
 
@@ -18,7 +19,7 @@ namespace larder::proxy {
 
 using http::Selection;
 
-/// Everything that is stored under one URL. Immutable but for `hits`.
+/// Everything that is stored under one key. Immutable but for HitPath's notes.
 struct Object {
   static constexpr size_t kMaxVariants = 32;
 
@@ -28,10 +29,14 @@ struct Object {
   /// The newest variant that may answer the request, fresh or not, or null.
   const http::StoredResponse* select(const http::Headers& request) const;
 
+  bool is_purged() const { return membership && membership->is_purged(); }
+
   std::vector<http::StoredResponse> variants;
   MemoryBudget::Lease credit;
+  std::unique_ptr<ResourceIndex::Member> membership;  ///< Null unless the key is scoped.
   uint32_t sweeps_before;  ///< How many had begun when it was stored. Those leave it alone.
-  mutable std::atomic<uint8_t> hits = 0;  ///< See HitPath.
+  mutable std::atomic<uint16_t> plain_in_edition = 0;
+  mutable std::atomic<uint8_t> hits = 0;
 };
 
 struct ListedResponse {
@@ -60,21 +65,22 @@ class Store {
    public:
     explicit Reader(Store& store) : store_(store) {}
 
-    /// Calls `use` with the object under the key, if there is one, and returns whether there was.
-    /// A use is counted when `use` returns true.
+    /// Calls `use` with the object whose key has this text, if there is one. When that returns
+    /// true, a use is counted and so does this.
     template <class Use>
     bool read(std::string_view key, Use use) {
       Cache<Object>& cache = store_.partition_for(key).cache;
       const std::lock_guard lock(mutex_);
       const Cache<Object>::Handle found = cache.find(key);
-      if (found && use(*found)) {
-        uses_[use_count_++] = {&cache, found};
-        if (use_count_ == uses_.size()) {
-          const std::lock_guard policy_lock(store_.policy_mutex_);
-          apply_uses();
-        }
+      if (!found || (*found).is_purged() || !use(*found)) {
+        return false;
       }
-      return static_cast<bool>(found);
+      uses_[use_count_++] = {&cache, found};
+      if (use_count_ == uses_.size()) {
+        const std::lock_guard policy_lock(store_.policy_mutex_);
+        apply_uses();
+      }
+      return true;
     }
 
    private:
@@ -92,22 +98,24 @@ class Store {
 
   Reader& reader(size_t thread) { return *readers_.at(thread); }
 
-  const http::Rules& rules_for(std::string_view key) { return partition_for(key).settings.rules; }
+  /// Thread-safe.
+  const http::Rules& rules_for(const Key& key) { return partition_for(key.text()).settings.rules; }
 
   /// Does not count as a use.
-  std::shared_ptr<const Object> find(std::string_view key);
-  void count_use(std::string_view key);
+  std::shared_ptr<const Object> find(const Key& key);
+  void count_use(const Key& key);
 
   /// Stores the response in place of the variants that answered the same request.
   /// Returns why not, if it did not.
-  std::optional<http::NotStored> put(std::string_view key, const http::Headers& request,
+  std::optional<http::NotStored> put(const Key& key, const http::Headers& request,
                                      http::StoredResponse response, Micros fetch_time);
 
   /// Drops the variants that would answer the request, and returns whether there were any.
-  bool drop_variants(std::string_view key, const http::Headers& request);
+  bool drop_variants(const Key& key, const http::Headers& request);
 
-  /// Calls back with how many responses were dropped: at once for a URL, and otherwise from
-  /// sweep_some(). Until then only a Reader and list() may still come across them.
+  /// The selection is in terms of keys. Calls back with how many responses were dropped: at once
+  /// for a URL, and otherwise from sweep_some(). Until then only a Reader and list() may still come
+  /// across them.
   void purge(const Selection& selection, std::function<void(uint64_t)> done);
 
   /// Does a short part of the purges that are under way, and returns whether there is more to do.
@@ -143,11 +151,13 @@ class Store {
     return partitions_.size() == 1 ? *partitions_.front() : longest_match(key);
   }
   Partition& longest_match(std::string_view key);
-  std::shared_ptr<const Object> find_unswept(std::string_view key);
-  bool replace(std::string_view key, std::vector<http::StoredResponse> variants, Micros fetch_time);
+  std::shared_ptr<const Object> find_unswept(const Key& key);
+  void free_purged(size_t most);
+  bool replace(const Key& key, std::vector<http::StoredResponse> variants, Micros fetch_time);
 
   MemoryBudget& budget_;
   const Clock& clock_;
+  ResourceIndex resources_;
   std::vector<std::unique_ptr<Partition>> partitions_;
   std::vector<std::unique_ptr<Reader>> readers_;
   std::list<Sweep> sweeps_;  // Oldest first.

@@ -5,6 +5,7 @@
 
 #include "larder/cache/http/selection.h"
 #include "larder/proxy/core/reply.h"
+#include "larder/proxy/rules/key.h"
 
 namespace larder::proxy {
 
@@ -24,7 +25,7 @@ class Tier {
   };
 
   struct Query {
-    std::string key;
+    Key key;
     http::Headers request;
     /// Whether a response will do without asking the origin.
     std::function<bool(const http::StoredResponse&)> suffices;
@@ -49,10 +50,11 @@ class Tier {
 
   virtual void load(Query query, std::function<void(Found)> done) = 0;
 
-  /// Drops a URL that turned out to be outdated, without telling anybody.
-  virtual void drop(const std::string& key) = 0;
+  /// Drops a key whose copy turned out to be outdated, without telling anybody.
+  virtual void drop(const Key& key) = 0;
 
-  /// Calls back with how many responses went, once that will last.
+  /// The selection is in terms of keys. Calls back with how many responses went, once that will
+  /// last.
   virtual void purge(const http::Selection& selection,
                      std::function<void(Result<uint64_t>)> done) = 0;
 };

@@ -70,7 +70,7 @@ void RetrievalCalls::decode(const wire::Message& message, const Caller& caller) 
 
 bool RetrievalCalls::forward(const wire::MessageHeader& header, Caller& caller,
                              SteadyClock::time_point started) {
-  const bool exclusive = !http::is_safe(call_.request.method);
+  const bool exclusive = call_.plan->is_write;
   if (exclusive && caller.has_unanswered_calls()) {
     return false;
   }

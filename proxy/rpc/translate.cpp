@@ -52,6 +52,13 @@ void translate(wire::Request& request, MemoryBudget& budget, Call& call) {
   if (request.__isset.timeout_ms && request.timeout_ms > 0) {
     call.timeout = Millis(request.timeout_ms);
   }
+  if (request.__isset.cache_for_seconds && request.cache_for_seconds < 0) {
+    throw Error(ErrorCode::invalid_request,
+                "cache_for_seconds is negative; leave it unset to follow the origin's headers");
+  }
+  if (request.__isset.cache_for_seconds && request.cache_for_seconds > 0) {
+    call.cache_for = Seconds(request.cache_for_seconds);
+  }
 }
 
 Selection translate(const wire::Selection& selection) {

@@ -9,8 +9,6 @@
 namespace larder::proxy {
 namespace {
 
-constexpr size_t kFilesIndexedAtOnce = 256;
-
 // What may wait for the disk. Beyond it loads are misses and saves are skipped.
 constexpr size_t kMostQueuedJobs = 16'384;
 constexpr uint64_t kMostQueuedBytes = 64 * kMiB;
@@ -57,9 +55,9 @@ class DiskTier final : public Tier {
         });
   }
 
-  void drop(const std::string& key) override {
+  void drop(const Key& key) override {
     if (queued_jobs_ < 2 * kMostQueuedJobs) {
-      run([this, key] { return files_.store().erase(key); }, [](bool /*erased*/) {});
+      run([this, key] { return files_.erase(key); }, [](bool /*erased*/) {});
     }
   }
 
@@ -88,12 +86,12 @@ class DiskTier final : public Tier {
 
   class DiskClaim final : public Claim {
    public:
-    DiskClaim(DiskTier& tier, std::string key) : tier_(tier), key_(std::move(key)) {}
+    DiskClaim(DiskTier& tier, Key key) : tier_(tier), key_(std::move(key)) {}
     void save(const http::StoredResponse& response) override { tier_.save(key_, response); }
 
    private:
     DiskTier& tier_;
-    std::string key_;
+    Key key_;
   };
 
   // Runs `job` on the disk's thread, and then `then` with its result on the engine's.
@@ -130,7 +128,7 @@ class DiskTier final : public Tier {
         {std::move(response), std::make_unique<DiskClaim>(*this, load.query.key)});
   }
 
-  void save(const std::string& key, const http::StoredResponse& response) {
+  void save(const Key& key, const http::StoredResponse& response) {
     const uint64_t size = http::heap_bytes_of(response);
     if (queued_bytes_ >= kMostQueuedBytes || queued_jobs_ >= kMostQueuedJobs) {
       parts_.metrics.errors.add();
@@ -148,10 +146,10 @@ class DiskTier final : public Tier {
 
   // Between other jobs, so that loads are served from the first moment.
   void index_some() {
-    if (!files_.store().index_some(kFilesIndexedAtOnce)) {
+    if (files_.open_some()) {
       indexer_.start(Micros(0));
     }
-    parts_.metrics.used_bytes.set(files_.store().used_bytes());
+    erase_some();
   }
 
   void erase_some() {

@@ -19,7 +19,7 @@ class BulkPurge : public ::testing::Test {
     return concat({"http://a/", number % 2 == 0 ? "even/" : "odd/", std::to_string(number)});
   }
 
-  void put(int number) { store_.put(key(number), {}, {.lifetime = Seconds(100)}, {}); }
+  void put(int number) { store_.put(Key(key(number)), {}, {.lifetime = Seconds(100)}, {}); }
   uint64_t entries() const { return store_.usage().front().entries; }
 
   void purge(const std::string& prefix) {
@@ -43,7 +43,7 @@ TEST_F(BulkPurge, GoesInPartsButNothingThatItSelectsIsFoundMeanwhile) {
   EXPECT_TRUE(store_.sweep_some());
   EXPECT_GT(entries(), kEntries / 2);
   for (int number = 0; number < 100; ++number) {
-    EXPECT_EQ(store_.find(key(number)) != nullptr, number % 2 == 1) << number;
+    EXPECT_EQ(store_.find(Key(key(number))) != nullptr, number % 2 == 1) << number;
   }
   EXPECT_TRUE(counts_.empty());
   finish();
@@ -58,7 +58,7 @@ TEST_F(BulkPurge, SparesWhatIsStoredAfterItBeganUnlessALaterOneSelectsThat) {
   purge("http://a/odd/");
   finish();
   EXPECT_EQ(counts_, std::vector<uint64_t>({kEntries, 1}));
-  EXPECT_NE(store_.find(key(0)), nullptr);
+  EXPECT_NE(store_.find(Key(key(0))), nullptr);
   EXPECT_EQ(entries(), 1);
 }
 

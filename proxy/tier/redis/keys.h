@@ -13,6 +13,9 @@ struct Keys {
   std::string prefix;
 
   std::string entry(std::string_view url) const { return concat({prefix, "v1:url:", url}); }
+  std::string scoped_entry(std::string_view key, std::string_view generation) const {
+    return concat({entry(key), " ", generation});
+  }
   std::string purge_log() const { return prefix + "v1:purges"; }
 };
 

@@ -1,5 +1,6 @@
 #include "larder/proxy/tier/redis/purge_log.h"
 
+#include "larder/proxy/rules/query.h"
 #include "larder/proxy/tier/redis/scripts.h"
 #include "larder/proxy/tier/redis/sweep.h"
 
@@ -31,9 +32,10 @@ http::Selection selection_in(const std::vector<std::string_view>& words) {
 
 }  // namespace
 
-PurgeLog::PurgeLog(Cluster& cluster, Keys keys, TierParts parts)
+PurgeLog::PurgeLog(Cluster& cluster, Keys keys, Renaming& renaming, TierParts parts)
     : cluster_(cluster),
       keys_(std::move(keys)),
+      renaming_(renaming),
       parts_(parts),
       follower_(parts.loop, [this] { follow(); }) {
   follower_.start(Micros(0));
@@ -53,9 +55,9 @@ void PurgeLog::purge(const http::Selection& selection, std::function<void(Result
   });
 }
 
-bool PurgeLog::is_being_purged(std::string_view key) const {
+bool PurgeLog::is_being_purged(const Key& key) const {
   return std::any_of(unfinished_.begin(), unfinished_.end(), [&](const Purge& purge) {
-    return purge.selection.kind == Kind::tag || purge.selection.matches_tagged(key, "");
+    return purge.selection.kind == Kind::tag || key.is_among(purge.selection, "");
   });
 }
 
@@ -63,7 +65,7 @@ bool PurgeLog::is_being_purged(std::string_view key) const {
 // master could not be swept, and again once it has been.
 void PurgeLog::attempt(Purges::iterator purge, const Callback& done) {
   purge->running = true;
-  sweep(cluster_, keys_, purge->selection, [this, purge, done](const Value& swept) {
+  sweep_once_renamed(purge->selection, [this, purge, done](const Value& swept) {
     const std::string log = keys_.purge_log();
     const auto finish = [this, purge, swept, done](const Value& appended) {
       purge->running = false;
@@ -77,6 +79,19 @@ void PurgeLog::attempt(Purges::iterator purge, const Callback& done) {
     cluster_.send(log,
                   {"EVAL", scripts::kAppend, "1", log, record_for(purge->selection), kKeptRecords},
                   finish);
+  });
+}
+
+// What is still under its old name would come back under the new one.
+void PurgeLog::sweep_once_renamed(const http::Selection& selection, const Callback& done) {
+  constexpr Seconds kPatience(10);
+  if (selection.kind == Kind::url && !has_secrets(selection.value)) {
+    sweep(cluster_, keys_, selection, done);
+    return;
+  }
+  renaming_.when_done(kPatience, [this, selection, done](const Value& renamed) {
+    sweep(cluster_, keys_, selection,
+          [renamed, done](const Value& swept) { done(renamed.failed() ? renamed : swept); });
   });
 }
 

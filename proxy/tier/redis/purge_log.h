@@ -6,6 +6,7 @@
 #include "larder/proxy/tier/parts.h"
 #include "larder/proxy/tier/redis/cluster.h"
 #include "larder/proxy/tier/redis/keys.h"
+#include "larder/proxy/tier/redis/renaming.h"
 
 namespace larder::proxy::redis {
 
@@ -14,7 +15,7 @@ namespace larder::proxy::redis {
 /// Following the log is also how Redis's health is watched. It is used on its loop's thread only.
 class PurgeLog {
  public:
-  PurgeLog(Cluster& cluster, Keys keys, TierParts parts);
+  PurgeLog(Cluster& cluster, Keys keys, Renaming& renaming, TierParts parts);
 
   void subscribe(const Tier::News& news) { news_ = news; }
 
@@ -22,7 +23,7 @@ class PurgeLog {
   void purge(const http::Selection& selection, std::function<void(Result<uint64_t>)> done);
 
   /// Whether Redis may still hold something for the key that this proxy has purged.
-  bool is_being_purged(std::string_view key) const;
+  bool is_being_purged(const Key& key) const;
 
  private:
   struct Purge {
@@ -32,6 +33,7 @@ class PurgeLog {
   using Purges = std::list<Purge>;
 
   void attempt(Purges::iterator purge, const Callback& done);
+  void sweep_once_renamed(const http::Selection& selection, const Callback& done);
   void retry_failed();
   void follow();
   void take(const Value& reply);
@@ -39,6 +41,7 @@ class PurgeLog {
 
   Cluster& cluster_;
   Keys keys_;
+  Renaming& renaming_;
   TierParts parts_;
   Tier::News news_;
   const std::string name_ = unique_word();

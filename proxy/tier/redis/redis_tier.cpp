@@ -4,9 +4,9 @@
 
 #include "larder/cache/disk/response_codec.h"
 #include "larder/cache/http/freshness.h"
+#include "larder/proxy/rules/query.h"
 #include "larder/proxy/tier/redis/purge_log.h"
 #include "larder/proxy/tier/redis/scripts.h"
-#include "larder/proxy/tier/redis/sweep.h"
 #include "larder/proxy/tier/variants.h"
 
 namespace larder::proxy::redis {
@@ -20,6 +20,7 @@ constexpr Millis kOpenLease(30'000);
 
 constexpr Millis kFirstPoll(10);
 constexpr Millis kLongestPoll(100);
+constexpr Millis kPatienceWithRenaming(250);
 constexpr size_t kMostLoads = 8192;
 
 // How long a response is kept past its freshness, to be revalidated or served stale.
@@ -39,7 +40,8 @@ class RedisTier final : public Tier {
         patience_(patience),
         keys_{settings.prefix},
         cluster_(parts.loop, settings.seeds, std::move(lookup)),
-        purges_(cluster_, keys_, parts) {}
+        renaming_(cluster_, keys_, parts.loop),
+        purges_(cluster_, keys_, renaming_, parts) {}
 
   void subscribe(const News& news) override { purges_.subscribe(news); }
 
@@ -52,12 +54,20 @@ class RedisTier final : public Tier {
     load->query = std::move(query);
     load->done = std::move(done);
     load->deadline = SteadyClock::now() + patience_;
-    claim(load);
+    if (const Key& key = load->query.key; !key.is_scoped() && has_secrets(key.url())) {
+      renaming_.when_done(kPatienceWithRenaming, [this, load](const Value&) { locate(load); });
+    } else {
+      locate(load);
+    }
   }
 
-  void drop(const std::string& key) override {
-    sweep(cluster_, keys_, {http::Selection::Kind::url, key},
-          [this](const Value& reply) { succeeded(reply); });
+  void drop(const Key& key) override {
+    find_place(key, [this](const std::optional<Place>& place) {
+      if (place) {
+        cluster_.send(place->name, {"EVAL", scripts::kDrop, "1", place->name},
+                      [this](const Value& reply) { succeeded(reply); });
+      }
+    });
   }
 
   void purge(const http::Selection& selection,
@@ -66,8 +76,16 @@ class RedisTier final : public Tier {
   }
 
  private:
+  // Where a key's hash is.
+  struct Place {
+    Key key;
+    std::string name;
+    std::string generation;  // Empty unless the key is scoped.
+  };
+
   struct Load {
     Query query;
+    Place place;
     std::function<void(Found)> done;
     SteadyClock::time_point deadline;
     std::string revision;  // Of `response`.
@@ -79,9 +97,9 @@ class RedisTier final : public Tier {
 
   class RedisClaim final : public Claim {
    public:
-    RedisClaim(RedisTier& tier, std::string key, std::string permit, bool leased)
+    RedisClaim(RedisTier& tier, Place place, std::string permit, bool leased)
         : tier_(tier),
-          key_(std::move(key)),
+          place_(std::move(place)),
           permit_(std::move(permit)),
           leased_(leased),
           renewal_(tier.parts_.loop, [this] {
@@ -100,8 +118,8 @@ class RedisTier final : public Tier {
     void save(const http::StoredResponse& response) override {
       const Millis life = time_to_keep(response, tier_.parts_.clock.now());
       tier_.cluster_.send(
-          key_,
-          {"EVAL", scripts::kSave, "1", key_, permit_, unique_word(), variant_name(response),
+          place_.name,
+          {"EVAL", scripts::kSave, "1", place_.name, permit_, unique_word(), variant_name(response),
            disk::encode_response(response), http::tags_of(response.response.headers),
            std::to_string(life.count()), std::to_string(kMostTierVariants),
            std::to_string(kMostTierVariantBytes)},
@@ -110,6 +128,13 @@ class RedisTier final : public Tier {
               tier.parts_.metrics.writes.add(static_cast<uint64_t>(reply.integer));
             }
           });
+      if (!place_.generation.empty()) {
+        const std::string resource = tier_.keys_.entry(place_.key.resource());
+        tier_.cluster_.send(resource,
+                            {"EVAL", scripts::kEnrol, "1", resource, place_.generation,
+                             place_.key.text(), std::to_string(life.count())},
+                            [&tier = tier_](const Value& reply) { tier.succeeded(reply); });
+      }
     }
 
     void wave_through() override {
@@ -120,22 +145,47 @@ class RedisTier final : public Tier {
    private:
     void pass_lease(const std::string& holder, Millis time) {
       if (leased_) {
-        tier_.cluster_.send(key_,
-                            {"EVAL", scripts::kPassLease, "1", key_, tier_.name_, holder,
+        tier_.cluster_.send(place_.name,
+                            {"EVAL", scripts::kPassLease, "1", place_.name, tier_.name_, holder,
                              std::to_string(time.count())},
                             [](const Value& /*reply*/) {});
       }
     }
 
     RedisTier& tier_;
-    std::string key_;
+    Place place_;
     std::string permit_;
     bool leased_;
     io::Timer renewal_;
   };
 
+  // Calls back with nothing if Redis fails. For a key without a scope it calls back at once.
+  void find_place(const Key& key, const std::function<void(const std::optional<Place>&)>& done) {
+    if (!key.is_scoped()) {
+      done(Place{key, keys_.entry(key.text())});
+      return;
+    }
+    const std::string resource = keys_.entry(key.resource());
+    cluster_.send(resource, {"EVAL", scripts::kGeneration, "1", resource, unique_word()},
+                  [this, key, done](const Value& reply) {
+                    const Place place{key, keys_.scoped_entry(key.text(), reply.text), reply.text};
+                    done(succeeded(reply) ? std::optional(place) : std::nullopt);
+                  });
+  }
+
+  void locate(Loads::iterator load) {
+    find_place(load->query.key, [this, load](const std::optional<Place>& place) {
+      if (place) {
+        load->place = *place;
+        claim(load);
+      } else {
+        finish(load, nullptr);
+      }
+    });
+  }
+
   void claim(Loads::iterator load) {
-    const std::string key = keys_.entry(load->query.key);
+    const std::string& key = load->place.name;
     cluster_.send(key,
                   {"EVAL", scripts::kClaim, "1", key, load->revision, unique_word(),
                    load->query.may_wait ? name_ : "", std::to_string(kLease.count())},
@@ -161,8 +211,7 @@ class RedisTier final : public Tier {
     if (will_do || !load->query.may_wait || (!is_new && !must_wait) ||
         SteadyClock::now() > load->deadline) {
       const bool leased = load->query.may_wait && !is_new && !must_wait;
-      finish(load, std::make_unique<RedisClaim>(*this, keys_.entry(load->query.key), reply[1].text,
-                                                leased));
+      finish(load, std::make_unique<RedisClaim>(*this, load->place, reply[1].text, leased));
     } else if (is_new) {
       claim(load);
     } else {
@@ -191,6 +240,7 @@ class RedisTier final : public Tier {
   Keys keys_;
   const std::string name_ = unique_word();
   Cluster cluster_;
+  Renaming renaming_;
   PurgeLog purges_;
   Loads loads_;
 };

@@ -7,6 +7,11 @@
 //   revision  changes at every save
 //   permit    must be the same at a save as it was at the claim; a purge removes it
 //   lease     "HOLDER DEADLINE", where the holder "-" lets everybody through
+//
+// A scoped key has such a hash too, whose name ends in its resource's generation. So one command
+// puts any number of them out of reach, wherever in a cluster they are. The resource's hash has:
+//   generation  random; a purge removes it
+//   o:KEY       some of the scoped keys, so that a purge can free and count them
 namespace larder::proxy::redis::scripts {
 
 /// ARGV: the revision that was found wanting, a new permit, our name or "" to take no lease, the
@@ -77,6 +82,54 @@ for _, field in ipairs(redis.call('HKEYS', key)) do
 end
 if ARGV[1] == '' then redis.call('DEL', key) else redis.call('HDEL', key, 'permit') end
 return count)";
+
+/// Drops a hash's variants, and leaves the scoped keys of its resource alone.
+inline constexpr const char* kDrop = R"(
+for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
+  if field ~= 'generation' and field:sub(1, 2) ~= 'o:' then redis.call('HDEL', KEYS[1], field) end
+end
+return 0)";
+
+/// ARGV: a new generation, for when there is none. Returns the one in force.
+inline constexpr const char* kGeneration = R"(
+local generation = redis.call('HGET', KEYS[1], 'generation')
+if not generation then redis.call('HSET', KEYS[1], 'generation', ARGV[1]) end
+if redis.call('PTTL', KEYS[1]) < 120000 then redis.call('PEXPIRE', KEYS[1], 120000) end
+return generation or ARGV[1])";
+
+/// ARGV: the generation, a scoped key that was saved in it, and its milliseconds to live.
+inline constexpr const char* kEnrol = R"(
+local key = KEYS[1]
+if redis.call('HGET', key, 'generation') ~= ARGV[1] then return 0 end
+if redis.call('PTTL', key) < tonumber(ARGV[3]) then redis.call('PEXPIRE', key, ARGV[3]) end
+if redis.call('HLEN', key) <= 256 then redis.call('HSET', key, 'o:' .. ARGV[2], '') end
+return 1)";
+
+/// Ends the generation. Returns it and the scoped keys that were enrolled in it.
+inline constexpr const char* kDisown = R"(
+local key = KEYS[1]
+local reply = {redis.call('HGET', key, 'generation')}
+if not reply[1] then return {} end
+redis.call('HDEL', key, 'generation')
+for _, field in ipairs(redis.call('HKEYS', key)) do
+  if field:sub(1, 2) == 'o:' then
+    reply[#reply + 1] = field:sub(3)
+    redis.call('HDEL', key, field)
+  end
+end
+return reply)";
+
+/// Returns the milliseconds to live, and each variant's name, bytes and tags.
+inline constexpr const char* kRead = R"(
+local key = KEYS[1]
+local reply = {redis.call('PTTL', key)}
+for _, field in ipairs(redis.call('HKEYS', key)) do
+  if field:sub(1, 2) == 'v:' then
+    local name = field:sub(3)
+    reply[#reply + 1] = {name, redis.call('HGET', key, field), redis.call('HGET', key, 't:' .. name)}
+  end
+end
+return reply)";
 
 // The log of purges is a hash too: "last" is a number, and each of the latest numbers holds
 // "ID PROXY KIND VALUE". The random ID shows whether a reader's last record is still the same one.

@@ -1,0 +1,127 @@
+#include "larder/proxy/tier/redis/renaming.h"
+
+#include "larder/proxy/rules/key.h"
+#include "larder/proxy/rules/query.h"
+#include "larder/proxy/tier/redis/scan.h"
+#include "larder/proxy/tier/redis/scripts.h"
+#include "larder/proxy/tier/variants.h"
+
+namespace larder::proxy::redis {
+namespace {
+
+constexpr Seconds kRetryInterval(1);
+constexpr size_t kMostWaiters = 8192;
+
+Value still_at_work() {
+  return Value::failure("the keys of an earlier release are still being looked through");
+}
+
+}  // namespace
+
+Renaming::Renaming(Cluster& cluster, Keys keys, io::EventLoop& loop)
+    : cluster_(cluster), keys_(std::move(keys)), loop_(loop), starter_(loop, [this] { start(); }) {
+  starter_.start(Micros(0));
+}
+
+void Renaming::when_done(Millis patience, Callback done) {
+  if (is_done_) {
+    done({});
+    return;
+  }
+  if (waiters_.size() == kMostWaiters) {
+    loop_.post([done = std::move(done)] { done(still_at_work()); });
+    return;
+  }
+  const auto waiter = waiters_.emplace(waiters_.end());
+  waiter->done = std::move(done);
+  waiter->patience.emplace(loop_, [this, waiter] {
+    const Callback call_back = std::move(waiter->done);
+    waiters_.erase(waiter);
+    call_back(still_at_work());
+  });
+  waiter->patience->start(patience);
+  starter_.start_soon();
+}
+
+void Renaming::start() {
+  if (is_done_ || std::exchange(is_running_, true)) {
+    return;
+  }
+  const auto visit = [this](std::vector<std::string> names, const Callback& done) {
+    std::erase_if(names, [&](std::string_view name) {
+      const Key key = Key::from_text(name.substr(keys_.entry("").size()));
+      return key.is_scoped() || mask_unless_masked(key.text()) == key.text();
+    });
+    move_next(std::make_shared<std::vector<std::string>>(std::move(names)), done);
+  };
+  scan(cluster_, pattern_for(keys_.entry("")) + R"(\?*=*)", visit,
+       [this](const Value& outcome) { end(outcome); });
+}
+
+void Renaming::end(const Value& outcome) {
+  is_running_ = false;
+  is_done_ = !outcome.failed();
+  if (!is_done_) {
+    starter_.start(kRetryInterval);
+  }
+  for (const Waiter& waiter : std::exchange(waiters_, {})) {
+    waiter.done(outcome);
+  }
+}
+
+// One at a time, since each may be large.
+void Renaming::move_next(const Names& names, const Callback& done) {
+  if (names->empty()) {
+    done({});
+    return;
+  }
+  const std::string from = std::move(names->back());
+  names->pop_back();
+  const Key key(from.substr(keys_.entry("").size()));
+  move(from, keys_.entry(key.text()), [this, names, done](const Value& moved) {
+    if (moved.failed()) {
+      done(moved);
+    } else {
+      move_next(names, done);
+    }
+  });
+}
+
+// The permit is taken before the read, so that another proxy's purge in between voids the save.
+void Renaming::move(const std::string& from, const std::string& to, const Callback& done) {
+  const Callback remove = [this, from, done](const Value& saved) {
+    if (saved.failed()) {
+      done(saved);
+    } else {
+      cluster_.send(from, {"DEL", from}, done);
+    }
+  };
+  cluster_.send(to, {"EVAL", scripts::kClaim, "1", to, "", unique_word(), "", "0"},
+                [this, from, to, remove](const Value& claimed) {
+                  const bool has_newer = !claimed[0].text.empty();
+                  if (claimed.failed() || has_newer) {
+                    remove(claimed);
+                    return;
+                  }
+                  cluster_.send(from, {"EVAL", scripts::kRead, "1", from},
+                                [this, to, permit = claimed[1].text, remove](const Value& read) {
+                                  save(to, permit, read, remove);
+                                });
+                });
+}
+
+void Renaming::save(const std::string& to, const std::string& permit, const Value& read,
+                    Callback done) {
+  const Callback one_done = summing(std::max<size_t>(read.items.size(), 1), std::move(done));
+  for (size_t i = 1; i < read.items.size(); ++i) {
+    const Value& variant = read[i];
+    cluster_.send(to,
+                  {"EVAL", scripts::kSave, "1", to, permit, unique_word(), variant[0].text,
+                   variant[1].text, variant[2].text, std::to_string(read[0].integer),
+                   std::to_string(kMostTierVariants), std::to_string(kMostTierVariantBytes)},
+                  one_done);
+  }
+  one_done(read);
+}
+
+}  // namespace larder::proxy::redis
