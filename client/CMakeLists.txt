@@ -14,7 +14,8 @@ else()
   target_sources(larder_client PRIVATE no_tls_link.cpp)
 endif()
 
-larder_program(larder cli/admin.cpp cli/get.cpp cli/main.cpp cli/output.cpp)
+larder_program(larder
+  cli/admin.cpp cli/explanation.cpp cli/get.cpp cli/main.cpp cli/output.cpp cli/request_flags.cpp)
 target_link_libraries(larder PRIVATE larder::client)
 if(NOT PROJECT_IS_TOP_LEVEL)
   set_target_properties(larder PROPERTIES EXCLUDE_FROM_ALL ON)

@@ -105,6 +105,13 @@ larder_code larder_get(larder_client* client, const char* url, larder_response**
 larder_code larder_fetch(larder_client* client, const char* method, const char* url,
                          const char* const* headers, const void* body, size_t body_size,
                          larder_keep keep, larder_response** response) {
+  return larder_fetch_cached(client, method, url, headers, body, body_size, keep, 0, response);
+}
+
+larder_code larder_fetch_cached(larder_client* client, const char* method, const char* url,
+                                const char* const* headers, const void* body, size_t body_size,
+                                larder_keep keep, int32_t cache_for_seconds,
+                                larder_response** response) {
   return guarded([&] {
     *required(response, "response") = nullptr;
     larder::Request request{required(url, "url"), required(method, "method")};
@@ -115,6 +122,7 @@ larder_code larder_fetch(larder_client* client, const char* method, const char* 
           std::string(static_cast<const char*>(required(body, "body")), body_size));
     }
     request.keep = static_cast<larder::Keep>(keep);
+    request.cache_for = larder::Seconds(cache_for_seconds);
     *response = new larder_response{required(client, "client")->client.fetch(request)};
   });
 }

@@ -62,6 +62,18 @@ Response Client::fetch(const Request& request) {
                        : parts_->upstream.fetch(request, deadline);
 }
 
+std::vector<Explanation> Client::explain(const Request& request) {
+  const Deadline deadline = parts_->remote.deadline_after(request.timeout);
+  wire::CacheProxy_explain_args arguments;
+  arguments.request = translate(request, deadline.left());
+  std::vector<Explanation> hops;
+  for (const wire::Explanation& hop : parts_->remote.call<wire::CacheProxy_explain_result>(
+           "explain", arguments, Retry::only_if_unsent, deadline)) {
+    hops.push_back(translate(hop));
+  }
+  return hops;
+}
+
 int64_t Client::purge(const std::string& url) {
   wire::CacheProxy_purge_args arguments;
   arguments.url = url;

@@ -27,6 +27,10 @@ class Client {
   Response get(const std::string& url) { return fetch({.url = url}); }
   Response fetch(const Request& request);
 
+  /// Has the proxy make the request, unless it is a write, and say for each hop why the response is
+  /// or is not kept. The local cache takes no part.
+  std::vector<Explanation> explain(const Request& request);
+
   /// Each returns how many stored responses the proxy dropped.
   int64_t purge(const std::string& url);
   int64_t purge_prefix(const std::string& prefix);

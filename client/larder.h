@@ -77,6 +77,13 @@ larder_code larder_fetch(larder_client* client, const char* method, const char* 
                          const char* const* headers, const void* body, size_t body_size,
                          larder_keep keep, larder_response** response);
 
+/* The same, but a successful answer to this same GET, POST or QUERY, up to this many seconds old,
+ * will do, whatever the origin's headers say. With 0 it is larder_fetch(). */
+larder_code larder_fetch_cached(larder_client* client, const char* method, const char* url,
+                                const char* const* headers, const void* body, size_t body_size,
+                                larder_keep keep, int32_t cache_for_seconds,
+                                larder_response** response);
+
 larder_code larder_notify(larder_client* client, larder_event event);
 
 /* Fetches copies that are behind, furthest first, until about this many bytes have come. */

@@ -46,6 +46,20 @@ Response translate(wire::Response response) {
   return translated;
 }
 
+Explanation translate(const wire::Explanation& hop) {
+  return {.url = hop.url,
+          .method = hop.method,
+          .rule = hop.rule,
+          .in_key = hop.in_key,
+          .not_in_key = hop.not_in_key,
+          .status = hop.status,
+          .outcome = static_cast<Outcome>(hop.outcome),
+          .kept = hop.kept,
+          .reason = hop.reason,
+          .why = hop.why,
+          .remedy = hop.remedy};
+}
+
 Stats translate(const wire::Stats& stats) {
   Stats translated{.version = stats.version,
                    .uptime = Seconds(stats.uptime_seconds),
@@ -54,7 +68,12 @@ Stats translate(const wire::Stats& stats) {
                    .byte_hit_ratio = stats.byte_hit_ratio,
                    .errors = stats.errors,
                    .origin_requests = stats.origin_requests,
-                   .connections = stats.connections};
+                   .connections = stats.connections,
+                   .origin_requests_avoided = stats.origin_requests_avoided};
+  for (const wire::RuleStats& rule : stats.rules) {
+    translated.rules.push_back(
+        {rule.name, rule.origin_requests, rule.origin_requests_avoided, rule.queued});
+  }
   for (const wire::PartitionStats& partition : stats.partitions) {
     translated.partitions.push_back({partition.name, partition.policy, partition.entries,
                                      partition.used_bytes, partition.capacity_bytes,

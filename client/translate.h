@@ -10,6 +10,7 @@ namespace larder {
 wire::Request translate(const Request& request, Millis time_left);
 
 Response translate(wire::Response response);
+Explanation translate(const wire::Explanation& hop);
 Stats translate(const wire::Stats& stats);
 Listing translate(const wire::Listing& listing);
 

@@ -111,6 +111,13 @@ struct PartitionStats {
   int64_t evictions = 0;
 };
 
+struct RuleStats {
+  std::string name;
+  int64_t origin_requests = 0;
+  int64_t origin_requests_avoided = 0;
+  int64_t queued = 0;
+};
+
 struct Stats {
   std::string version;
   Seconds uptime{};
@@ -121,6 +128,23 @@ struct Stats {
   int64_t origin_requests = 0;
   int64_t connections = 0;
   std::vector<PartitionStats> partitions;
+  int64_t origin_requests_avoided = 0;
+  std::vector<RuleStats> rules;
+};
+
+/// What became of one hop of a request.
+struct Explanation {
+  std::string url;
+  std::string method;
+  std::string rule;
+  std::vector<std::string> in_key;
+  std::vector<std::string> not_in_key;
+  int status = 0;
+  Outcome outcome = Outcome::bypass;
+  bool kept = false;
+  std::string reason;
+  std::string why;
+  std::string remedy;
 };
 
 struct ListedEntry {

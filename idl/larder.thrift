@@ -131,6 +131,15 @@ struct PartitionStats {
   6: i64 evictions
 }
 
+/** The counts of Stats, for the URLs that one rule matches. */
+struct RuleStats {
+  1: string name
+  2: i64 origin_requests
+  3: i64 origin_requests_avoided
+  /** Origin requests that are in the rule's line now. */
+  4: i64 queued
+}
+
 /** Counts since the proxy started. */
 struct Stats {
   1: string version
@@ -147,6 +156,12 @@ struct Stats {
   8: i64 connections
   /** The partition named "default" comes first. */
   9: list<PartitionStats> partitions
+  /**
+   * Requests, and hops of redirected ones, that were answered with no origin request on their
+   * account. Unlike hit_ratio it takes in COALESCED, and leaves out REVALIDATED.
+   */
+  10: optional i64 origin_requests_avoided
+  11: optional list<RuleStats> rules
 }
 
 /** Set exactly one field. */
@@ -167,8 +182,9 @@ struct ListRequest {
   3: optional i32 limit
 }
 
-/** One stored response. A URL with several variants has one for each. */
+/** One stored response. A URL has one for each of its variants, and for each caller's own copy. */
 struct ListedEntry {
+  /** With digests in place of query values that look like credentials. purge() takes it as it is. */
   1: string url
   2: i32 status
   3: i64 body_bytes
@@ -219,6 +235,27 @@ struct Verdict {
   2: i32 versions_behind
 }
 
+/** What became of one hop of a request. Its text is for people, and holds no secret. */
+struct Explanation {
+  /** As in the key. */
+  1: string url
+  2: string method
+  /** The name of the rule that matched; empty if none did. */
+  3: string rule
+  4: list<string> in_key
+  5: list<string> not_in_key
+  /** 0 for a write, which is not sent. */
+  6: i32 status
+  7: Outcome outcome
+  /** Whether the same request will now be answered without the origin. */
+  8: bool kept
+  /** If not, a word like those of Response.not_stored_reason. */
+  9: string reason
+  10: string why
+  /** The [rule.NAME] table that would keep it, in TOML; empty if none is needed or none would. */
+  11: string remedy
+}
+
 service CacheProxy {
   /** A GET with no headers that follows redirects. */
   Response get(1: string url) throws (1: ProxyError error)
@@ -255,4 +292,7 @@ service CacheProxy {
 
   /** Says for each of at most 256 copies, in order, whether it is still current. */
   list<Verdict> confirm(1: list<Copy> copies) throws (1: ProxyError error)
+
+  /** Does what fetch() does, except that it sends no write, and explains each hop. */
+  list<Explanation> explain(1: Request request) throws (1: ProxyError error)
 }

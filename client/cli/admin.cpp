@@ -31,6 +31,15 @@ std::string as_json(const Stats& stats) {
                              .add("evictions", partition.evictions)
                              .text());
   }
+  std::vector<std::string> rules;
+  for (const RuleStats& rule : stats.rules) {
+    rules.push_back(JsonObject()
+                        .add("name", rule.name)
+                        .add("origin_requests", rule.origin_requests)
+                        .add("origin_requests_avoided", rule.origin_requests_avoided)
+                        .add("queued", rule.queued)
+                        .text());
+  }
   return JsonObject()
              .add("version", stats.version)
              .add("uptime_seconds", stats.uptime.count())
@@ -40,10 +49,19 @@ std::string as_json(const Stats& stats) {
              .add("byte_hit_ratio", stats.byte_hit_ratio)
              .add("errors", stats.errors)
              .add("origin_requests", stats.origin_requests)
+             .add("origin_requests_avoided", stats.origin_requests_avoided)
              .add("connections", stats.connections)
              .add_json("partitions", json_array(partitions))
+             .add_json("rules", json_array(rules))
              .text() +
          '\n';
+}
+
+std::string savings(int64_t avoided, int64_t made) {
+  const auto all = static_cast<double>(std::max<int64_t>(avoided + made, 1));
+  return concat({std::to_string(avoided), " of ", std::to_string(avoided + made),
+                 " origin requests (", to_fixed(100 * static_cast<double>(avoided) / all, 1),
+                 "%)"});
 }
 
 std::string as_text(const Stats& stats) {
@@ -62,6 +80,12 @@ std::string as_text(const Stats& stats) {
   }
   add_row("errors", std::to_string(stats.errors));
   add_row("origin requests", std::to_string(stats.origin_requests));
+  add_row("avoided", savings(stats.origin_requests_avoided, stats.origin_requests));
+  for (const RuleStats& rule : stats.rules) {
+    add_row("  rule " + rule.name,
+            savings(rule.origin_requests_avoided, rule.origin_requests) +
+                (rule.queued > 0 ? ", in line " + std::to_string(rule.queued) : ""));
+  }
   add_row("connections", std::to_string(stats.connections));
   for (const PartitionStats& partition : stats.partitions) {
     add_row(stats.partitions.size() == 1 ? "cache" : "cache " + partition.name,

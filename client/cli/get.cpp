@@ -3,7 +3,9 @@
 #include "larder/base/setters.h"
 #include "larder/cache/http/storing.h"
 #include "larder/client/cli/commands.h"
+#include "larder/client/cli/explanation.h"
 #include "larder/client/cli/output.h"
+#include "larder/client/cli/request_flags.h"
 #include "larder/client/connection_flags.h"
 #include "larder/client/download.h"
 
@@ -14,6 +16,7 @@ constexpr std::string_view kGetExamples = R"(Examples:
   larder get https://example.com/
   larder get -i -H 'Cache-Control: no-cache' https://example.com/
   larder get -X PUT -H 'Content-Type: application/json' -d @item.json https://api.example.com/1
+  larder get --cache-for 1h --json '{"input": "hi"}' https://api.example.com/v1/embeddings
   larder get -o big.iso https://example.com/big.iso
   larder get --cache-dir ~/.cache/larder --offline https://example.com/)";
 
@@ -22,11 +25,9 @@ struct GetOptions {
   // A command that ends at once has no use for a memory tier or for notices.
   LocalCacheOptions local{.memory_bytes = 0, .watch = false, .confirm_batch = 1};
   bool offline = false;
-  Request request;
-  std::string method;
-  std::optional<std::string> data;
+  RequestFlags request_flags;
+  Keep keep = Keep::automatic;
   std::string output_path;
-  bool head = false;
   bool include_headers = false;
   bool verbose = false;
   bool silent = false;
@@ -38,12 +39,6 @@ struct FailedStatus : std::runtime_error {
   explicit FailedStatus(int status)
       : std::runtime_error("the origin answered with status " + std::to_string(status)) {}
 };
-
-void add_data(std::string_view text, std::optional<std::string>& data) {
-  const std::string piece =
-      text.starts_with('@') ? read_file(std::string(text.substr(1)), kGiB) : std::string(text);
-  data = data ? concat({*data, "&", piece}) : piece;
-}
 
 Keep parse_keep(std::string_view text) {
   return parse_choice<Keep>(text, {{"auto", Keep::automatic},
@@ -60,7 +55,7 @@ std::vector<Flag> local_cache_flags(GetOptions& options) {
        set(options.local.flash_bytes, parse_size)},
       {"offline", "", "Answer from --cache-dir alone.", set(options.offline, parse_switch)},
       {"keep", "HOW", "auto keeps all but video and audio; or once, lasting or pinned (auto).",
-       set(options.request.keep, parse_keep)},
+       set(options.keep, parse_keep)},
       {"tolerance", "N", "Accept a copy that is this many versions behind (0).",
        set_count(options.local.tolerance, 0, 1'000'000)},
   };
@@ -68,7 +63,7 @@ std::vector<Flag> local_cache_flags(GetOptions& options) {
 
 Client open_client(const GetOptions& options) {
   if (options.local.folder.empty()) {
-    if (options.offline || options.request.keep != Keep::automatic) {
+    if (options.offline || options.keep != Keep::automatic) {
       throw UsageError("--offline and --keep need --cache-dir");
     }
     return Client(options.connection);
@@ -81,18 +76,9 @@ Client open_client(const GetOptions& options) {
 }
 
 std::vector<Flag> flags_for(GetOptions& options) {
-  Request& request = options.request;
-  const auto negated = [](std::string_view text) { return !parse_switch(text); };
   return all_of({
+      options.request_flags.flags(),
       {
-          {"header", "'NAME: VALUE'", "Send this header. Repeatable.",
-           [&](std::string_view line) { http::add_header_line(line, request.headers); }, 'H'},
-          {"request", "METHOD", "The method (GET, or POST with -d).", set_text(options.method),
-           'X'},
-          {"data", "DATA", "Send this body; @FILE sends a file's bytes, and @- standard input.",
-           [&](std::string_view text) { add_data(text, options.data); }, 'd'},
-          {"head", "", "Make a HEAD request and show the headers.", set(options.head, parse_switch),
-           'I'},
           {"include", "", "Write the status and headers before the body.",
            set(options.include_headers, parse_switch), 'i'},
           {"output", "FILE", "Write to this file, which changes only on success.",
@@ -102,30 +88,12 @@ std::vector<Flag> flags_for(GetOptions& options) {
           {"silent", "", "Show no progress bar or notes.", set(options.silent, parse_switch), 's'},
           {"fail", "", "On a status of 400 or more, write nothing and exit with 22.",
            set(options.fail, parse_switch), 'f'},
-          {"location", "", "Follow redirects (the default).",
-           set(request.follow_redirects, parse_switch), 'L'},
-          {"no-location", "", "Do not follow redirects.", set(request.follow_redirects, negated)},
+          {"show-error", "", "Changes nothing, since errors are always shown.",
+           [](std::string_view /*value*/) {}, 'S'},
       },
       local_cache_flags(options),
       connection_flags(options.connection),
   });
-}
-
-void complete_request(GetOptions& options) {
-  Request& request = options.request;
-  if (options.data) {
-    request.method = "POST";
-    request.body = http::Body(std::move(*options.data));
-    if (!request.headers.has("Content-Type")) {
-      request.headers.add("Content-Type", "application/x-www-form-urlencoded");
-    }
-  }
-  if (options.head) {
-    request.method = "HEAD";
-  }
-  if (!options.method.empty()) {
-    request.method = options.method;
-  }
 }
 
 std::string header_block(const Response& response) {
@@ -155,7 +123,7 @@ std::string summary(const Response& head, uint64_t size, SteadyClock::duration e
   return line + '\n';
 }
 
-void fetch_to_output(Client& client, const GetOptions& options) {
+void fetch_to_output(Client& client, const Request& request, const GetOptions& options) {
   const SteadyClock::time_point started = SteadyClock::now();
   Output output(options.output_path);
   std::optional<Progress> progress;
@@ -167,7 +135,7 @@ void fetch_to_output(Client& client, const GetOptions& options) {
     if (options.fail && head.status >= 400) {
       throw FailedStatus(head.status);
     }
-    if (options.include_headers || options.head) {
+    if (options.include_headers || options.request_flags.wants_head()) {
       output.write(header_block(head));
     }
     const bool by_ranges = size > head.body.size();
@@ -184,7 +152,7 @@ void fetch_to_output(Client& client, const GetOptions& options) {
       progress->advance(piece.size());
     }
   };
-  download(client, options.request, {start, write});
+  download(client, request, {start, write});
   output.commit();
   if (head.from_device && head.outcome == Outcome::stale && !options.verbose && !options.silent) {
     print_error(concat({"larder: this is a stale copy, ", format_duration(head.age), " old\n"}));
@@ -208,17 +176,31 @@ int get(Arguments arguments) {
   if (!urls) {
     return 0;
   }
-  if (urls->size() != 1) {
-    throw UsageError("give one URL, as in: larder get https://example.com/");
-  }
-  options.request.url = urls->front();
-  complete_request(options);
+  Request request = options.request_flags.request(*urls);
+  request.keep = options.keep;
   Client client = open_client(options);
   try {
-    fetch_to_output(client, options);
+    fetch_to_output(client, request, options);
   } catch (const FailedStatus& failure) {
     print_error(concat({"larder: ", failure.what(), "\n"}));
     return 22;
+  }
+  return 0;
+}
+
+int explain(Arguments arguments) {
+  GetOptions options;
+  const CommandLine command{
+      "Usage: larder explain [FLAGS] URL\n\nMakes the request as 'larder get' does, unless it is a "
+      "write. Shows which rule matched, what is\nin the key, and why the response is or is not "
+      "kept; if not, it shows the rule that would keep it.\nIt takes every flag of 'get'; those "
+      "for "
+      "the output and a local cache change nothing.",
+      flags_for(options),
+      "Examples:\n  larder explain -H \"Authorization: Bearer $TOKEN\" "
+      "https://api.github.com/user"};
+  if (const std::optional<std::vector<std::string>> urls = command.parse(arguments)) {
+    print(as_text(Client(options.connection).explain(options.request_flags.request(*urls))));
   }
   return 0;
 }

@@ -50,12 +50,14 @@ int exit_status(ErrorCode code) {
 
 int run(Arguments arguments) {
   try {
-    return run_subcommand(arguments, kUsage,
-                          {{"get", "Write a URL's body to standard output.", get},
-                           {"purge", "Drop responses from the cache.", purge},
-                           {"stats", "Show the hit rate and how full the cache is.", stats},
-                           {"list", "Show what is cached.", list}},
-                          kExamples);
+    return run_subcommand(
+        arguments, kUsage,
+        {{"get", "Write a URL's body to standard output.", get},
+         {"explain", "Show why a response is or is not kept, and what would keep it.", explain},
+         {"purge", "Drop responses from the cache.", purge},
+         {"stats", "Show the hit rate and how full the cache is.", stats},
+         {"list", "Show what is cached.", list}},
+        kExamples);
   } catch (const Error& error) {
     const bool no_proxy = error.code() == ErrorCode::proxy_unreachable;
     print_error(

@@ -27,8 +27,13 @@ Error offline_error() {
           "and pin it to be sure"};
 }
 
-Request for_upstream(const http::Request& request) {
-  return {request.url, request.method, request.headers, request.body, std::nullopt, false};
+Request for_upstream(const http::Request& request, Seconds cache_for) {
+  return {.url = request.url,
+          .method = request.method,
+          .headers = request.headers,
+          .body = request.body,
+          .follow_redirects = false,
+          .cache_for = cache_for};
 }
 
 // The proxy has no copy of these, so only their validators can spare the origin a download.
@@ -73,7 +78,8 @@ Response LocalCache::fetch(const Request& request, Deadline deadline) {
   http::Url url = http::Url::parse(request.url);
   Hop hop{.request = {"", request.method, request.headers, request.body},
           .hint = request.keep,
-          .deadline = deadline};
+          .deadline = deadline,
+          .cache_for = request.cache_for};
   bool any_stale = false;
   http::RedirectTrail trail;
   while (true) {
@@ -81,6 +87,10 @@ Response LocalCache::fetch(const Request& request, Deadline deadline) {
     hop.request.url = url.as_written();
     http::add_url_credentials(url, hop.request.headers);
     hop.directives = http::request_directives(hop.request.headers);
+    if (hop.cache_for > Seconds(0)) {
+      hop.directives.max_age =
+          std::min(hop.directives.max_age.value_or(hop.cache_for), hop.cache_for);
+    }
     Response response = fetch_hop(url, hop);
     any_stale = any_stale || response.outcome == Outcome::stale;
     const http::Response head{response.status, response.headers};
@@ -131,7 +141,7 @@ Response LocalCache::pass_through(const http::Url& url, const Hop& hop) {
     }
   };
   try {
-    Response response = upstream_.fetch(for_upstream(hop.request), hop.deadline);
+    Response response = upstream_.fetch(for_upstream(hop.request, hop.cache_for), hop.deadline);
     forget_changed({response.status, response.headers});
     return response;
   } catch (const Error&) {
@@ -171,8 +181,10 @@ std::optional<Response> LocalCache::serve_copy(const Hop& hop, StoredPtr& stored
 }
 
 Response LocalCache::download(const Hop& hop, const StoredPtr& stored) {
-  const bool validates =
-      stored && is_private(hop.request, *stored) && http::has_validator(stored->response.headers);
+  // With cache_for the proxy has a copy, and a 304 would keep it from getting one.
+  const bool validates = hop.cache_for == Seconds(0) && stored &&
+                         is_private(hop.request, *stored) &&
+                         http::has_validator(stored->response.headers);
   const http::Request request =
       validates ? http::with_validators(hop.request, stored->response.headers) : hop.request;
   std::unique_lock lock(mutex_);
@@ -181,7 +193,7 @@ Response LocalCache::download(const Hop& hop, const StoredPtr& stored) {
 
   const TimePoint sent = options_.clock->now();
   TrackedResponse tracked = upstream_.fetch_tracked(
-      for_upstream(request),
+      for_upstream(request, hop.cache_for),
       stored ? std::optional(consistency::digest_of(stored->response)) : std::nullopt,
       hop.deadline);
   Response& response = tracked.response;

@@ -58,6 +58,7 @@ class LocalCache {
     http::Directives directives;
     Keep hint;
     Deadline deadline;
+    Seconds cache_for{};
   };
 
   // These take the lock as they need it.
