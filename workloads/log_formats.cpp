@@ -71,7 +71,7 @@ std::optional<Record> parse_squid_log(std::string_view line) {
 // time peer method URL status outcome bytes microseconds
 std::optional<Record> parse_larder_log(std::string_view line) {
   const std::vector<std::string_view> words = split(line, ' ');
-  if (words.size() != 8 || !is_digit(words[0].front()) || !words[0].ends_with('Z')) {
+  if (words.size() < 8 || !is_digit(words[0].front()) || !words[0].ends_with('Z')) {
     return std::nullopt;
   }
   return unless_bypassed(make_record(words[2], std::string(words[3]), words[4], words[6]),

@@ -16,7 +16,8 @@ struct Call {
   bool track = false;  ///< The caller has a cache of its own, and wants a stamp.
   std::optional<uint64_t> known_digest;
   std::optional<Millis> cache_for;
-  PlanPtr plan;  ///< For the first hop, if it has been made already.
+  bool explain = false;  ///< The caller wants Reply::explanations, and no write to be sent.
+  PlanPtr plan;          ///< For the first hop, if it has been made already.
 
   /// Back to the defaults, keeping the memory of the URL and headers.
   void clear() {
@@ -29,6 +30,7 @@ struct Call {
     track = false;
     known_digest.reset();
     cache_for.reset();
+    explain = false;
     plan.reset();
   }
 };

@@ -77,6 +77,8 @@ void Exchange::begin_hop(PlanPtr plan) {
   }
   if (!plan_->bypass) {
     lookup();
+  } else if (call_.explain && plan_->is_write) {
+    deliver({.outcome = Outcome::bypass});
   } else if (plan_->directives.only_if_cached) {
     deliver(not_cached_reply());
   } else {
@@ -255,6 +257,9 @@ void Exchange::take_own(const Arrival& arrival) {
                               .not_stored = arrival.not_stored};
   const Outcome outcome = arrival.revalidated ? Outcome::revalidated : Outcome::miss;
   Reply reply = reply_from_origin(std::move(response), outcome, forwarding);
+  if (arrival.shareable && !arrival.shareable->fresh_on_arrival) {
+    reply.stored_in_vain = idle_reason(*arrival.shareable);
+  }
   deliver(arrival.is_current()
               ? stamped(std::move(reply), arrival.shareable ? &*arrival.shareable : nullptr)
               : std::move(reply));
@@ -335,6 +340,9 @@ void Exchange::deliver(Reply reply) {
       plan_->rule->metrics->avoided.of_engine().add();
     }
   }
+  if (call_.explain) {
+    note_explanation(reply);
+  }
   if (call_.follow_redirects && http::is_redirect(reply.response)) {
     follow(reply);
     return;
@@ -345,8 +353,19 @@ void Exchange::deliver(Reply reply) {
   reply.outcome = costliest_;
   reply.final_url = trail_.empty() ? "" : plan_->url.as_written();
   reply.rule = plan_->rule;
+  reply.explanations = std::move(explanations_);
   trail_.add_cookies_to(reply.response.headers);
   finish(std::move(reply));
+}
+
+void Exchange::note_explanation(const Reply& reply) {
+  explanations_.push_back(
+      explain(*plan_, {.response = reply.response.status == 0 ? nullptr : &reply.response,
+                       .outcome = reply.outcome,
+                       .not_stored = reply.not_stored,
+                       .copy = plan_->bypass ? std::nullopt : engine_.copies().find(*plan_),
+                       .cache_for = call_.cache_for,
+                       .now = engine_.clock().now()}));
 }
 
 void Exchange::follow(const Reply& redirect) {

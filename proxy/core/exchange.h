@@ -58,6 +58,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void give_up(const Error& error);
   Reply stamped(Reply reply, const http::StoredResponse* stored);
   void deliver(Reply reply);
+  void note_explanation(const Reply& reply);
   void follow(const Reply& redirect);
   bool doubt_kept_redirects();
   void finish(Result<Reply> result);
@@ -81,6 +82,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
 
   http::RedirectTrail trail_;
   std::optional<KeptRedirects> kept_redirects_;
+  std::vector<Explanation> explanations_;
   bool has_doubted_ = false;
   bool timed_out_ = false;
   bool write_was_answered_ = false;

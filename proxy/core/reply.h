@@ -8,7 +8,7 @@
 #include "larder/base/outcome.h"
 #include "larder/cache/consistency/messages.h"
 #include "larder/cache/http/storing.h"
-#include "larder/proxy/rules/rule.h"
+#include "larder/proxy/rules/explanation.h"
 
 namespace larder::proxy {
 
@@ -21,6 +21,9 @@ struct Reply {
   std::optional<consistency::Stamp> stamp;
   bool body_omitted = false;
   std::shared_ptr<const Rule> rule;  ///< The last hop's, or null.
+  /// Why a response that was stored will not spare the next request, if it will not.
+  std::optional<http::NotStored> stored_in_vain;
+  std::vector<Explanation> explanations;  ///< One for each hop, if the call asked for them.
 };
 
 template <class T>

@@ -22,18 +22,26 @@ void AccessLog::write(const AccessRecord& record) const {
   if (sink_.format() == LogFormat::text) {
     sink_.write(concat({record.peer, " ", method, " ", url, " ", std::to_string(record.status), " ",
                         record.outcome, " ", std::to_string(record.body_bytes), " ",
-                        std::to_string(record.elapsed.count())}));
+                        std::to_string(record.elapsed.count()),
+                        record.reason.empty() ? "" : " reason=", record.reason,
+                        record.rule.empty() ? "" : " rule=", record.rule}));
     return;
   }
-  sink_.write(JsonObject()
-                  .add("peer", record.peer)
-                  .add("method", method)
-                  .add("url", url)
-                  .add("status", record.status)
-                  .add("outcome", record.outcome)
-                  .add("bytes", record.body_bytes)
-                  .add("micros", record.elapsed.count())
-                  .members());
+  JsonObject line;
+  line.add("peer", record.peer)
+      .add("method", method)
+      .add("url", url)
+      .add("status", record.status)
+      .add("outcome", record.outcome)
+      .add("bytes", record.body_bytes)
+      .add("micros", record.elapsed.count());
+  if (!record.reason.empty()) {
+    line.add("reason", record.reason);
+  }
+  if (!record.rule.empty()) {
+    line.add("rule", record.rule);
+  }
+  sink_.write(line.members());
 }
 
 }  // namespace larder::proxy

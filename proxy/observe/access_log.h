@@ -13,6 +13,8 @@ struct AccessRecord {
   std::string_view outcome;  ///< Or the error's code.
   uint64_t body_bytes = 0;
   Micros elapsed{};
+  std::string_view reason;  ///< Why the response will spare no request; empty if it may.
+  std::string_view rule;
 };
 
 /// One line for each get, fetch and getDocument, without credentials. Thread-safe.

@@ -112,6 +112,25 @@ void add_engine(Page& page, const EngineMetrics& engine) {
       .add(engine.purged.value());
 }
 
+void add_savings(Page& page, const Metrics& metrics) {
+  page.counter("origin_requests_avoided_total", "Requests that cost the origin no request.")
+      .add(metrics.avoided.value());
+  page.counter("origin_requests_held_back_total", "Not sent, since a 429 had asked for a pause.")
+      .add(metrics.engine.held_back.value());
+  const std::vector<std::shared_ptr<const RuleMetrics>> rules = metrics.rules();
+  const auto add_each = [&](auto RuleMetrics::*field) {
+    for (const std::shared_ptr<const RuleMetrics>& rule : rules) {
+      page.add(((*rule).*field).value(), label("rule", rule->name));
+    }
+  };
+  page.counter("rule_origin_requests_avoided_total", "Origin requests avoided, by rule.");
+  add_each(&RuleMetrics::avoided);
+  page.counter("rule_origin_requests_total", "Origin requests made, by rule.");
+  add_each(&RuleMetrics::origin_requests);
+  page.gauge("rule_queued_requests", "Origin requests in a rule's line.");
+  add_each(&RuleMetrics::queued);
+}
+
 void add_tier(Page& page, const TierMetrics& tier) {
   const Labels name = label("tier", tier.name);
   page.gauge("tier_up", "1 while the second tier works, or if there is none.")
@@ -138,9 +157,9 @@ void add_partitions(Page& page, const std::vector<PartitionUsage>& partitions) {
   add_each(&PartitionUsage::used_bytes);
   page.gauge("cache_capacity_bytes", "The bound on cache_used_bytes.");
   add_each(&PartitionUsage::capacity_bytes);
-  page.gauge("cache_entries", "URLs in memory.");
+  page.gauge("cache_entries", "Keys in memory: URLs, and callers' own copies.");
   add_each(&PartitionUsage::entries);
-  page.counter("cache_evictions_total", "URLs dropped from memory to make room.");
+  page.counter("cache_evictions_total", "Keys dropped from memory to make room.");
   add_each(&PartitionUsage::evictions);
 }
 
@@ -163,6 +182,7 @@ std::string render_metrics(const Metrics& metrics, const Gauges& gauges) {
   Page page;
   add_calls(page, metrics);
   add_engine(page, metrics.engine);
+  add_savings(page, metrics);
   add_tier(page, metrics.engine.tier);
   add_partitions(page, gauges.partitions);
   add_process(page, metrics, gauges);

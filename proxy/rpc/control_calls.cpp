@@ -41,6 +41,8 @@ bool ControlCalls::handle(const wire::Message& message, Caller& caller) {
   }
   if (name == "listEntries") {
     list(message, caller);
+  } else if (name == "explain") {
+    explain(message, caller);
   } else if (name == "stats") {
     stats(message, caller);
   } else if (name == "authenticate") {
@@ -104,6 +106,19 @@ void ControlCalls::list(const wire::Message& message, Caller& caller) {
       [&](auto done) {
         context_.engine.list(request.prefix, request.cursor, limit, std::move(done));
       });
+}
+
+void ControlCalls::explain(const wire::Message& message, Caller& caller) {
+  Tokens::require(Role::caller, caller.role);
+  wire::Request request = decode<wire::CacheProxy_explain_args>(message, caller).request;
+  Call call{.explain = true};
+  translate(request, context_.budget, call);
+  call.track = false;
+  vet_request(call.request, context_.engine.settings().limits);
+  call.plan = context_.engine.plan(context_.engine.rules().book(), call);
+  ask<wire::CacheProxy_explain_result, Reply>(
+      message, caller, [](const Reply& reply) { return translate(reply.explanations); },
+      [&](auto done) { context_.engine.fetch(std::move(call), std::move(done)); });
 }
 
 void ControlCalls::stats(const wire::Message& message, Caller& caller) {

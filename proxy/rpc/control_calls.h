@@ -5,7 +5,7 @@
 
 namespace larder::proxy {
 
-/// The calls that carry no HTTP body; Thrift's generated code writes their replies.
+/// The calls whose replies carry no HTTP body; Thrift's generated code writes their replies.
 /// One for each serving thread; not thread-safe.
 class ControlCalls {
  public:
@@ -23,6 +23,7 @@ class ControlCalls {
 
   bool purge(const wire::Message& message, Caller& caller);
   void list(const wire::Message& message, Caller& caller);
+  void explain(const wire::Message& message, Caller& caller);
   void stats(const wire::Message& message, Caller& caller);
   void authenticate(const wire::Message& message, Caller& caller);
   void watch(const wire::Message& message, Caller& caller);

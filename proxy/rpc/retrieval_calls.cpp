@@ -105,7 +105,13 @@ void RetrievalCalls::answer(OutputQueue& output, wire::Format format,
   support_.metrics().durations[reply.outcome].observe(SteadyClock::now() - visit.started);
   support_.metrics().body_bytes[reply.outcome].add(response.body.size());
   if (context_.access_log != nullptr) {
-    log(visit, response.status, to_string(reply.outcome), response.body.size());
+    const std::optional<http::NotStored> reason =
+        reply.not_stored ? reply.not_stored : reply.stored_in_vain;
+    log(visit, {.status = response.status,
+                .outcome = to_string(reply.outcome),
+                .body_bytes = response.body.size(),
+                .reason = reason ? to_string(*reason) : "",
+                .rule = reply.rule ? std::string_view(reply.rule->name) : ""});
   }
 }
 
@@ -113,15 +119,16 @@ void RetrievalCalls::fail(OutputQueue& output, const Envelope& envelope, const E
                           const Visit& visit) {
   support_.write_error(output, envelope, error);
   if (context_.access_log != nullptr) {
-    log(visit, 0, to_string(error.code()), 0);
+    log(visit, {.outcome = to_string(error.code())});
   }
 }
 
-void RetrievalCalls::log(const Visit& visit, int status, std::string_view outcome,
-                         uint64_t bytes) const {
-  const auto elapsed = std::chrono::duration_cast<Micros>(SteadyClock::now() - visit.started);
-  context_.access_log->write(
-      {visit.peer, visit.method, visit.url, status, outcome, bytes, elapsed});
+void RetrievalCalls::log(const Visit& visit, AccessRecord record) const {
+  record.peer = visit.peer;
+  record.method = visit.method;
+  record.url = visit.url;
+  record.elapsed = std::chrono::duration_cast<Micros>(SteadyClock::now() - visit.started);
+  context_.access_log->write(record);
 }
 
 }  // namespace larder::proxy

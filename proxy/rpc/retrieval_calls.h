@@ -31,7 +31,7 @@ class RetrievalCalls {
   void answer(OutputQueue& output, wire::Format format, const wire::MessageHeader& call,
               const Reply& reply, const Visit& visit);
   void fail(OutputQueue& output, const Envelope& envelope, const Error& error, const Visit& visit);
-  void log(const Visit& visit, int status, std::string_view outcome, uint64_t bytes) const;
+  void log(const Visit& visit, AccessRecord record) const;
 
   const RpcContext& context_;
   CallSupport& support_;

@@ -96,6 +96,25 @@ wire::Listing translate(const Listing& listing) {
   return translated;
 }
 
+std::vector<wire::Explanation> translate(const std::vector<Explanation>& explanations) {
+  std::vector<wire::Explanation> hops;
+  for (const Explanation& explanation : explanations) {
+    wire::Explanation& hop = hops.emplace_back();
+    hop.url = explanation.url;
+    hop.method = explanation.method;
+    hop.rule = explanation.rule;
+    hop.in_key = explanation.in_key;
+    hop.not_in_key = explanation.not_in_key;
+    hop.status = explanation.status;
+    hop.outcome = static_cast<wire::Outcome::type>(explanation.outcome);
+    hop.kept = explanation.kept;
+    hop.reason = explanation.reason;
+    hop.why = explanation.why;
+    hop.remedy = explanation.remedy;
+  }
+  return hops;
+}
+
 wire::Stats translate(const Metrics& metrics, const std::vector<PartitionUsage>& partitions) {
   CallMetrics calls;
   metrics.sum_calls(calls);
@@ -121,6 +140,15 @@ wire::Stats translate(const Metrics& metrics, const std::vector<PartitionUsage>&
     partition.used_bytes = to_i64(usage.used_bytes);
     partition.capacity_bytes = to_i64(usage.capacity_bytes);
     partition.evictions = to_i64(usage.evictions);
+  }
+  stats.__set_origin_requests_avoided(to_i64(metrics.avoided.value()));
+  stats.__isset.rules = true;
+  for (const std::shared_ptr<const RuleMetrics>& counts : metrics.rules()) {
+    wire::RuleStats& rule = stats.rules.emplace_back();
+    rule.name = counts->name;
+    rule.origin_requests = to_i64(counts->origin_requests.value());
+    rule.origin_requests_avoided = to_i64(counts->avoided.value());
+    rule.queued = to_i64(counts->queued.value());
   }
   return stats;
 }

@@ -3,6 +3,7 @@
 #include "larder/generated/larder_types.h"
 #include "larder/proxy/core/call.h"
 #include "larder/proxy/core/store.h"
+#include "larder/proxy/rules/explanation.h"
 
 // Between the IDL's structs and the proxy's own.
 namespace larder::proxy {
@@ -15,6 +16,7 @@ Selection translate(const wire::Selection& selection);
 
 wire::ProxyError translate(const Error& error);
 wire::Listing translate(const Listing& listing);
+std::vector<wire::Explanation> translate(const std::vector<Explanation>& explanations);
 wire::Stats translate(const Metrics& metrics, const std::vector<PartitionUsage>& partitions);
 
 }  // namespace larder::proxy

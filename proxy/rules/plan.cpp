@@ -12,16 +12,6 @@
 namespace larder::proxy {
 namespace {
 
-bool is_query_method(std::string_view method) {
-  return method == "POST" || method == "QUERY";
-}
-
-bool covers_method(const Rule& rule, std::string_view method) {
-  const std::string_view name = method == "HEAD" ? "GET" : method;
-  return rule.methods.empty() ? name == "GET"
-                              : std::count(rule.methods.begin(), rule.methods.end(), name) > 0;
-}
-
 void choose_basis(const RuleSettings& settings, std::string_view method, const Wishes& wishes,
                   Plan& plan) {
   const Millis asked = wishes.cache_for.value_or(Millis(0));
@@ -36,11 +26,6 @@ void choose_basis(const RuleSettings& settings, std::string_view method, const W
   } else if (rule != nullptr && rule->is_private) {
     plan.basis = Basis::private_rule;
   }
-}
-
-bool stands_for_another_method(const http::Headers& headers) {
-  return headers.has("X-HTTP-Method-Override") || headers.has("X-HTTP-Method") ||
-         headers.has("X-Method-Override");
 }
 
 std::optional<http::NotStored> why_bypassed(const http::Request& request, const Plan& plan) {
@@ -179,6 +164,21 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
     plan.own_key = Key(key_url, callers_scope("configured", plan, plan.request.headers));
   }
   return plan;
+}
+
+bool is_query_method(std::string_view method) {
+  return method == "POST" || method == "QUERY";
+}
+
+bool covers_method(const Rule& rule, std::string_view method) {
+  const std::string_view name = method == "HEAD" ? "GET" : method;
+  return rule.methods.empty() ? name == "GET"
+                              : std::count(rule.methods.begin(), rule.methods.end(), name) > 0;
+}
+
+bool stands_for_another_method(const http::Headers& headers) {
+  return headers.has("X-HTTP-Method-Override") || headers.has("X-HTTP-Method") ||
+         headers.has("X-Method-Override");
 }
 
 // Without Accept-Encoding or Range the cache would give one caller's bytes to another.

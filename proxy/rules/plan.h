@@ -71,6 +71,14 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
                const http::Request& request, const Wishes& wishes,
                const RulesOfPartition& rules_of);
 
+/// POST and QUERY, which may be reads that have their question in the body.
+bool is_query_method(std::string_view method);
+
+bool covers_method(const Rule& rule, std::string_view method);
+
+/// Whether the request has X-HTTP-Method-Override or the like.
+bool stands_for_another_method(const http::Headers& headers);
+
 /// Whether the rule, which may be null, leaves this header out of the key.
 bool ignores_header(const Rule* rule, std::string_view name);
 

@@ -49,14 +49,17 @@ std::vector<http::Selection> RuleBook::in_keys(const http::Selection& selection)
   return selections;
 }
 
+bool ignores_parameter(const Rule* rule, std::string_view name) {
+  return rule != nullptr && (any_matches(rule->ignored_query, name) ||
+                             any_matches(rule->ignored_query, http::decode_escapes(name)));
+}
+
 std::string without_ignored(std::string_view url, const Rule* rule) {
   if (rule == nullptr || rule->ignored_query.empty()) {
     return std::string(url);
   }
-  return without_parameters(url, [&](const Parameter& parameter) {
-    return any_matches(rule->ignored_query, parameter.name) ||
-           any_matches(rule->ignored_query, http::decode_escapes(parameter.name));
-  });
+  return without_parameters(
+      url, [&](const Parameter& parameter) { return ignores_parameter(rule, parameter.name); });
 }
 
 }  // namespace larder::proxy

@@ -39,7 +39,11 @@ class RuleBook {
   std::vector<Choice> best_first_;
 };
 
-/// The URL without the parameters that the rule ignores. `rule` may be null.
+// In these, `rule` may be null.
+
+bool ignores_parameter(const Rule* rule, std::string_view name);
+
+/// The URL without the parameters that the rule ignores.
 std::string without_ignored(std::string_view url, const Rule* rule);
 
 }  // namespace larder::proxy

@@ -1,0 +1,182 @@
+#include "larder/proxy/rules/explanation.h"
+
+#include "larder/base/text.h"
+#include "larder/base/units.h"
+#include "larder/cache/http/freshness.h"
+#include "larder/proxy/rules/query.h"
+#include "larder/proxy/rules/remedy.h"
+
+namespace larder::proxy {
+namespace {
+
+using http::NotStored;
+
+void add_once(std::string part, std::vector<std::string>& parts) {
+  if (std::find(parts.begin(), parts.end(), part) == parts.end()) {
+    parts.push_back(std::move(part));
+  }
+}
+
+void describe_key(const Plan& plan, const Observation& seen, Explanation& explanation) {
+  const Rule* rule = plan.rule.get();
+  explanation.in_key.emplace_back("the URL");
+  if (!plan.query_method.empty()) {
+    explanation.in_key.emplace_back("the method");
+    explanation.in_key.push_back(concat({"the body (", format_size(plan.query_body.size()), ")"}));
+  }
+  const std::string url = plan.url.key();
+  for (const Parameter& parameter : parameters_of(url)) {
+    if (ignores_parameter(rule, parameter.name)) {
+      add_once(concat({"parameter ", parameter.name}), explanation.not_in_key);
+    }
+  }
+  const http::Request request = plan.for_origin(plan.request);
+  for (const http::Header header : request.headers) {
+    const bool is_in_digest = plan.basis != Basis::origin && !http::is_harmless(header.name);
+    const bool selects = seen.copy && seen.copy->selecting.has(header.name);
+    const bool counts = (is_in_digest || selects) && !ignores_header(rule, header.name);
+    add_once(concat({"header ", header.name}),
+             counts ? explanation.in_key : explanation.not_in_key);
+  }
+}
+
+std::string source_of_lifetime(const Plan& plan, const http::StoredResponse& copy) {
+  switch (plan.basis) {
+    case Basis::caller:
+      return "as cache_for asks, and only for callers who ask so with the same key";
+    case Basis::ttl_rule:
+      return "by the rule's ttl, for callers with the same key";
+    case Basis::private_rule:
+      return "by the origin's headers, for callers with the same key";
+    case Basis::origin:
+      break;
+  }
+  return copy.selected_by == http::Credentials::every_header
+             ? "by --default-ttl or a partition, for callers with the same key"
+             : "by the origin's headers";
+}
+
+std::string cause_of_method(const Plan& plan, const std::string& method) {
+  if (http::is_retrieval(method) && !plan.bypass) {
+    return "a HEAD is answered from a GET's copy, but brings no body to keep";
+  }
+  if (stands_for_another_method(plan.request.headers)) {
+    return "a header makes the origin take the request for another method";
+  }
+  if (http::is_retrieval(method) || is_query_method(method)) {
+    return concat({"a ", method, http::is_retrieval(method) ? " with a body" : "",
+                   " is kept only with cache_for or a rule for that method"});
+  }
+  return concat({"the answer to ", method, " is never kept"});
+}
+
+std::string cause_of(NotStored reason, const Plan& plan, const Explanation& so_far) {
+  switch (reason) {
+    case NotStored::method:
+      return cause_of_method(plan, so_far.method);
+    case NotStored::request_no_store:
+      return "the request says Cache-Control: no-store";
+    case NotStored::status:
+      return so_far.status == 304
+                 ? "a 304 answers the request's own condition, and has no body"
+                 : concat({"status ", std::to_string(so_far.status), " is not one that is kept"});
+    case NotStored::partial:
+      return "only whole bodies are kept; ask once without Range";
+    case NotStored::no_store:
+      return "the origin says no-store";
+    case NotStored::is_private:
+      return "the origin says private, and a shared cache must not keep that";
+    case NotStored::authorized:
+      return "the request has Authorization, and the origin does not say public or s-maxage";
+    case NotStored::set_cookie:
+      return "the response sets a cookie, so it may be meant for this one request";
+    case NotStored::vary_star:
+      return "the origin says Vary: *";
+    case NotStored::no_freshness:
+      return "the origin gives neither a lifetime nor a validator";
+    case NotStored::invalidated:
+      return "a purge or write overtook the fetch; try again";
+    case NotStored::too_large:
+      return "the response is larger than its part of the cache; see --cache-size";
+    case NotStored::not_admitted:
+      return "the eviction policy had better use for the room; see --cache-size";
+    case NotStored::no_cache:
+      return "the origin says no-cache, and gives no validator";
+    case NotStored::expired:
+      return "the origin's max-age or Expires gives it no time, and there is no validator";
+    case NotStored::conditional:
+      return "the request has a precondition that only the origin can judge";
+    case NotStored::retry_after:
+      return "the origin answered 429 and asked for a pause, so the request was not sent";
+  }
+  return "";
+}
+
+// A copy that is stored and yet spares no request.
+NotStored judge_idle_copy(const http::StoredResponse& copy, Explanation& explanation) {
+  const NotStored reason = idle_reason(copy);
+  std::string cause = "the origin gives it no lifetime";
+  if (reason == NotStored::no_cache) {
+    cause = "the origin says no-cache";
+  } else if (copy.lifetime > Millis(0)) {
+    cause = concat({"its Age of ", format_duration(copy.received - copy.born),
+                    " has used up its lifetime of ", format_duration(copy.lifetime)});
+  }
+  explanation.why = "it is stored, but every call asks the origin again: " + cause;
+  return reason;
+}
+
+void add_caveats(const Plan& plan, const Observation& seen, Explanation& explanation) {
+  if (seen.cache_for && plan.basis == Basis::caller && plan.lifetime < *seen.cache_for) {
+    explanation.why += "; the proxy's --max-cache-for allows " + format_duration(plan.lifetime);
+  } else if (seen.cache_for && plan.basis != Basis::caller &&
+             (http::is_retrieval(explanation.method) || is_query_method(explanation.method))) {
+    explanation.why += "; the proxy's --max-cache-for forbids cache_for";
+  }
+  if (!signature_parameters(plan).empty()) {
+    explanation.why += "; the signature is in the key, so each new signing is a miss";
+  }
+}
+
+}  // namespace
+
+Explanation explain(const Plan& plan, const Observation& seen) {
+  Explanation explanation{
+      .url = std::string(plan.key.url()),
+      .method = plan.query_method.empty() ? plan.request.method : plan.query_method,
+      .rule = plan.rule ? plan.rule->name : "",
+      .status = seen.response != nullptr ? seen.response->status : 0,
+      .outcome = seen.outcome};
+  describe_key(plan, seen, explanation);
+
+  std::optional<NotStored> reason = seen.not_stored ? seen.not_stored : plan.bypass;
+  if (!reason && !seen.copy) {
+    reason = NotStored::not_admitted;
+  }
+  if (reason) {
+    explanation.why = cause_of(*reason, plan, explanation);
+  } else if (!seen.copy->fresh_on_arrival) {
+    reason = judge_idle_copy(*seen.copy, explanation);
+  } else {
+    const Seconds left = std::chrono::round<Seconds>(http::time_to_live(*seen.copy, seen.now));
+    explanation.kept = true;
+    explanation.why = concat({"for ", format_duration(std::max(left, Seconds(0))), " more, ",
+                              source_of_lifetime(plan, *seen.copy)});
+  }
+  explanation.reason = reason ? to_string(*reason) : "";
+  add_caveats(plan, seen, explanation);
+  explanation.remedy = remedy_for(plan, seen, reason);
+  return explanation;
+}
+
+NotStored idle_reason(const http::StoredResponse& copy) {
+  if (copy.always_validate) {
+    return NotStored::no_cache;
+  }
+  const http::Headers& headers = copy.response.headers;
+  const http::Directives directives = http::response_directives(headers);
+  const bool is_stated = directives.max_age || directives.s_maxage || headers.has("Expires");
+  return is_stated || copy.lifetime > Millis(0) ? NotStored::expired : NotStored::no_freshness;
+}
+
+}  // namespace larder::proxy
