@@ -122,13 +122,31 @@ std::string read_text_file(const std::string& path) {
   return TextDecoder().decode(read_file(path, kMiB));
 }
 
-std::string read_token_file(const std::string& path) {
-  std::string token(trim(read_text_file(path)));
-  if (token.empty() || contains(token, '\n') || token.size() > kKiB) {
-    throw UsageError(quote(path) +
-                     " must hold one token of at most 1 KiB; make one with 'openssl rand -hex 32'");
+std::vector<std::string> read_tokens(const std::string& path) {
+  constexpr size_t kMostTokens = 256;
+  const std::string text = read_text_file(path);
+  const std::vector<std::string_view> lines = split(text, '\n');
+  std::vector<std::string> tokens;
+  for (const std::string_view line : lines) {
+    // A file's only line may be a token that happens to start so.
+    const bool is_comment =
+        line.starts_with('#') && (lines.size() > 1 || line == "#" || line.starts_with("# "));
+    if (!is_comment) {
+      tokens.emplace_back(line);
+    }
   }
-  return token;
+  const auto is_long = [](const std::string& token) { return token.size() > kKiB; };
+  if (tokens.empty() || tokens.size() > kMostTokens ||
+      std::any_of(tokens.begin(), tokens.end(), is_long)) {
+    throw UsageError(quote(path) +
+                     " must hold one token of at most 1 KiB, or up to 256 on lines of their own; "
+                     "make one with 'openssl rand -hex 32'");
+  }
+  return tokens;
+}
+
+std::string read_token_file(const std::string& path) {
+  return read_tokens(path).front();
 }
 
 }  // namespace larder

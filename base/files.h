@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 namespace larder {
 
@@ -55,7 +56,10 @@ class TextDecoder {
 /// A small text file as UTF-8, however an editor saved it. Throws UsageError.
 std::string read_text_file(const std::string& path);
 
-/// The one line of a token file. Throws UsageError.
+/// The tokens of a file, one a line, without its comments. Throws UsageError if it has none.
+std::vector<std::string> read_tokens(const std::string& path);
+
+/// The first of them.
 std::string read_token_file(const std::string& path);
 
 }  // namespace larder

@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "larder/io/process.h"
+#include "larder/proxy/app/check.h"
 #include "larder/proxy/app/proxy.h"
 
 // jemalloc's settings: freed pages go back to the system soon, also while the proxy is idle.
@@ -34,12 +35,16 @@ int serve(Arguments arguments) {
   if (!config) {
     return 0;
   }
+  if (config->only_check) {
+    print(check_config(*config));
+    return 0;
+  }
   prepare_process();
   Proxy proxy(std::move(*config));
   const io::SignalHandler on_terminate(proxy.loop(), SIGTERM, [&] { proxy.drain(); });
   const io::SignalHandler on_interrupt(proxy.loop(), SIGINT, [&] { proxy.drain(); });
   const io::SignalHandler on_hang_up(proxy.loop(), SIGHUP, [&] {
-    proxy.log().info("SIGHUP changes nothing; settings are read at the start");
+    proxy.reload([&] { return load_config(arguments, read_environment()).value(); });
   });
   proxy.run();
   return 0;

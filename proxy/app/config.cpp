@@ -3,12 +3,14 @@
 #include <set>
 
 #include "larder/base/error.h"
-#include "larder/base/text.h"
+#include "larder/base/files.h"
+#include "larder/base/setters.h"
 #include "larder/io/cores.h"
 #include "larder/proxy/app/config_file.h"
 #include "larder/proxy/app/flags.h"
 #include "larder/proxy/app/rule_flags.h"
 #include "larder/proxy/origin/international_host.h"
+#include "larder/proxy/rpc/tls.h"
 
 namespace larder::proxy {
 namespace {
@@ -17,7 +19,9 @@ constexpr std::string_view kUsage =
     "Usage: larder-proxy [FLAGS]\n\n"
     "A caching HTTP proxy that apps call over Thrift. Every flag is also a variable, as in\n"
     "LARDER_CACHE_SIZE=1G, and a key in the --config file, as in cache-size = \"1G\". A flag wins\n"
-    "over a variable, and a variable over the file. Defaults are in brackets.";
+    "over a variable, and a variable over the file. Defaults are in brackets. SIGHUP reloads "
+    "rules,\n"
+    "access settings, tokens and certificates, and reopens the access log.";
 
 constexpr std::string_view kExamples =
     "Examples:\n"
@@ -116,6 +120,10 @@ void apply_file(const std::string& path, const std::set<std::string>& given, Con
     for (const std::string& value : setting.values) {
       set_from(setting.place, flag, value);
     }
+    if (setting.kind == "partition" || (top_level && !is_reloadable(flag.name))) {
+      config.fixed_at_start[top_level ? flag.name : "partition." + setting.table] +=
+          concat({flag.name, "=", join(setting.values, ","), "\n"});
+    }
   }
 }
 
@@ -123,6 +131,9 @@ void check_together(const Config& config) {
   check_rules(config.rules.rules);
   if (config.rpc.tls_certificate_file.empty() != config.rpc.tls_key_file.empty()) {
     throw UsageError("TLS needs both --tls-cert and --tls-key");
+  }
+  if (config.origin_certificate_file.empty() != config.origin_key_file.empty()) {
+    throw UsageError("a client certificate needs both --origin-cert and --origin-key");
   }
   if (!config.cache_folder.empty() && !config.redis.seeds.empty()) {
     throw UsageError("--cache-dir and --redis are two kinds of second tier; choose one");
@@ -183,6 +194,27 @@ EngineSettings Config::engine_settings() const {
   return settings;
 }
 
+OriginSettings Config::origin_settings() const {
+  OriginSettings settings = origin;
+  settings.limits = limits;
+  if (!origin_certificate_file.empty()) {
+    // libcurl would find fault with them only at a fetch.
+    const TlsContext trial(origin_certificate_file, origin_key_file, "--origin");
+    settings.client_certificate = {read_text_file(origin_certificate_file),
+                                   read_text_file(origin_key_file)};
+  }
+  return settings;
+}
+
+void Config::check_exposure(const std::string& address) const {
+  const std::optional<IpAddress> parsed = IpAddress::parse(address);
+  const bool is_local = parsed ? parsed->is_loopback() : address == "localhost";
+  if (!is_local && rpc.tokens.empty() && !allow_anonymous) {
+    throw UsageError(concat({"anybody who can reach ", listen.to_string(),
+                             " could use this proxy; add --token-file, or --allow-anonymous"}));
+  }
+}
+
 std::optional<Config> load_config(Arguments arguments, const Environment& environment) {
   Config config;
   std::string path;
@@ -190,7 +222,11 @@ std::optional<Config> load_config(Arguments arguments, const Environment& enviro
   flags.insert(flags.begin(),
                {"config", "FILE", "Read settings, rules and partitions from this TOML file.",
                 [&](std::string_view value) { path = value; }});
-  std::optional<std::set<std::string>> given = apply_arguments(arguments, flags);
+  std::vector<Flag> typed = flags;
+  typed.insert(typed.begin() + 1,
+               {"check", "", "Check the settings and the files that they name, and start nothing.",
+                set(config.only_check, parse_switch)});
+  std::optional<std::set<std::string>> given = apply_arguments(arguments, std::move(typed));
   if (!given) {
     return std::nullopt;
   }

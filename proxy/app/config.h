@@ -44,17 +44,29 @@ struct Config {
   uint64_t disk_size = kGiB;
   redis::Settings redis;
   OriginSettings origin;
+  std::string origin_certificate_file;
+  std::string origin_key_file;
   RpcSettings rpc;
   Millis drain_timeout = Seconds(10);
   LogLevel log_level = LogLevel::info;
   LogFormat log_format = LogFormat::text;
   std::string access_log;
+  bool only_check = false;
+
+  /// What the file says about the settings that only a start takes up, by key or table.
+  std::map<std::string, std::string> fixed_at_start;
 
   /// LARDER_* variables that are no settings. Others set such variables too, so it is no error.
   std::vector<std::string> warnings;
 
   /// Throws UsageError when the settings contradict each other.
   EngineSettings engine_settings() const;
+
+  /// Reads the client certificate. Throws UsageError.
+  OriginSettings origin_settings() const;
+
+  /// Throws UsageError if strangers could use a port that is bound to `address`.
+  void check_exposure(const std::string& address) const;
 };
 
 using Environment = std::map<std::string, std::string>;

@@ -47,8 +47,26 @@ std::string parse_certificate_file(std::string_view path) {
   return std::string(path);
 }
 
-std::string parse_token_file(std::string_view path) {
-  return read_token_file(std::string(path));
+std::vector<std::string> parse_token_file(std::string_view path) {
+  return read_tokens(std::string(path));
+}
+
+// The text is not quoted, since it may hold a password.
+std::optional<http::Url> parse_egress(std::string_view text) {
+  if (is_one_of(trim(text), {"off", ""})) {
+    return std::nullopt;
+  }
+  try {
+    http::Url url = http::Url::parse(concat({contains(text, "://") ? "" : "http://", trim(text)}));
+    if (url.scheme == "http" && url.target == "/") {
+      return url;
+    }
+  } catch (const Error&) {
+    // The message below has an example.
+  }
+  throw UsageError(
+      "write it like http://HOST:3128 or http://USER:PASSWORD@HOST:3128, with the password's "
+      "special characters percent-encoded; https:// and SOCKS proxies are not supported");
 }
 
 LogLevel parse_log_level(std::string_view text) {
@@ -126,13 +144,20 @@ std::vector<Flag> access_flags(Config& config) {
        append_each(config.rules.allowed_hosts, parse_host_pattern)},
       {"ca-file", "FILE", "Also trust these PEM certificates for HTTPS origins.",
        set(config.origin.ca_file, parse_certificate_file)},
+      {"origin-cert", "FILE", "Show this PEM certificate chain to origins that ask for one.",
+       set(config.origin_certificate_file, parse_certificate_file)},
+      {"origin-key", "FILE", "That certificate's key.", set_text(config.origin_key_file)},
+      {"egress-proxy", "URL", "Reach origins through http://[USER:PASSWORD@]HOST:PORT.",
+       set(config.origin.egress, parse_egress)},
+      {"direct-host", "HOST", "Reach these hosts without it, like *.internal. Repeatable.",
+       append_each(config.origin.direct_hosts, parse_host_pattern)},
       {"tls-cert", "FILE", "Serve the Thrift port over TLS, with this PEM certificate chain.",
        set(config.rpc.tls_certificate_file, parse_certificate_file)},
       {"tls-key", "FILE", "The certificate's key.", set_text(config.rpc.tls_key_file)},
-      {"token-file", "FILE", "Callers must present the token in this file.",
-       set(config.rpc.token, parse_token_file)},
-      {"admin-token-file", "FILE", "Purging and listing need the token in this file.",
-       set(config.rpc.admin_token, parse_token_file)},
+      {"token-file", "FILE", "Callers must present a token of this file, which has one a line.",
+       set(config.rpc.tokens, parse_token_file)},
+      {"admin-token-file", "FILE", "Purging and listing need a token of this file.",
+       set(config.rpc.admin_tokens, parse_token_file)},
       {"allow-anonymous", "", "Listen beyond loopback although there is no --token-file.",
        set(config.allow_anonymous, parse_switch)},
   };
@@ -178,6 +203,14 @@ std::vector<Flag> limit_flags(Config& config) {
 std::vector<Flag> setting_flags(Config& config) {
   return all_of(
       {general_flags(config), tier_flags(config), access_flags(config), limit_flags(config)});
+}
+
+bool is_reloadable(std::string_view name) {
+  Config unused;
+  const std::vector<Flag> flags = access_flags(unused);
+  return is_one_of(name, {"max-cache-for", "max-retry-after"}) ||
+         std::any_of(flags.begin(), flags.end(),
+                     [&](const Flag& flag) { return flag.name == name; });
 }
 
 std::vector<Flag> partition_flags(NamedPartition& partition) {

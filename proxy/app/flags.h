@@ -10,4 +10,7 @@ std::vector<Flag> setting_flags(Config& config);
 /// The keys of a [partition.NAME] table.
 std::vector<Flag> partition_flags(NamedPartition& partition);
 
+/// Whether a change of the setting takes effect on SIGHUP.
+bool is_reloadable(std::string_view name);
+
 }  // namespace larder::proxy

@@ -1,8 +1,9 @@
 #include "larder/proxy/app/proxy.h"
 
+#include <set>
+
 #include "larder/base/text.h"
 #include "larder/proxy/observe/exposition.h"
-#include "larder/proxy/origin/curl_origin.h"
 #include "larder/proxy/origin/curl_version.h"
 #include "larder/proxy/tier/disk_tier.h"
 
@@ -17,10 +18,16 @@ FileDescriptor listen_for(std::string_view flag, const Endpoint& endpoint) {
   }
 }
 
-OriginSettings origin_settings(const Config& config) {
-  OriginSettings settings = config.origin;
-  settings.limits = config.limits;
-  return settings;
+std::vector<std::string> names_that_differ(std::map<std::string, std::string> before,
+                                           std::map<std::string, std::string> after) {
+  std::set<std::string> names;
+  for (const auto* settings : {&before, &after}) {
+    for (const auto& [name, value] : *settings) {
+      names.insert(name);
+    }
+  }
+  std::erase_if(names, [&](const std::string& name) { return before[name] == after[name]; });
+  return {names.begin(), names.end()};
 }
 
 std::optional<AccessLog> open_access_log(const Config& config) {
@@ -46,7 +53,7 @@ Proxy::Proxy(Config config, const Clock& clock, const Lookup& lookup)
       budget_(config_.max_buffered),
       metrics_(config_.rpc.threads),
       store_(engine_settings_.partitions, config_.rpc.threads, budget_, clock),
-      origin_(make_curl_origin(origin_settings(config_),
+      origin_(make_curl_origin(OriginTerms(config_.origin_settings()),
                                {engine_loop_, budget_, metrics_.engine, log_, clock}, lookup)),
       tier_(open_tier(clock, lookup)),
       engine_(engine_settings_, config_.rules,
@@ -94,6 +101,45 @@ void Proxy::drain() {
   });
 }
 
+void Proxy::reload(const std::function<Config()>& load) {
+  try {
+    if (access_log_) {
+      access_log_->reopen();
+    }
+  } catch (const UsageError& error) {
+    log_.error(concat({"SIGHUP: ", error.what(), "; it goes on in the old file"}));
+  }
+  try {
+    adopt(load());
+  } catch (const std::exception& error) {
+    metrics_.last_reload_failed = true;
+    log_.error(concat({"SIGHUP: nothing was reloaded: ", error.what()}));
+  }
+}
+
+void Proxy::adopt(const Config& config) {
+  // Whatever can fail comes first.
+  config.engine_settings();
+  config.check_exposure(endpoint_.host);
+  Admission admission(config.rpc);
+  OriginSettings origin = config.origin_settings();
+  origin.take_limits_from(config_.origin, config_.limits);
+  OriginTerms terms(std::move(origin));
+
+  engine_loop_.post([this, terms = std::move(terms)] { origin_->adopt(terms); });
+  engine_.set_rules(config.rules);
+  server_.set_admission(std::move(admission));
+  metrics_.last_reload_failed = false;
+
+  const std::vector<std::string> left =
+      names_that_differ(config_.fixed_at_start, config.fixed_at_start);
+  if (!left.empty()) {
+    log_.warning("SIGHUP: a restart is needed to change " + join(left, ", "));
+  }
+  log_.info(concat({"SIGHUP: reloaded access settings, tokens, certificates and ",
+                    std::to_string(config.rules.rules.size()), " rules"}));
+}
+
 std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const Lookup& lookup) {
   const TierParts parts{engine_loop_, budget_, metrics_.engine.tier, log_, clock};
   if (!config_.cache_folder.empty()) {
@@ -110,12 +156,7 @@ std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const Lookup& lookup)
 FileDescriptor Proxy::open_thrift_port() {
   FileDescriptor listener = listen_for("--listen", config_.listen);
   endpoint_ = io::local_endpoint(listener.get());
-  const std::optional<IpAddress> address = IpAddress::parse(endpoint_.host);
-  if (!(address && address->is_loopback()) && config_.rpc.token.empty() &&
-      !config_.allow_anonymous) {
-    throw UsageError(concat({"anybody who can reach ", config_.listen.to_string(),
-                             " could use this proxy; add --token-file, or --allow-anonymous"}));
-  }
+  config_.check_exposure(endpoint_.host);
   return listener;
 }
 

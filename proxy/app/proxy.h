@@ -6,7 +6,7 @@
 #include "larder/io/event_loop.h"
 #include "larder/io/http_server.h"
 #include "larder/proxy/app/config.h"
-#include "larder/proxy/origin/resolver.h"
+#include "larder/proxy/origin/curl_origin.h"
 #include "larder/proxy/rpc/server.h"
 
 namespace larder::proxy {
@@ -27,7 +27,6 @@ class Proxy {
   const std::optional<Endpoint>& metrics_endpoint() const { return metrics_endpoint_; }
 
   io::EventLoop& loop() { return loop_; }
-  const Log& log() const { return log_; }
 
   /// Serves until a drain has ended.
   void run();
@@ -36,7 +35,12 @@ class Proxy {
   /// Thread-safe.
   void drain();
 
+  /// Reopens the access log, and takes up the reloadable settings that `load` returns: all of them,
+  /// or after an error none. The log says which. It is for the thread in run().
+  void reload(const std::function<Config()>& load);
+
  private:
+  void adopt(const Config& config);
   std::unique_ptr<Tier> open_tier(const Clock& clock, const Lookup& lookup);
   FileDescriptor open_thrift_port();
   void open_metrics_port();
@@ -51,7 +55,7 @@ class Proxy {
   Metrics metrics_;
   Store store_;
   io::EventLoop engine_loop_;
-  std::unique_ptr<Origin> origin_;
+  std::unique_ptr<CurlOrigin> origin_;
   std::unique_ptr<Tier> tier_;  // Null when there is none.
   Engine engine_;
 

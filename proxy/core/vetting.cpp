@@ -86,13 +86,17 @@ void vet_url_length(std::string_view url, const MessageLimits& limits) {
   }
 }
 
-void vet_host(std::string_view host, const std::vector<std::string>& allowed_hosts) {
+bool is_listed(std::string_view host, const std::vector<std::string>& patterns) {
   const std::string_view name = without_root_dot(host);
   const auto matches = [&](std::string_view pattern) {
     pattern = without_root_dot(pattern);
     return pattern.starts_with("*.") ? name.ends_with(pattern.substr(1)) : name == pattern;
   };
-  if (!allowed_hosts.empty() && std::none_of(allowed_hosts.begin(), allowed_hosts.end(), matches)) {
+  return std::any_of(patterns.begin(), patterns.end(), matches);
+}
+
+void vet_host(std::string_view host, const std::vector<std::string>& allowed_hosts) {
+  if (!allowed_hosts.empty() && !is_listed(host, allowed_hosts)) {
     throw Error(ErrorCode::forbidden,
                 quote(host) + " is not on the proxy's list of origins; add it with --allow-host");
   }

@@ -24,6 +24,7 @@ class AccessLog {
   AccessLog(const std::string& destination, LogFormat format);
 
   void write(const AccessRecord& record) const;
+  void reopen() const { sink_.reopen(); }
   uint64_t dropped_lines() const { return sink_.dropped_lines(); }
 
  private:

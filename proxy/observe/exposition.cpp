@@ -171,6 +171,8 @@ void add_process(Page& page, const Metrics& metrics, const Gauges& gauges) {
   page.gauge("resident_memory_bytes", "The process's resident memory.").add(io::resident_bytes());
   page.counter("dropped_log_lines_total", "Log lines lost because their reader was too slow.")
       .add(gauges.dropped_log_lines);
+  page.gauge("last_reload_failed", "1 if the latest SIGHUP met bad settings, and changed nothing.")
+      .add(metrics.last_reload_failed ? 1 : 0);
   page.gauge("start_time_seconds", "When the proxy started, in Unix time.")
       .add(static_cast<uint64_t>(metrics.started.time_since_epoch() / Seconds(1)));
   page.gauge("build_info", "Always 1.").add(1, label("version", version()));

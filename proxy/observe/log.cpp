@@ -50,6 +50,7 @@ FileDescriptor open_destination(const std::string& destination) {
 }  // namespace
 
 struct LogSink::Logger {
+  int descriptor = -1;  // The sink's.
   std::shared_ptr<spdlog::async_logger> lines;
   // Last, so that its thread has ended before the sink closes.
   std::shared_ptr<spdlog::details::thread_pool> pool =
@@ -57,9 +58,11 @@ struct LogSink::Logger {
 };
 
 LogSink::LogSink(const std::string& destination, LogFormat format)
-    : logger_(std::make_unique<Logger>()), format_(format) {
+    : destination_(destination), logger_(std::make_unique<Logger>()), format_(format) {
+  FileDescriptor file = open_destination(destination);
+  logger_->descriptor = file.get();
   logger_->lines = std::make_shared<spdlog::async_logger>(
-      "larder", std::make_shared<DescriptorSink>(open_destination(destination)), logger_->pool,
+      "larder", std::make_shared<DescriptorSink>(std::move(file)), logger_->pool,
       spdlog::async_overflow_policy::overrun_oldest);
   logger_->lines->set_pattern(
       format == LogFormat::json ? R"({"time":"%Y-%m-%dT%T.%eZ",%v})" : "%Y-%m-%dT%T.%eZ %v",
@@ -70,6 +73,11 @@ LogSink::~LogSink() = default;
 
 void LogSink::write(std::string_view rest) const {
   logger_->lines->log(spdlog::level::info, spdlog::string_view_t(rest.data(), rest.size()));
+}
+
+// The descriptor keeps its number, so the writing thread need not know.
+void LogSink::reopen() const {
+  ::dup3(open_destination(destination_).get(), logger_->descriptor, O_CLOEXEC);
 }
 
 uint64_t LogSink::dropped_lines() const {

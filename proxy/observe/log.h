@@ -25,11 +25,15 @@ class LogSink {
   /// Writes the time and then `rest`: words in text, or members of the line's object in JSON.
   void write(std::string_view rest) const;
 
+  /// Goes on in the file that has the path now, as after a rotation. Throws UsageError.
+  void reopen() const;
+
   LogFormat format() const { return format_; }
   uint64_t dropped_lines() const;
 
  private:
   struct Logger;
+  std::string destination_;
   std::unique_ptr<Logger> logger_;
   LogFormat format_;
 };

@@ -156,6 +156,7 @@ class Metrics {
   /// Hops that were answered without any origin request on their account.
   SharedCount avoided;
   std::atomic<uint64_t> connections = 0;
+  std::atomic<bool> last_reload_failed = false;
   const TimePoint started = system_clock().now();
 
  private:

@@ -12,10 +12,7 @@
 namespace larder::proxy {
 namespace {
 
-// OpenSSL alone would take neither a byte-order mark nor UTF-16.
-bool load_pem_file(const std::string& path, X509_STORE* store) {
-  constexpr uint64_t kLongestFile = 16 << 20;
-  const std::string text = TextDecoder().decode(read_file(path, kLongestFile));
+bool load_pem(const std::string& text, X509_STORE* store) {
   const std::unique_ptr<BIO, int (*)(BIO*)> input(
       BIO_new_mem_buf(text.data(), static_cast<int>(text.size())), BIO_free);
   STACK_OF(X509_INFO)* items = PEM_X509_INFO_read_bio(input.get(), nullptr, nullptr, nullptr);
@@ -36,7 +33,10 @@ Authorities::Authorities(const std::string& ca_file) : store_(X509_STORE_new(), 
   }
   // As libcurl does: an intermediate or a server's own certificate may be what is trusted.
   X509_STORE_set_flags(store_.get(), X509_V_FLAG_TRUSTED_FIRST | X509_V_FLAG_PARTIAL_CHAIN);
-  if (!ca_file.empty() && !load_pem_file(ca_file, store_.get())) {
+  // OpenSSL alone would take neither a byte-order mark nor UTF-16.
+  constexpr uint64_t kLongestFile = 16 << 20;
+  added_ = ca_file.empty() ? "" : TextDecoder().decode(read_file(ca_file, kLongestFile));
+  if (!ca_file.empty() && !load_pem(added_, store_.get())) {
     throw UsageError(concat({"--ca-file: ", quote(ca_file),
                              " has a damaged certificate, or none; give PEM certificates"}));
   }

@@ -17,6 +17,8 @@ class Authorities {
   /// `ca_file` may be empty. Throws UsageError.
   explicit Authorities(const std::string& ca_file);
 
+  bool trusts_the_same_as(const Authorities& other) const { return added_ == other.added_; }
+
   /// Has the handle's connections trust these and no others. They must not outlive this object.
   CURLcode install_in(CURL* handle);
 
@@ -24,6 +26,7 @@ class Authorities {
   void load_the_systems() const;
 
   std::unique_ptr<x509_store_st, void (*)(x509_store_st*)> store_;
+  std::string added_;
   bool has_the_systems_ = false;  // They take a while to parse, and only HTTPS needs them.
 };
 

@@ -14,27 +14,57 @@ constexpr uint64_t kBytesOfPlainFetch = 32 * kKiB;
 constexpr uint64_t kBytesOfTlsFetch = 112 * kKiB;
 constexpr size_t kFetchesInFixedMemory = 128;
 
-class CurlOrigin final : public Origin {
+// Connections, and the trust on which they were made.
+struct Links {
+  Links(std::shared_ptr<Authorities> trusted, io::EventLoop& loop)
+      : authorities(std::move(trusted)), pools(loop) {}
+
+  std::shared_ptr<Authorities> authorities;
+  ConnectionPools pools;
+};
+
+// What the fetches between two reloads have in common.
+struct Era {
+  OriginSettings settings;
+  std::shared_ptr<Links> links;
+  std::optional<Fetch::Context> context;
+  uint64_t fetches = 0;
+};
+
+class PooledOrigin final : public CurlOrigin {
  public:
-  CurlOrigin(OriginSettings settings, OriginParts parts, Lookup lookup)
-      : settings_(std::move(settings)),
-        parts_(parts),
+  PooledOrigin(OriginTerms terms, OriginParts parts, Lookup lookup)
+      : parts_(parts),
         resolver_(parts.loop, std::move(lookup), parts.clock),
-        authorities_(settings_.ca_file),
-        pools_(parts.loop),
-        context_{parts.loop,
-                 resolver_,
-                 pools_,
-                 parts.metrics,
-                 {settings_, parts.budget, parts.clock, sockets_, authorities_}} {}
+        tidier_(parts.loop, [this] { forget_past_eras(); }) {
+    adopt(std::move(terms));
+  }
+
+  void adopt(OriginTerms terms) override {
+    const bool same_trust = !eras_.empty() &&
+                            settings().client_certificate == terms.settings.client_certificate &&
+                            eras_.back().links->authorities->trusts_the_same_as(*terms.authorities);
+    const std::shared_ptr<Links> links =
+        same_trust ? eras_.back().links : std::make_shared<Links>(terms.authorities, parts_.loop);
+    Era& era = eras_.emplace_back(Era{std::move(terms.settings), links});
+    era.context.emplace(
+        Fetch::Context{parts_.loop,
+                       resolver_,
+                       links->pools,
+                       parts_.metrics,
+                       {era.settings, parts_.budget, parts_.clock, sockets_, *links->authorities}});
+    forget_past_eras();
+  }
 
   void fetch(const http::Url& url, const http::Request& request, Callback done) override {
     const std::string origin = url.origin();
     check_limits(origin);
-    const auto slot = fetches_.insert(fetches_.end(), {lease_for(url), std::move(done)});
+    Era& era = eras_.back();
+    const auto slot = fetches_.insert(fetches_.end(), {lease_for(url), std::move(done), &era});
     slot->fetch = std::make_unique<Fetch>(
-        context_, url, request,
+        *era.context, url, request,
         [this, slot](Result<Fetched> result) { finish(slot, std::move(result)); });
+    ++era.fetches;
     ++fetches_by_origin_[origin];
     parts_.metrics.fetches_in_flight.set(fetches_.size());
   }
@@ -43,17 +73,24 @@ class CurlOrigin final : public Origin {
   struct Slot {
     MemoryBudget::Lease lease;
     Callback done;
+    Era* era;
     std::unique_ptr<Fetch> fetch;
   };
 
+  const OriginSettings& settings() const { return eras_.back().settings; }
+
+  void forget_past_eras() {
+    eras_.remove_if([this](const Era& era) { return era.fetches == 0 && &era != &eras_.back(); });
+  }
+
   void check_limits(const std::string& origin) const {
-    if (fetches_.size() >= settings_.max_fetches) {
+    if (fetches_.size() >= settings().max_fetches) {
       throw Error(ErrorCode::overloaded,
                   concat({std::to_string(fetches_.size()),
                           " fetches are under way; try again shortly, or raise --max-fetches"}));
     }
     const auto found = fetches_by_origin_.find(origin);
-    if (found != fetches_by_origin_.end() && found->second >= settings_.max_fetches_per_origin) {
+    if (found != fetches_by_origin_.end() && found->second >= settings().max_fetches_per_origin) {
       throw Error(ErrorCode::overloaded,
                   concat({std::to_string(found->second), " fetches from ", origin,
                           " are under way; try again shortly, or raise --max-fetches-per-origin"}));
@@ -76,6 +113,10 @@ class CurlOrigin final : public Origin {
     if (--count->second == 0) {
       fetches_by_origin_.erase(count);
     }
+    // Not at once, since this is called from within its pool.
+    if (--slot->era->fetches == 0 && slot->era != &eras_.back()) {
+      tidier_.start_soon();
+    }
     fetches_.erase(slot);
 
     EngineMetrics& metrics = parts_.metrics;
@@ -91,22 +132,23 @@ class CurlOrigin final : public Origin {
     done(std::move(result));
   }
 
-  OriginSettings settings_;
   OriginParts parts_;
   Resolver resolver_;
   OriginSockets sockets_;
-  Authorities authorities_;
-  ConnectionPools pools_;
-  Fetch::Context context_;
+  std::list<Era> eras_;  // The current one last.
+  io::Timer tidier_;
   std::list<Slot> fetches_;
   std::unordered_map<std::string, uint64_t> fetches_by_origin_;
 };
 
 }  // namespace
 
-std::unique_ptr<Origin> make_curl_origin(OriginSettings settings, OriginParts parts,
-                                         Lookup lookup) {
-  return std::make_unique<CurlOrigin>(std::move(settings), parts, std::move(lookup));
+OriginTerms::OriginTerms(OriginSettings origin_settings)
+    : settings(std::move(origin_settings)),
+      authorities(std::make_shared<Authorities>(settings.ca_file)) {}
+
+std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts, Lookup lookup) {
+  return std::make_unique<PooledOrigin>(std::move(terms), parts, std::move(lookup));
 }
 
 }  // namespace larder::proxy

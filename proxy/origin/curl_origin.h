@@ -21,7 +21,24 @@ struct OriginParts {
   const Clock& clock;
 };
 
+class Authorities;
+
+/// What an operator may change while fetches are under way.
+struct OriginTerms {
+  /// Reads the files that the settings name. Throws UsageError.
+  explicit OriginTerms(OriginSettings origin_settings);
+
+  OriginSettings settings;
+  std::shared_ptr<Authorities> authorities;
+};
+
 /// An Origin that resolves the host, vets its addresses and fetches with libcurl.
-std::unique_ptr<Origin> make_curl_origin(OriginSettings settings, OriginParts parts, Lookup lookup);
+class CurlOrigin : public Origin {
+ public:
+  /// For later fetches. Connections stay in use unless they were made on other trust.
+  virtual void adopt(OriginTerms terms) = 0;
+};
+
+std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts, Lookup lookup);
 
 }  // namespace larder::proxy

@@ -45,7 +45,7 @@ CurlRequest::CurlRequest(const http::Url& url, const http::Request& request, con
 std::string CurlRequest::detail_of(CURLcode code) const {
   std::string detail = printable(has_failed() ? detail_.data() : curl_easy_strerror(code));
   if (const size_t at = detail.find(pool_name_); !pool_name_.empty() && at != std::string::npos) {
-    detail.replace(at, pool_name_.size(), url_.host);
+    detail.replace(at, pool_name_.size(), true_name_);
   }
   return detail;
 }
@@ -59,11 +59,33 @@ void CurlRequest::set_destination(const Route& route) {
   // Should libcurl ever look a name up by itself, it must not wait for that thread.
   set(CURLOPT_QUICK_EXIT, 1L);
   set(CURLOPT_FRESH_CONNECT, route.new_connection ? 1L : 0L);
-  if (IpAddress::parse(url_.host)) {
-    return;
+  true_name_ = route.egress != nullptr ? route.egress->host : url_.host;
+  if (route.egress != nullptr) {
+    set_egress(route);
+  } else if (!IpAddress::parse(url_.host)) {
+    append(redirection_, "::" + pin(route.addresses, url_.port));
+    set(CURLOPT_CONNECT_TO, redirection_.get());
   }
+}
+
+void CurlRequest::set_egress(const Route& route) {
+  set(CURLOPT_PROXY, concat({"http://", pin(route.addresses, route.egress->port)}).c_str());
+  set(CURLOPT_NOPROXY, "");
+  set(CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
+  if (url_.scheme == "http") {
+    set(CURLOPT_REQUEST_TARGET, url_.as_written().c_str());
+  }
+  if (const std::string& credentials = route.egress->credentials; !credentials.empty()) {
+    const size_t colon = credentials.find(':');
+    set(CURLOPT_PROXYUSERNAME, credentials.substr(0, colon).c_str());
+    set(CURLOPT_PROXYPASSWORD, credentials.substr(colon + 1).c_str());
+  }
+}
+
+// Returns a HOST:PORT that libcurl will take to have these addresses.
+std::string CurlRequest::pin(const Addresses& addresses, uint16_t port) {
   std::vector<std::string> texts;
-  for (const IpAddress& address : route.addresses) {
+  for (const IpAddress& address : addresses) {
     texts.push_back(address.is_ipv4() ? address.to_string() : "[" + address.to_string() + "]");
   }
   const std::string in_order = join(texts, ",");
@@ -71,12 +93,11 @@ void CurlRequest::set_destination(const Route& route) {
   // moved gets new connections, however busy the old ones are.
   std::sort(texts.begin(), texts.end());
   pool_name_ = to_hex(hash_bytes(join(texts, ","))) + ".invalid";
-  const std::string target = concat({pool_name_, ":", std::to_string(url_.port)});
-  append(redirection_, "::" + target);
-  set(CURLOPT_CONNECT_TO, redirection_.get());
+  std::string target = concat({pool_name_, ":", std::to_string(port)});
   // The plus lets the entry expire from libcurl's table.
   append(pinned_addresses_, concat({"+", target, ":", in_order}));
   set(CURLOPT_RESOLVE, pinned_addresses_.get());
+  return target;
 }
 
 void CurlRequest::set_tls(const Route& route, Authorities& authorities) {
@@ -88,6 +109,14 @@ void CurlRequest::set_tls(const Route& route, Authorities& authorities) {
   }
   if (!uses_openssl() || authorities.install_in(handle()) != CURLE_OK) {
     throw Error(ErrorCode::origin_unreachable, "HTTPS needs a libcurl that is built with OpenSSL");
+  }
+  if (route.client_certificate != nullptr) {
+    const auto set_text = [this](CURLoption option, const std::string& text) {
+      curl_blob blob{const_cast<char*>(text.data()), text.size(), CURL_BLOB_COPY};
+      set(option, &blob);
+    };
+    set_text(CURLOPT_SSLCERT_BLOB, route.client_certificate->chain);
+    set_text(CURLOPT_SSLKEY_BLOB, route.client_certificate->key);
   }
 }
 

@@ -10,12 +10,15 @@
 #include "larder/cache/http/url.h"
 #include "larder/proxy/origin/authorities.h"
 #include "larder/proxy/origin/resolver.h"
+#include "larder/proxy/origin/settings.h"
 
 namespace larder::proxy {
 
 /// How a request is to travel.
 struct Route {
-  Addresses addresses;  ///< It connects to no others.
+  Addresses addresses;                ///< It connects to no others.
+  const http::Url* egress = nullptr;  ///< If it is set, the addresses are its own.
+  const ClientCertificate* client_certificate = nullptr;
   CURLSH* tls_sessions = nullptr;
   bool allow_http2 = false;
   bool new_connection = false;
@@ -53,6 +56,8 @@ class CurlRequest {
   using List = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
   void set_destination(const Route& route);
+  std::string pin(const Addresses& addresses, uint16_t port);
+  void set_egress(const Route& route);
   void set_tls(const Route& route, Authorities& authorities);
   void set_method();
   void set_headers();
@@ -60,6 +65,7 @@ class CurlRequest {
   const http::Url& url_;
   const http::Request& request_;
   std::string pool_name_;  // What libcurl takes to be the host that it connects to.
+  std::string_view true_name_;
   std::array<char, CURL_ERROR_SIZE> detail_{};
   List headers_{nullptr, curl_slist_free_all};
   List redirection_{nullptr, curl_slist_free_all};

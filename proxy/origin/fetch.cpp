@@ -1,12 +1,16 @@
 #include "larder/proxy/origin/fetch.h"
 
 #include "larder/base/text.h"
+#include "larder/proxy/core/vetting.h"
 
 namespace larder::proxy {
 namespace {
 
 // While a transfer connects, it is looked at this often.
 constexpr Millis kConnectCheckInterval(250);
+
+// Behind an egress proxy there may be no name server that answers.
+constexpr Millis kPatienceWhenVetting(1000);
 
 Addresses allowed_among(Addresses addresses, const std::string& host,
                         const OriginSettings& settings) {
@@ -52,26 +56,65 @@ Fetch::Fetch(const Context& context, http::Url url, http::Request request, Origi
       done_(std::move(done)),
       decoder_(request_, settings_.limits, context.transfers.budget),
       timer_(context.loop, [this] { on_timer(); }) {
-  attempt([this] { resolve(); });
+  attempt([this] { begin(); });
 }
 
 Micros Fetch::elapsed() const {
   return std::chrono::duration_cast<Micros>(SteadyClock::now() - started_);
 }
 
-void Fetch::resolve() {
-  if (const std::optional<Addresses> addresses = context_.resolver.known(url_.host)) {
-    connect(*addresses);
+void Fetch::begin() {
+  if (!settings_.client_certificate.chain.empty()) {
+    route_.client_certificate = &settings_.client_certificate;
+  }
+  if (!settings_.egress || is_listed(url_.host, settings_.direct_hosts)) {
+    look_up(url_.host, settings_.connect_timeout, [this](Result<Addresses> found) {
+      connect(allowed_among(value_or_throw(found), url_.host, settings_));
+    });
     return;
   }
-  timer_.start(std::min(settings_.connect_timeout, settings_.timeout));
-  on_resolved_ = std::make_shared<Resolver::Callback>(
-      [this](Result<Addresses> result) { attempt([&] { connect(value_or_throw(result)); }); });
-  context_.resolver.resolve(url_.host, on_resolved_);
+  // The egress proxy chooses among the addresses, so all of them must pass.
+  is_only_vetting_ = true;
+  look_up(url_.host, kPatienceWhenVetting, [this](const Result<Addresses>& found) {
+    if (const Addresses* addresses = std::get_if<Addresses>(&found)) {
+      for (const IpAddress& address : *addresses) {
+        allowed_among({address}, url_.host, settings_);
+      }
+    }
+    go_through_egress();
+  });
 }
 
-void Fetch::connect(const Addresses& addresses) {
-  route_.addresses = allowed_among(addresses, url_.host, settings_);
+void Fetch::look_up(const std::string& host, Millis patience,
+                    std::function<void(Result<Addresses>)> then) {
+  on_resolved_.reset();
+  if (const std::optional<Addresses> addresses = context_.resolver.known(host)) {
+    then(*addresses);
+    return;
+  }
+  timer_.start(std::min(patience, settings_.timeout));
+  on_resolved_ = std::make_shared<Resolver::Callback>(
+      [this, then = std::move(then)](const Result<Addresses>& result) {
+        attempt([&] { then(result); });
+      });
+  context_.resolver.resolve(host, on_resolved_);
+}
+
+void Fetch::go_through_egress() {
+  is_only_vetting_ = false;
+  route_.egress = &*settings_.egress;
+  look_up(route_.egress->host, settings_.connect_timeout, [this](Result<Addresses> found) {
+    const Addresses* addresses = std::get_if<Addresses>(&found);
+    if (addresses == nullptr || addresses->empty()) {
+      throw Error(ErrorCode::origin_unreachable,
+                  concat({"cannot look up ", quote(route_.egress->host), "; see --egress-proxy"}));
+    }
+    connect(*addresses);
+  });
+}
+
+void Fetch::connect(Addresses addresses) {
+  route_.addresses = std::move(addresses);
   route_.allow_http2 = context_.pools.may_offer_http2(url_, request_);
   start_transfer();
 }
@@ -94,9 +137,12 @@ void Fetch::set_timer() {
 void Fetch::on_timer() {
   if (failure_) {
     finish(*failure_);
+  } else if (is_only_vetting_) {
+    attempt([this] { go_through_egress(); });
   } else if (!transfer_) {
-    finish(Error(ErrorCode::origin_timeout, concat({"looking up ", quote(url_.host),
-                                                    " took too long; see --connect-timeout"})));
+    const std::string& host = route_.egress != nullptr ? route_.egress->host : url_.host;
+    finish(Error(ErrorCode::origin_timeout,
+                 concat({"looking up ", quote(host), " took too long; see --connect-timeout"})));
   } else if (elapsed() >= settings_.timeout) {
     time_out();
   } else if (!transfer_->has_connected() && SteadyClock::now() >= connect_deadline_) {

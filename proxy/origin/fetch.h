@@ -32,8 +32,11 @@ class Fetch {
   template <class Step>
   void attempt(Step step);
 
-  void resolve();
-  void connect(const Addresses& addresses);
+  void begin();
+  void look_up(const std::string& host, Millis patience,
+               std::function<void(Result<Addresses>)> then);
+  void go_through_egress();
+  void connect(Addresses addresses);
   void start_transfer();
   void set_timer();
   void on_timer();
@@ -57,6 +60,7 @@ class Fetch {
   io::Timer timer_;
   std::optional<Error> failure_;  // To be reported when the timer fires.
   std::shared_ptr<Resolver::Callback> on_resolved_;
+  bool is_only_vetting_ = false;  // The lookup under way is not needed to connect.
   Route route_;
   bool was_sent_earlier_ = false;
   SteadyClock::time_point connect_deadline_;

@@ -170,6 +170,9 @@ Fetched Transfer::finish(CURLcode code) {
   if (failure_) {
     throw said_of(url_, *failure_);
   }
+  if (const std::optional<Error> error = blame_egress(fetched.response.status)) {
+    throw Error(*error);
+  }
   if (!is_whole) {
     throw explain(code);
   }
@@ -180,6 +183,21 @@ Error Transfer::connect_timeout() const {
   return {ErrorCode::origin_timeout,
           concat({"no connection to ", url_.origin(), " within ",
                   format_duration(context_.settings.connect_timeout), "; see --connect-timeout"})};
+}
+
+// Without TLS, a 407 is the only answer that is surely the egress proxy's own.
+std::optional<Error> Transfer::blame_egress(int status) const {
+  long refusal = status == 407 ? status : 0;
+  if (url_.scheme == "https") {
+    curl_easy_getinfo(handle(), CURLINFO_HTTP_CONNECTCODE, &refusal);
+  }
+  if (route_.egress == nullptr || refusal < 300) {
+    return std::nullopt;
+  }
+  return Error(refusal == 403 ? ErrorCode::forbidden : ErrorCode::origin_unreachable,
+               concat({"the egress proxy at ", route_.egress->origin(), " answered ",
+                       std::to_string(refusal), " for ", url_.origin(),
+                       refusal == 407 ? "; check the USER:PASSWORD@ in --egress-proxy" : ""}));
 }
 
 Error Transfer::explain(CURLcode code) const {
@@ -208,7 +226,9 @@ Error Transfer::explain(CURLcode code) const {
     return {ErrorCode::invalid_request, "libcurl cannot use this URL: " + detail};
   }
   if (attempts_ == 0 || code == CURLE_COULDNT_CONNECT) {
-    return {ErrorCode::origin_unreachable, concat({"cannot reach ", origin, ": ", detail})};
+    return {ErrorCode::origin_unreachable,
+            concat({"cannot reach ", origin,
+                    route_.egress != nullptr ? " through --egress-proxy: " : ": ", detail})};
   }
   return {ErrorCode::origin_broken, concat({origin, " sent no complete response: ", detail})};
 }

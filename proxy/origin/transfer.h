@@ -54,6 +54,7 @@ class Transfer {
   void watch_upload();
   void before_sending(std::shared_ptr<OriginSocket> socket);
   bool is_fit_for_reuse(const OriginSocket& socket) const;
+  std::optional<Error> blame_egress(int status) const;
   Error explain(CURLcode code) const;
 
   const Context& context_;

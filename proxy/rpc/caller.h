@@ -30,6 +30,7 @@ class Caller {
 
   wire::Format format;
   std::string peer;
+  std::optional<Tokens::Proof> token;
   Role role = Role::stranger;
   /// Set when the connection is over the limit, and is only kept to be told so.
   bool refused = false;

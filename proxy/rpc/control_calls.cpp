@@ -129,8 +129,14 @@ void ControlCalls::stats(const wire::Message& message, Caller& caller) {
 }
 
 void ControlCalls::authenticate(const wire::Message& message, Caller& caller) {
-  caller.role = tokens_.initial_role();
-  caller.role = tokens_.role_for(decode<wire::CacheProxy_authenticate_args>(message, caller).token);
+  caller.token.reset();
+  caller.role = tokens_.role_for(caller.token);
+  caller.token =
+      Tokens::proof_of(decode<wire::CacheProxy_authenticate_args>(message, caller).token);
+  caller.role = tokens_.role_for(caller.token);
+  if (caller.role == Role::stranger) {
+    throw Error(ErrorCode::unauthenticated, "the token is not the one in the proxy's --token-file");
+  }
   Envelope(message.header, caller.format)
       .write(caller.reply_now(), wire::CacheProxy_authenticate_result());
 }

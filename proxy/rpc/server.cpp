@@ -17,13 +17,9 @@ constexpr int kUnsentBytesInKernel = 512 * 1024;
 }  // namespace
 
 Server::Server(io::EventLoop& loop, FileDescriptor listener, const RpcContext& context)
-    : context_(context), tokens_(context.settings.token, context.settings.admin_token) {
-  const RpcSettings& settings = context.settings;
-  if (!settings.tls_certificate_file.empty()) {
-    tls_.emplace(settings.tls_certificate_file, settings.tls_key_file);
-  }
-  for (size_t thread = 0; thread < settings.threads; ++thread) {
-    workers_.push_back(std::make_unique<Worker>(context_, tokens_, thread));
+    : context_(context), admission_(context.settings) {
+  for (size_t thread = 0; thread < context.settings.threads; ++thread) {
+    workers_.push_back(std::make_unique<Worker>(context_, admission_.tokens, thread));
   }
   ::setsockopt(listener.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kUnsentBytesInKernel, sizeof(int));
   acceptor_.emplace(loop, std::move(listener), [this](FileDescriptor socket, const Endpoint& peer) {
@@ -32,6 +28,13 @@ Server::Server(io::EventLoop& loop, FileDescriptor listener, const RpcContext& c
 }
 
 Server::~Server() = default;
+
+void Server::set_admission(Admission admission) {
+  admission_ = std::move(admission);
+  for (const auto& worker : workers_) {
+    worker->set_tokens(admission_.tokens);
+  }
+}
 
 void Server::drain() {
   acceptor_.reset();
@@ -53,8 +56,8 @@ void Server::admit(FileDescriptor socket, const Endpoint& peer) {
     return;
   }
   ++context_.metrics.connections;
-  std::unique_ptr<Stream> stream =
-      tls_ ? tls_->wrap(std::move(socket)) : std::make_unique<Stream>(std::move(socket));
+  std::unique_ptr<Stream> stream = admission_.tls ? admission_.tls->wrap(std::move(socket))
+                                                  : std::make_unique<Stream>(std::move(socket));
   workers_[next_worker_++ % workers_.size()]->adopt(std::move(stream), peer.host, open >= limit);
 }
 

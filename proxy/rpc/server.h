@@ -5,9 +5,8 @@
 #include <vector>
 
 #include "larder/io/socket.h"
+#include "larder/proxy/rpc/admission.h"
 #include "larder/proxy/rpc/context.h"
-#include "larder/proxy/rpc/tls.h"
-#include "larder/proxy/rpc/tokens.h"
 
 namespace larder::proxy {
 
@@ -23,6 +22,9 @@ class Server {
   Server& operator=(const Server&) = delete;
   ~Server();
 
+  /// Connections stay open, and those with TLS keep the certificate that they were shown.
+  void set_admission(Admission admission);
+
   /// Stops accepting, and closes each connection once its calls are answered.
   void drain();
 
@@ -33,8 +35,7 @@ class Server {
   void admit(FileDescriptor socket, const Endpoint& peer);
 
   RpcContext context_;
-  Tokens tokens_;
-  std::optional<TlsContext> tls_;
+  Admission admission_;
   std::vector<std::unique_ptr<Worker>> workers_;
   size_t next_worker_ = 0;
   std::optional<io::Acceptor> acceptor_;

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "larder/base/clock.h"
 
@@ -16,8 +17,8 @@ struct RpcSettings {
   Millis slow_client_timeout = Seconds(30);
   std::string tls_certificate_file;  ///< Empty for no TLS.
   std::string tls_key_file;
-  std::string token;  ///< Empty when anybody may call.
-  std::string admin_token;
+  std::vector<std::string> tokens;  ///< Empty when anybody may call.
+  std::vector<std::string> admin_tokens;
 };
 
 }  // namespace larder::proxy

@@ -104,12 +104,14 @@ class TlsStream final : public Stream {
 
 }  // namespace
 
-TlsContext::TlsContext(const std::string& certificate_file, const std::string& key_file)
+TlsContext::TlsContext(const std::string& certificate_file, const std::string& key_file,
+                       const std::string& flag_stem)
     : context_(SSL_CTX_new(TLS_server_method()), SSL_CTX_free) {
   SSL_CTX* context = context_.get();
   if (context == nullptr) {
     throw std::bad_alloc();
   }
+  ERR_clear_error();  // An earlier reload may have failed.
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
   // Thrift messages delimit themselves, so a caller may hang up without a close_notify.
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
@@ -118,11 +120,11 @@ TlsContext::TlsContext(const std::string& certificate_file, const std::string& k
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
   if (SSL_CTX_use_certificate_chain_file(context, certificate_file.c_str()) != 1) {
-    reject("--tls-cert", certificate_file);
+    reject(flag_stem + "-cert", certificate_file);
   }
   if (SSL_CTX_use_PrivateKey_file(context, key_file.c_str(), SSL_FILETYPE_PEM) != 1 ||
       SSL_CTX_check_private_key(context) != 1) {
-    reject("--tls-key", key_file);
+    reject(flag_stem + "-key", key_file);
   }
 }
 

@@ -9,43 +9,36 @@
 namespace larder::proxy {
 namespace {
 
-using Digest = std::array<unsigned char, SHA256_DIGEST_LENGTH>;
-
-std::optional<Digest> digest_of(std::string_view token) {
-  if (token.empty()) {
-    return std::nullopt;
-  }
-  Digest digest{};
-  SHA256(reinterpret_cast<const unsigned char*>(token.data()), token.size(), digest.data());
-  return digest;
-}
-
-bool same(const std::optional<Digest>& a, const std::optional<Digest>& b) {
-  return a && b && CRYPTO_memcmp(a->data(), b->data(), a->size()) == 0;
+bool is_among(const std::optional<Tokens::Proof>& proof, const std::vector<Tokens::Proof>& known) {
+  return proof && std::any_of(known.begin(), known.end(), [&](const Tokens::Proof& other) {
+           return CRYPTO_memcmp(proof->data(), other.data(), other.size()) == 0;
+         });
 }
 
 }  // namespace
 
-Tokens::Tokens(std::string_view token, std::string_view admin_token)
-    : token_(digest_of(token)), admin_token_(digest_of(admin_token)) {}
-
-Role Tokens::initial_role() const {
-  if (token_) {
-    return Role::stranger;
-  }
-  return admin_token_ ? Role::caller : Role::admin;
+Tokens::Tokens(const std::vector<std::string>& tokens,
+               const std::vector<std::string>& admin_tokens) {
+  std::transform(tokens.begin(), tokens.end(), std::back_inserter(tokens_), proof_of);
+  std::transform(admin_tokens.begin(), admin_tokens.end(), std::back_inserter(admin_tokens_),
+                 proof_of);
 }
 
-Role Tokens::role_for(std::string_view token) const {
-  // A token that was read from a file often comes with its line break.
-  const std::optional<Digest> presented = digest_of(trim(token));
-  if (same(presented, admin_token_)) {
+Tokens::Proof Tokens::proof_of(std::string_view token) {
+  token = trim(token);  // One that was read from a file often comes with its line break.
+  Proof proof{};
+  SHA256(reinterpret_cast<const unsigned char*>(token.data()), token.size(), proof.data());
+  return proof;
+}
+
+Role Tokens::role_for(const std::optional<Proof>& presented) const {
+  if (is_among(presented, admin_tokens_)) {
     return Role::admin;
   }
-  if (!token_ || same(presented, token_)) {
-    return admin_token_ ? Role::caller : Role::admin;
+  if (tokens_.empty() || is_among(presented, tokens_)) {
+    return admin_tokens_.empty() ? Role::admin : Role::caller;
   }
-  throw Error(ErrorCode::unauthenticated, "the token is not the one in the proxy's --token-file");
+  return Role::stranger;
 }
 
 void Tokens::require(Role needed, Role held) {

@@ -2,7 +2,9 @@
 
 #include <array>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
 namespace larder::proxy {
 
@@ -11,23 +13,23 @@ enum class Role { stranger, caller, admin };
 /// Decides what a token is worth. Immutable.
 class Tokens {
  public:
+  /// What a connection keeps of its token, so that a reload can weigh it again.
+  using Proof = std::array<unsigned char, 32>;
+
   /// Either may be empty. Without an admin token every caller is an admin.
-  Tokens(std::string_view token, std::string_view admin_token);
+  Tokens(const std::vector<std::string>& tokens, const std::vector<std::string>& admin_tokens);
 
-  /// The role of a connection that has presented nothing.
-  Role initial_role() const;
+  static Proof proof_of(std::string_view token);
 
-  /// Takes the same time however much of the token is right. Throws Error (unauthenticated).
-  Role role_for(std::string_view token) const;
+  /// Takes the same time however much of a token is right.
+  Role role_for(const std::optional<Proof>& presented) const;
 
   /// Throws the Error that a connection with too little gets.
   static void require(Role needed, Role held);
 
  private:
-  using Digest = std::array<unsigned char, 32>;
-
-  std::optional<Digest> token_;
-  std::optional<Digest> admin_token_;
+  std::vector<Proof> tokens_;
+  std::vector<Proof> admin_tokens_;
 };
 
 }  // namespace larder::proxy

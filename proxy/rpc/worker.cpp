@@ -4,10 +4,10 @@
 
 namespace larder::proxy {
 
-Worker::Worker(const RpcContext& context, const Tokens& tokens, size_t thread)
+Worker::Worker(const RpcContext& context, Tokens tokens, size_t thread)
     : context_(context),
-      tokens_(tokens),
-      dispatcher_(context, tokens, thread),
+      tokens_(std::move(tokens)),
+      dispatcher_(context, tokens_, thread),
       read_buffer_(64 * kKiB),
       // A quarter of the budget stays for calls and bodies.
       tls_room_(context.budget.limit() / 4 * 3 / context.settings.threads,
@@ -27,9 +27,18 @@ void Worker::adopt(std::unique_ptr<Stream> stream, std::string peer, bool refuse
   loop_.post([this, handed, peer = std::move(peer), refused]() mutable {
     auto connection = std::make_shared<Connection>(*this, std::move(*handed));
     connection->peer = std::move(peer);
-    connection->role = tokens_.initial_role();
+    connection->role = tokens_.role_for(std::nullopt);
     connection->refused = refused;
     connections_.emplace(connection.get(), connection);
+  });
+}
+
+void Worker::set_tokens(Tokens tokens) {
+  loop_.post([this, tokens = std::move(tokens)] {
+    tokens_ = tokens;
+    for (const auto& [address, connection] : connections_) {
+      connection->role = tokens_.role_for(connection->token);
+    }
   });
 }
 

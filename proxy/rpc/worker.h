@@ -18,7 +18,7 @@ class Connection;
 /// One serving thread: an event loop and the connections on it.
 class Worker {
  public:
-  Worker(const RpcContext& context, const Tokens& tokens, size_t thread);
+  Worker(const RpcContext& context, Tokens tokens, size_t thread);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   ~Worker();
@@ -27,6 +27,9 @@ class Worker {
 
   /// Takes over a connection that has been counted in Metrics::connections.
   void adopt(std::unique_ptr<Stream> stream, std::string peer, bool refused);
+
+  /// Open connections get the role that their token is now worth.
+  void set_tokens(Tokens tokens);
 
   /// Closes each connection as soon as it has no call under way.
   void drain();
@@ -61,7 +64,7 @@ class Worker {
   void end_turn();
 
   const RpcContext& context_;
-  const Tokens& tokens_;
+  Tokens tokens_;
   io::EventLoop loop_;
   Dispatcher dispatcher_;
   std::vector<char> read_buffer_;
