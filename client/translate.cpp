@@ -47,17 +47,19 @@ Response translate(wire::Response response) {
 }
 
 Explanation translate(const wire::Explanation& hop) {
-  return {.url = hop.url,
-          .method = hop.method,
-          .rule = hop.rule,
-          .in_key = hop.in_key,
-          .not_in_key = hop.not_in_key,
-          .status = hop.status,
-          .outcome = static_cast<Outcome>(hop.outcome),
-          .kept = hop.kept,
-          .reason = hop.reason,
-          .why = hop.why,
-          .remedy = hop.remedy};
+  Explanation translated{.url = hop.url,
+                         .method = hop.method,
+                         .rule = hop.rule,
+                         .status = hop.status,
+                         .outcome = static_cast<Outcome>(hop.outcome),
+                         .kept = hop.kept,
+                         .reason = hop.reason,
+                         .why = hop.why,
+                         .remedy = hop.remedy};
+  for (const wire::RequestPart& part : hop.parts) {
+    (part.in_key ? translated.in_key : translated.not_in_key).push_back(part.name);
+  }
+  return translated;
 }
 
 Stats translate(const wire::Stats& stats) {

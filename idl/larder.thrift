@@ -235,6 +235,12 @@ struct Verdict {
   2: i32 versions_behind
 }
 
+struct RequestPart {
+  /** Such as "the URL" or "header Authorization". */
+  1: string name
+  2: bool in_key
+}
+
 /** What became of one hop of a request. Its text is for people, and holds no secret. */
 struct Explanation {
   /** As in the key. */
@@ -242,18 +248,17 @@ struct Explanation {
   2: string method
   /** The name of the rule that matched; empty if none did. */
   3: string rule
-  4: list<string> in_key
-  5: list<string> not_in_key
+  4: list<RequestPart> parts
   /** 0 for a write, which is not sent. */
-  6: i32 status
-  7: Outcome outcome
+  5: i32 status
+  6: Outcome outcome
   /** Whether the same request will now be answered without the origin. */
-  8: bool kept
+  7: bool kept
   /** If not, a word like those of Response.not_stored_reason. */
-  9: string reason
-  10: string why
+  8: string reason
+  9: string why
   /** The [rule.NAME] table that would keep it, in TOML; empty if none is needed or none would. */
-  11: string remedy
+  10: string remedy
 }
 
 service CacheProxy {

@@ -103,8 +103,13 @@ std::vector<wire::Explanation> translate(const std::vector<Explanation>& explana
     hop.url = explanation.url;
     hop.method = explanation.method;
     hop.rule = explanation.rule;
-    hop.in_key = explanation.in_key;
-    hop.not_in_key = explanation.not_in_key;
+    for (const bool in_key : {true, false}) {
+      for (const std::string& name : in_key ? explanation.in_key : explanation.not_in_key) {
+        wire::RequestPart& part = hop.parts.emplace_back();
+        part.name = name;
+        part.in_key = in_key;
+      }
+    }
     hop.status = explanation.status;
     hop.outcome = static_cast<wire::Outcome::type>(explanation.outcome);
     hop.kept = explanation.kept;
