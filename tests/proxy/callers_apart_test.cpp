@@ -1,9 +1,6 @@
 // One caller's data never reaches another.
 
-#include <filesystem>
-
 #include "larder/base/files.h"
-#include "larder/base/units.h"
 #include "larder/tests/support/proxy_fixture.h"
 
 namespace larder::test {
@@ -117,9 +114,7 @@ TEST_F(CallersApart, AHeaderThatMayBeASecretOfAnyNameStaysOffTheDisk) {
   get(url, "X-Tenant-Id: hunter2");
   get(url, "Accept: text/plain");
   restart(flags);
-  for (const auto& file : std::filesystem::directory_iterator(folder_.path() + "/proxy-v1")) {
-    EXPECT_FALSE(contains(read_file(file.path(), kMiB), "hunter2"));
-  }
+  EXPECT_FALSE(contains(content_of(folder_.path()), "hunter2"));
   EXPECT_EQ(get(url, "Accept: text/plain").outcome, Outcome::hit);
   EXPECT_EQ(body_of(get(url, "Accept: text/plain\nX-Tenant-Id: b")), "b");
 }

@@ -62,6 +62,48 @@ TEST_F(StoredFormats, AResponseOfVersion2OpensWithWhatSelectsIt) {
   EXPECT_EQ(get_stored("Accept: text/plain\nAccept-Encoding: gzip").status, 504);
 }
 
+TEST_F(StoredFormats, AFileThatHasASecretInItsKeyIsServedAndRenamed) {
+  const std::string folder = copy_of("unmasked-key") + "/unmasked-key";
+  restart({"--cache-dir", folder});
+  EXPECT_EQ(get(kUrl + "?key=another", "Cache-Control: only-if-cached").status, 504);
+  EXPECT_EQ(body_of(get(kUrl + "?key=example-secret", "Cache-Control: only-if-cached")), "hello");
+  EXPECT_FALSE(contains(content_of(folder), "example-secret"));
+
+  restart({"--cache-dir", folder});
+  EXPECT_EQ(client_.purge_tag("greetings"), 1);
+}
+
+TEST_F(StoredFormats, ACallersOwnCopyOpensForThatCallerWithItsSecretsPutBack) {
+  restart({"--cache-dir", copy_of("scoped-key") + "/scoped-key"});
+  const auto post = [&](const std::string& token) {
+    return client_.fetch({.url = kUrl + "?key=example-secret",
+                          .method = "POST",
+                          .headers = {{"Content-Type", "text/plain"},
+                                      {"Cache-Control", "only-if-cached"},
+                                      {"Authorization", "Bearer " + token}},
+                          .body = http::Body("hi"),
+                          .cache_for = Seconds(INT32_MAX)});
+  };
+  EXPECT_EQ(body_of(post("example-token")), "hello, example-token");
+  EXPECT_EQ(post("another-token").status, 504);
+}
+
+TEST_F(StoredFormats, ARedisKeyThatHasASecretInItsNameIsServedAndRenamed) {
+  const RunningRedis redis;
+  for (const std::string secret : {"example-secret", "purged-secret"}) {
+    const std::string name = concat({"larder:v1:url:", kUrl, "?key=", secret});
+    redis.command({"HSET", name, "revision", "1", "t:5ae19dc647b6646d", "greetings",
+                   "v:5ae19dc647b6646d", read_file(kFixtures + "redis-v1/response", 4096)});
+    redis.command({"PEXPIRE", name, "600000"});
+  }
+  restart({"--redis", redis.url()});
+  EXPECT_EQ(client_.purge(kUrl + "?key=purged-secret"), 1);
+  const std::string headers = "Cache-Control: only-if-cached\nAccept-Language: fr";
+  expect_whole(get(kUrl + "?key=example-secret", headers), "bonjour");
+  EXPECT_EQ(get(kUrl + "?key=purged-secret", headers).status, 504);
+  EXPECT_FALSE(contains(redis.command({"KEYS", "*"}), "-secret"));
+}
+
 TEST_F(StoredFormats, AClientFolderOfVersion1OpensOffline) {
   Client phone(proxy_->client_options(), {.folder = copy_of("client-v1"), .clock = &clock_});
   phone.notify(Event::offline);

@@ -1,8 +1,10 @@
 #include "larder/tests/support/helpers.h"
 
+#include <filesystem>
 #include <thread>
 
 #include "larder/base/clock.h"
+#include "larder/base/files.h"
 #include "larder/base/text.h"
 
 namespace larder::test {
@@ -42,6 +44,14 @@ http::Headers headers_from(std::string_view lines) {
     http::add_header_line(line, headers);
   }
   return headers;
+}
+
+std::string content_of(const std::string& folder) {
+  std::string content;
+  for (const auto& file : std::filesystem::recursive_directory_iterator(folder)) {
+    content += file.is_regular_file() ? read_file(file.path(), UINT32_MAX) : "";
+  }
+  return content;
 }
 
 }  // namespace larder::test

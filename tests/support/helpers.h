@@ -23,6 +23,9 @@ std::string message_of(const std::function<void()>& action);
 /// Headers from lines like "Name: value\nOther: value".
 http::Headers headers_from(std::string_view lines);
 
+/// The bytes of all files in and below a folder.
+std::string content_of(const std::string& folder);
+
 using workloads::ScratchFolder;
 
 }  // namespace larder::test
