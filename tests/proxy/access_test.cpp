@@ -137,5 +137,24 @@ TEST_F(Access, TokensSeparateStrangersCallersAndAdmins) {
   EXPECT_EQ(with_token("admin").purge(url), 1);
 }
 
+TEST_F(ProxyFixture, BehindAnEgressProxyTheGuardRefusesWhatItCanSee) {
+  const ScriptedOrigin& egress = origin_;
+  origin_.serve("*", "", "through");
+  restart({"--allow-net", "127.0.0.2", "--egress-proxy", egress.endpoint().to_string()},
+          [](const std::string& host) -> std::vector<std::string> {
+            if (host == "unknown.test") {
+              throw Error(ErrorCode::origin_unreachable, "no such name");
+            }
+            return {"127.0.0.2", host == "mixed.test" ? "127.0.0.3" : "127.0.0.2"};
+          });
+  EXPECT_ERROR(get(egress.url("/")), forbidden);
+  EXPECT_ERROR(get("http://mixed.test/"), forbidden);
+  EXPECT_EQ(egress.request_count(), 0);
+  for (const std::string url : {"http://allowed.test/a", "http://unknown.test/a"}) {
+    EXPECT_EQ(body_of(get(url)), "through");
+    EXPECT_EQ(egress.last_request().url, url);
+  }
+}
+
 }  // namespace
 }  // namespace larder::test
