@@ -55,7 +55,9 @@ class Dashboard(harness.TestCase):
         return [float(series["value"][1]) for series in reply["data"]["result"]]
 
     def test_every_panel_has_data_and_the_hit_rate_is_the_clients(self):
-        origin, proxy = self.start_origin(), self.start_proxy("--cache-size", "1M")
+        config = self.folder / "larder.toml"
+        config.write_text('cache-size = "1M"\n[rule.all]\nmatch = "*"\nconcurrency = 1000')
+        origin, proxy = self.start_origin(), self.start_proxy("--config", config)
         self.start_prometheus(proxy)
         harness.eventually(lambda: self.query("sum(larder_requests_total)") == [0], seconds=60)
         measured = json.loads(run(BIN / "larder-bench", "run", "--proxy", proxy.address, "--origin",
