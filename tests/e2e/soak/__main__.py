@@ -19,7 +19,7 @@ from soak.oracle import Disturbance, Oracle
 # A soak that saw none of one of these has not tested what it claims to.
 MUST_OCCUR = [
     *(f"outcome {name}" for name in ["HIT", "MISS", "REVALIDATED", "STALE", "COALESCED", "BYPASS"]),
-    *(f"status {status}" for status in [200, 206, 304]),
+    *(f"status {status}" for status in [200, 206, 304, 429]),
     *(f"action: {name}" for name in caller.WEIGHTS),
     *(f"disturbance: {name}" for name in stage.Stage.DISTURBANCES),
     "error: a body broke off", "error: the origin was down", "error: the caller's own timeout",

@@ -29,7 +29,7 @@ class Site:
     def answer(self, request):
         url = request.headers["Host"] + request.path
         name = request.path.split("/")[1]
-        if request.command not in ["GET", "HEAD"]:
+        if request.command not in ["GET", "HEAD"] and "X-Question" not in request.headers:
             self.write(request, url)
         elif name == "moved":
             request.send(301, {"Cache-Control": "max-age=600",
@@ -62,7 +62,10 @@ class Site:
 
     def read(self, request, url, kind):
         caller = request.headers.get(kind.owner, ANYONE)
-        stamp = Stamp("GET", url, digest(b""), caller, self.versions[url])
+        stamp = Stamp("GET", url, digest(request.read_body()), caller, self.versions[url])
+        if kind.limited and self.dice.random() < 0.02:
+            request.send(429, {"Retry-After": "1"})
+            return
         headers = {"X-Stamp": stamp.text(), "ETag": stamp.tag(), "Content-Type": "text/plain",
                    "Surrogate-Key": purge_tag_of(url)}
         if kind.cache_control:

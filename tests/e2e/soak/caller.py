@@ -15,7 +15,7 @@ from soak.oracle import Call
 
 WEIGHTS = {"get": 40, "head": 5, "get_range": 10, "get_conditionally": 8, "reload": 3,
            "follow_redirect": 4, "pass_gate": 2, "pipeline": 2, "write": 10, "edit_and_purge": 4,
-           "time_out": 3, "disconnect": 2}
+           "time_out": 3, "disconnect": 2, "ask_by_post": 8}
 CREDENTIALS = {"Authorization": ["Bearer alice", "Bearer bob"], "X-Api-Key": ["one", "two"],
                "X-Tenant-Id": ["north", "south"]}
 RESOURCES_OF_A_KIND = 24
@@ -68,15 +68,17 @@ class Caller:
         url = without_scheme(origin + path)
         expected = Stamp("GET", url, digest(b""), headers.get(kind.owner, ANYONE),
                          self.oracle.oldest_allowed[url])
-        return Call(call_id, method, origin + prefix + path, headers, expected, flaky=kind.flaky)
+        return Call(call_id, method, origin + prefix + path, headers, expected, flaky=kind.flaky,
+                    limited=kind.limited, cache_for=self.dice.choice([None] * 6 + [1, 600]))
 
     def plan_write(self):
-        origin, _, path = self.choose_resource()
+        origin, name, path = self.choose_resource()
         method = self.dice.choice(["POST", "POST", "PATCH", "PUT", "DELETE"])
         call_id, signed_in = next(self.ids), {"Authorization": "Bearer carol"}
         body = b"" if method == "DELETE" else self.dice.randbytes(self.dice.choice([0, 50, 50_000]))
         expected = Stamp(method, without_scheme(origin + path), digest(body), call_id, 0)
-        return Call(call_id, method, origin + path, signed_in, expected, body)
+        return Call(call_id, method, origin + path, signed_in, expected, body,
+                    limited=KINDS[name].limited)
 
     def plan_any(self):
         return self.plan_write() if self.dice.random() < 0.2 else self.plan_read()
@@ -85,6 +87,7 @@ class Caller:
         headers = {**call.headers, "X-Request-Id": call.id}
         self.client.send_fetch(self.types.Request(
             url=call.url, method=call.method, body=call.body, timeout_ms=call.timeout_ms,
+            cache_for_seconds=call.cache_for,
             headers=[self.types.Header(name, value.encode()) for name, value in headers.items()]))
 
     def receive(self, call):
@@ -135,6 +138,12 @@ class Caller:
 
     def pipeline(self):
         self.make(*[self.plan_read() for _ in range(8)])
+
+    def ask_by_post(self):
+        call = self.plan_read(self.dice.choice(["POST", "QUERY"]), headers={"X-Question": "yes"})
+        call.body, call.cache_for = self.dice.choice([b"", b"one", b"two"]), 600
+        call.expected = call.expected._replace(request_body=digest(call.body))
+        self.make(call)
 
     def write(self):
         self.make(self.plan_write())

@@ -18,6 +18,8 @@ class Kind(NamedTuple):
     always_gzip: bool = False
     sets_cookie: bool = False
     flaky: bool = False  # It stalls, or breaks off in mid-body.
+    limited: bool = False  # It sometimes answers 429.
+    rule: str = ""  # The keys of the proxy's rule for it.
 
 
 KINDS = {
@@ -32,6 +34,10 @@ KINDS = {
     "varied": Kind("public, max-age=600", owner="Authorization", varies=True),
     "keyed": Kind(owner="X-Api-Key"),
     "tenant": Kind("", owner="X-Tenant-Id"),
+    "ruled": Kind("no-store", owner="Authorization", sets_cookie=True, rule='ttl = "2s"'),
+    "own": Kind("private, max-age=600", owner="Authorization", rule="private = true"),
+    "metered": Kind("no-cache", owner="X-Api-Key", limited=True,
+                    rule='ttl = "1s"\nrate = "500/s"\nconcurrency = 2\nignore-query = ["sig"]'),
     "flaky": Kind("max-age=1", chunked=True, flaky=True),
     "flaky-sized": Kind("max-age=1", flaky=True),
 }

@@ -27,7 +27,9 @@ class Call:
     expected: Stamp  # Its version is the oldest that will do.
     body: bytes = b""
     timeout_ms: int = None
+    cache_for: int = None
     flaky: bool = False
+    limited: bool = False
     began: float = dataclasses.field(default_factory=time.monotonic)
 
 
@@ -89,6 +91,9 @@ class Oracle:
         if status == 502:
             self.judge_error(call, "nginx", "status 502")
             return
+        if status == 429 and call.limited:
+            self.count("status 429")
+            return
         try:
             stamp = check_reply(call, status, headers, body)
         except Violation as violation:
@@ -105,6 +110,8 @@ class Oracle:
         origin_failed = code in ["nginx", "ORIGIN_BROKEN", "ORIGIN_UNREACHABLE"]
         if code == "ORIGIN_TIMEOUT" and call.timeout_ms:
             self.count("error: the caller's own timeout")
+        elif code == "OVERLOADED" and call.timeout_ms and "in the line of the rule" in message:
+            self.count("error: the caller's own timeout, in line")
         elif code == "ORIGIN_BROKEN" and call.flaky:
             self.count("error: a body broke off")
         elif origin_failed and broken & {"the app", "all connections"}:

@@ -8,6 +8,7 @@ from pathlib import Path
 import harness
 import origins
 from harness import MIB
+from soak.content import KINDS
 
 CACHE_SIZE, MAX_BUFFERED = 4 * MIB, 32 * MIB
 NGINX_SETTINGS = """
@@ -24,7 +25,8 @@ class Stage:
 
     # What each disturbance breaks; see oracle.Disturbance.
     DISTURBANCES = {"stall_app": "nothing", "kill_app": "the app",
-                    "reload_nginx": "idle connections", "restart_nginx": "all connections"}
+                    "reload_nginx": "idle connections", "restart_nginx": "all connections",
+                    "reload_proxy": "nothing"}
 
     def __init__(self, folder, seed, programs, cleanup):
         self.folder, self.seed = folder, seed
@@ -37,10 +39,26 @@ class Stage:
         self.nginx = origins.Nginx(folder, certificate, key, self.app_port, NGINX_SETTINGS)
         cleanup.callback(self.nginx.kill)
         self.origins = [self.nginx.plain, self.nginx.http1, self.nginx.http2]
+        self.config = folder / "larder.toml"
+        self.has_rules = b"--check" in harness.run(programs / "larder-proxy", "--help").stdout
+        self.write_rules(KINDS)
         self.proxy = harness.Proxy(folder, [
+            "--config", self.config,
             "--allow-net", "127.0.0.1", "--ca-file", certificate, "--default-ttl", "1h",
             "--cache-size", CACHE_SIZE, "--max-buffered", MAX_BUFFERED, "--threads", 2], programs)
         cleanup.callback(self.proxy.stop)
+
+    def write_rules(self, names):
+        self.config.write_text("".join(
+            f'[rule.{name}]\nmatch = "http*://localhost:*/{name}/*"\n{KINDS[name].rule}\n'
+            for name in names if KINDS[name].rule and self.has_rules))
+
+    def reload_proxy(self, dice):
+        """Rules go and come back while calls are under way."""
+        for names in [dice.sample(list(KINDS), len(KINDS) // 2), KINDS] if self.has_rules else []:
+            self.write_rules(names)
+            self.proxy.process.send_signal(signal.SIGHUP)
+            time.sleep(0.5)
 
     def start_app(self):
         command = [sys.executable, "-B", "-m", "soak.app", self.app_port, self.journal, self.seed]
