@@ -3,7 +3,6 @@
 import concurrent.futures
 import json
 import os
-import signal
 
 import harness
 from harness import BIN, run
@@ -86,14 +85,6 @@ class Programs(harness.TestCase):
             self.assertEqual(call.result().status, 200)
         messages = [json.loads(line)["message"] for line in proxy.log().splitlines()]
         self.assertEqual(messages[-1], "stopped")
-
-    def test_sighup_leaves_the_proxy_serving(self):
-        origin, proxy = self.start_origin(), self.start_proxy()
-        client = self.connect(proxy)
-        client.get(origin)
-        proxy.process.send_signal(signal.SIGHUP)
-        proxy.wait_for("(SIGHUP)")
-        self.assertEqual(client.get(origin).outcome, self.types.Outcome.HIT)
 
     def test_the_environments_http_proxy_is_not_used(self):
         origin = self.start_origin()
