@@ -132,7 +132,7 @@ std::vector<std::string> read_tokens(const std::string& path) {
     const bool is_comment =
         line.starts_with('#') && (lines.size() > 1 || line == "#" || line.starts_with("# "));
     if (!is_comment) {
-      tokens.emplace_back(line);
+      tokens.emplace_back(trim(line.substr(0, std::min(line.find(" # "), line.find("\t# ")))));
     }
   }
   const auto is_long = [](const std::string& token) { return token.size() > kKiB; };

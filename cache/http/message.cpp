@@ -33,7 +33,7 @@ bool looks_like_credential(std::string_view name) {
       }
     }
   }
-  return is_one_of(name, {"sig", "code", "sid", "appid"});
+  return is_one_of(name, {"sig", "code", "sid", "appid", "app_id", "hmac"});
 }
 
 bool carries_credentials(const Headers& headers) {

@@ -25,7 +25,7 @@ std::string text_of(const Explanation& hop) {
   if (hop.remedy.empty()) {
     return text;
   }
-  text += hop.rule.empty()
+  text += !hop.remedy.starts_with(concat({"[rule.", hop.rule, "]"}))
               ? "\nTo keep it, add this to the proxy's --config file and send it SIGHUP"
               : "\nTo keep it, change the rule to this and send the proxy SIGHUP";
   if (hop.status == 0) {

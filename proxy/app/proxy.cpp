@@ -136,8 +136,10 @@ void Proxy::adopt(const Config& config) {
   if (!left.empty()) {
     log_.warning("SIGHUP: a restart is needed to change " + join(left, ", "));
   }
-  log_.info(concat({"SIGHUP: reloaded access settings, tokens, certificates and ",
-                    std::to_string(config.rules.rules.size()), " rules"}));
+  log_.info(concat({"SIGHUP: reloaded; rules: ", std::to_string(config.rules.rules.size()),
+                    ", tokens: ", std::to_string(config.rpc.tokens.size()),
+                    ", admin tokens: ", std::to_string(config.rpc.admin_tokens.size()),
+                    ", TLS: ", config.rpc.tls_certificate_file.empty() ? "off" : "on"}));
 }
 
 std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const Lookup& lookup) {

@@ -10,8 +10,6 @@
 namespace larder::proxy {
 namespace {
 
-constexpr size_t kMostRules = 4096;
-
 std::string parse_method(std::string_view text) {
   return parse_choice<std::string>(
       text, {{"GET", "GET"}, {"HEAD", "GET"}, {"POST", "POST"}, {"QUERY", "QUERY"}});

@@ -79,23 +79,24 @@ void Engine::set_rules(RuleSettings rules) {
   for (Rule& rule : rules.rules) {
     rule.metrics = parts_.metrics.for_rule(rule.name);
   }
-  const auto book = std::make_shared<const RuleBook>(std::move(rules));
+  const auto book = std::make_shared<const RuleBook>(std::move(rules), rules_.book().get());
   // First, so that no call under a new rule gets there ahead of its quota.
   loop().post([this, book] { quotas_.adopt(book); });
   rules_.publish(book);
 }
 
 PlanPtr Engine::plan(const std::shared_ptr<const RuleBook>& book, Call& call) const {
-  return plan(book, http::Url::parse(call.request.url, settings_.encode_host), call);
+  return plan(book, http::Url::parse(call.request.url, settings_.encode_host), call, nullptr);
 }
 
-PlanPtr Engine::plan(const std::shared_ptr<const RuleBook>& book, http::Url url, Call& call) const {
+PlanPtr Engine::plan(const std::shared_ptr<const RuleBook>& book, http::Url url, Call& call,
+                     const Plan* led_from) const {
   vet_url_length(url.key(), settings_.limits);
   vet_host(url.host, book->settings().allowed_hosts);
   http::add_url_credentials(url, call.request.headers);
-  return std::make_shared<const Plan>(
-      make_plan(book, std::move(url), call.request, {call.cache_for, call.follow_redirects},
-                [this](const Key& key) -> const http::Rules& { return store().rules_for(key); }));
+  return std::make_shared<const Plan>(make_plan(
+      book, std::move(url), call.request, {call.cache_for, call.follow_redirects, led_from},
+      [this](const Key& key) -> const http::Rules& { return store().rules_for(key); }));
 }
 
 void Engine::fetch(Call call, Callback<Reply> done) {

@@ -61,7 +61,8 @@ class Engine {
   /// For the call's first hop, or for one that a redirect leads to. Each moves the URL's
   /// credentials into the call's headers.
   PlanPtr plan(const std::shared_ptr<const RuleBook>& book, Call& call) const;
-  PlanPtr plan(const std::shared_ptr<const RuleBook>& book, http::Url url, Call& call) const;
+  PlanPtr plan(const std::shared_ptr<const RuleBook>& book, http::Url url, Call& call,
+               const Plan* led_from) const;
 
   uint64_t waiting_calls() const { return *waiters_; }
   const EngineSettings& settings() const { return settings_; }

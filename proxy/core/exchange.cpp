@@ -335,10 +335,7 @@ Reply Exchange::stamped(Reply reply, const http::StoredResponse* stored) {
 void Exchange::deliver(Reply reply) {
   costliest_ = costlier(costliest_, reply.outcome);
   if (!asked_origin_ && (counts_as_hit(reply.outcome) || reply.outcome == Outcome::coalesced)) {
-    engine_.avoided().of_engine().add();
-    if (plan_->rule) {
-      plan_->rule->metrics->avoided.of_engine().add();
-    }
+    avoided_.push_back(plan_);
   }
   if (call_.explain) {
     note_explanation(reply);
@@ -375,19 +372,35 @@ void Exchange::follow(const Reply& redirect) {
   }
   if (plan_->overrides() && !plan_->bypass) {
     if (!kept_redirects_) {
-      kept_redirects_ = {call_.request, trail_};
+      const bool was_avoided = !avoided_.empty() && avoided_.back() == plan_;
+      kept_redirects_ = {call_.request, trail_, explanations_.size() - size_t{call_.explain},
+                         avoided_.size() - size_t{was_avoided}};
     }
     kept_redirects_->plans.push_back(plan_);
     kept_redirects_->any_was_hit = kept_redirects_->any_was_hit || redirect.outcome == Outcome::hit;
   }
   http::Url next = trail_.follow(call_.request, plan_->url, redirect.response, redirect.outcome,
                                  engine_.clock().now());
-  begin_hop(engine_.plan(engine_.rules().book(), std::move(next), call_));
+  PlanPtr plan = engine_.plan(engine_.rules().book(), std::move(next), call_, plan_.get());
+  // An old redirect is good only with the copy that it led to. By now its link may have expired, or
+  // lead to the answer to somebody's later question.
+  if (plan->overrides() && may_start_over()) {
+    auto cautious = std::make_shared<Plan>(*plan);
+    cautious->directives.only_if_cached = true;
+    plan = std::move(cautious);
+  }
+  begin_hop(std::move(plan));
 }
 
-// They led to no success, so they go. An old one may be the cause, as with a signed link that has
-// expired; then it starts over, once, and returns true.
+bool Exchange::may_start_over() const {
+  return kept_redirects_ && kept_redirects_->any_was_hit && !timed_out_ && !write_was_answered_ &&
+         !has_doubted_;
+}
+
+// They led to no success, so they go. If an old one may be the cause, it starts over and returns
+// true.
 bool Exchange::doubt_kept_redirects() {
+  const bool starts_over = may_start_over();
   std::optional<KeptRedirects> kept = std::exchange(kept_redirects_, std::nullopt);
   if (!kept) {
     return false;
@@ -395,10 +408,12 @@ bool Exchange::doubt_kept_redirects() {
   for (const PlanPtr& plan : kept->plans) {
     engine_.copies().drop(*plan);
   }
-  if (!kept->any_was_hit || timed_out_ || write_was_answered_ ||
-      std::exchange(has_doubted_, true)) {
+  if (!starts_over) {
     return false;
   }
+  has_doubted_ = true;
+  explanations_.resize(kept->explanations);
+  avoided_.resize(kept->avoided);
   call_.request = std::move(kept->request);
   trail_ = std::move(kept->trail);
   begin_hop(kept->plans.front());
@@ -410,6 +425,12 @@ void Exchange::finish(Result<Reply> result) {
   if (std::holds_alternative<Error>(result)) {
     has_doubted_ = true;
     doubt_kept_redirects();
+  }
+  for (const PlanPtr& hop : std::exchange(avoided_, {})) {
+    engine_.avoided().of_engine().add();
+    if (hop->rule) {
+      hop->rule->metrics->avoided.of_engine().add();
+    }
   }
   // Any other code would suggest that sending the write again is safe.
   if (const Error* error = std::get_if<Error>(&result); error != nullptr && write_was_answered_) {

@@ -34,6 +34,8 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   struct KeptRedirects {
     http::Request request;
     http::RedirectTrail trail;
+    size_t explanations = 0;
+    size_t avoided = 0;
     std::vector<PlanPtr> plans;
     bool any_was_hit = false;
   };
@@ -60,6 +62,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void deliver(Reply reply);
   void note_explanation(const Reply& reply);
   void follow(const Reply& redirect);
+  bool may_start_over() const;
   bool doubt_kept_redirects();
   void finish(Result<Reply> result);
   Error timeout_error() const;
@@ -83,6 +86,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   http::RedirectTrail trail_;
   std::optional<KeptRedirects> kept_redirects_;
   std::vector<Explanation> explanations_;
+  std::vector<PlanPtr> avoided_;  // The hops that cost no origin request.
   bool has_doubted_ = false;
   bool timed_out_ = false;
   bool write_was_answered_ = false;

@@ -194,10 +194,12 @@ std::optional<Error> Transfer::blame_egress(int status) const {
   if (route_.egress == nullptr || refusal < 300) {
     return std::nullopt;
   }
-  return Error(refusal == 403 ? ErrorCode::forbidden : ErrorCode::origin_unreachable,
-               concat({"the egress proxy at ", route_.egress->origin(), " answered ",
-                       std::to_string(refusal), " for ", url_.origin(),
-                       refusal == 407 ? "; check the USER:PASSWORD@ in --egress-proxy" : ""}));
+  return Error(
+      refusal == 403 ? ErrorCode::forbidden : ErrorCode::origin_unreachable,
+      concat({"the egress proxy at ", route_.egress->origin(), " answered ",
+              std::to_string(refusal), " for ", url_.origin(),
+              refusal == 407 || refusal == 401 ? "; check the USER:PASSWORD@ in --egress-proxy"
+                                               : ""}));
 }
 
 Error Transfer::explain(CURLcode code) const {

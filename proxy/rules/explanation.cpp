@@ -3,6 +3,8 @@
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 #include "larder/cache/http/freshness.h"
+#include "larder/cache/http/internal/redirect_trail.h"
+#include "larder/cache/http/redirect.h"
 #include "larder/proxy/rules/query.h"
 #include "larder/proxy/rules/remedy.h"
 
@@ -30,7 +32,8 @@ void describe_key(const Plan& plan, const Observation& seen, Explanation& explan
       add_once(concat({"parameter ", parameter.name}), explanation.not_in_key);
     }
   }
-  const http::Request request = plan.for_origin(plan.request);
+  http::Request request = plan.for_origin(plan.request);
+  request.headers.remove(http::kHopCookies);
   for (const http::Header header : request.headers) {
     const bool is_in_digest = plan.basis != Basis::origin && !http::is_harmless(header.name);
     const bool selects = seen.copy && seen.copy->selecting.has(header.name);
@@ -132,6 +135,14 @@ void add_caveats(const Plan& plan, const Observation& seen, Explanation& explana
   } else if (seen.cache_for && plan.basis != Basis::caller &&
              (http::is_retrieval(explanation.method) || is_query_method(explanation.method))) {
     explanation.why += "; the proxy's --max-cache-for forbids cache_for";
+  }
+  if (plan.directives.no_cache || plan.directives.max_age == Seconds(0)) {
+    explanation.why +=
+        "; the request's own Cache-Control or Pragma sends it to the origin each time";
+  }
+  if (seen.not_stored == NotStored::status && http::is_redirect(*seen.response) &&
+      seen.response->headers.has("Set-Cookie")) {
+    explanation.why += "; no rule keeps a redirect that sets a cookie";
   }
   if (!signature_parameters(plan).empty()) {
     explanation.why += "; the signature is in the key, so each new signing is a miss";

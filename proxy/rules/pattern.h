@@ -23,6 +23,7 @@ class Pattern {
 
   size_t literal_size() const;
   const std::string& text() const { return text_; }
+  bool operator==(const Pattern&) const = default;
 
  private:
   std::string text_;

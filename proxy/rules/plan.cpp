@@ -152,7 +152,12 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
   }
   split_request(request, plan);
   if (plan.basis != Basis::origin) {
-    plan.key = Key(key_url, callers_scope(name_in_digest(plan.basis), plan, plan.withheld));
+    std::string terms(name_in_digest(plan.basis));
+    const Plan* before = wishes.led_from;
+    if (before != nullptr && (before->overrides() || !before->query_method.empty())) {
+      terms.append(" after ").append(before->key.text());
+    }
+    plan.key = Key(key_url, callers_scope(terms, plan, plan.withheld));
   } else if (plan.rule && plan.rule->ignores_something()) {
     plan.key = Key(key_url, start_scope(name_in_digest(plan.basis), plan.rule.get()).hex());
   } else {

@@ -18,10 +18,15 @@ enum class Basis {
   caller,  ///< With cache_for.
 };
 
+struct Plan;
+
 /// What the caller asks for, besides the request itself.
 struct Wishes {
   std::optional<Millis> cache_for;
   bool follow_redirects = true;
+  /// The hop that redirected here, or null. An origin may send different questions to one URL for
+  /// their answers, so after an override a copy is for the request that led to it.
+  const Plan* led_from = nullptr;
 };
 
 /// What the operator and the caller ask for, as one value for one hop of a request.

@@ -48,11 +48,9 @@ bool private_would_do(const Plan& plan, const Observation& seen) {
 }
 
 // Named for the host and the path, so that the rules for two endpoints can stand in one file.
-Rule new_rule(const Plan& plan) {
-  const std::string url = plan.url.key();
-  const std::string_view start = without_query(url);
+std::string name_for(std::string_view endpoint) {
   std::string name;
-  for (const char c : start.substr(plan.url.scheme.size())) {
+  for (const char c : endpoint.substr(endpoint.find(':'))) {
     if (is_letter(c) || is_digit(c)) {
       name += to_lower(c);
     } else if (!name.empty() && !name.ends_with('-')) {
@@ -60,7 +58,26 @@ Rule new_rule(const Plan& plan) {
     }
   }
   name.resize(name.find_last_not_of('-') + 1);
-  return {.name = name, .patterns = {Pattern(concat({start, "*"}))}};
+  return name;
+}
+
+// A POST next door may well be a write, so its rule is for the one endpoint.
+Rule rule_to_amend(const Plan& plan, const std::string& method) {
+  const std::string url = plan.url.key();
+  const std::string_view endpoint = without_query(url);
+  Rule rule = plan.rule ? *plan.rule : Rule();
+  const bool adds_method = !covers_method(rule, method);
+  const std::string_view rest = endpoint.size() < url.size() ? "?*" : "";
+  const Pattern pattern(concat({endpoint, adds_method ? rest : "*"}));
+  const auto is_as_narrow = [&](const Pattern& other) {
+    return other.matches(url) && other.literal_size() >= pattern.literal_size();
+  };
+  if (!plan.rule ||
+      (adds_method && std::none_of(rule.patterns.begin(), rule.patterns.end(), is_as_narrow))) {
+    rule.name = name_for(endpoint);
+    rule.patterns = {pattern};
+  }
+  return rule;
 }
 
 std::string line_of(std::string_view key, const std::vector<std::string>& values,
@@ -137,7 +154,8 @@ std::string remedy_for(const Plan& plan, const Observation& seen, std::optional<
   if (reason ? !a_rule_could_help(plan, seen, *reason) : signature.empty()) {
     return "";
   }
-  Rule rule = plan.rule ? *plan.rule : new_rule(plan);
+  const std::string& method = plan.query_method.empty() ? plan.request.method : plan.query_method;
+  Rule rule = rule_to_amend(plan, method);
   for (const std::string& name : signature) {
     rule.ignored_query.emplace_back(name);
   }
@@ -146,9 +164,8 @@ std::string remedy_for(const Plan& plan, const Observation& seen, std::optional<
   } else if (reason || plan.basis == Basis::caller) {
     rule.ttl = rule.ttl.value_or(kSuggestedTtl);
   }
-  const std::string& method = plan.query_method.empty() ? plan.request.method : plan.query_method;
   if (!covers_method(rule, method)) {
-    if (rule.methods.empty()) {
+    if (rule.methods.empty() && plan.rule && (plan.rule->ttl || plan.rule->is_private)) {
       rule.methods.emplace_back("GET");
     }
     rule.methods.push_back(method);

@@ -8,7 +8,8 @@ namespace larder::proxy {
 std::vector<std::string> signature_parameters(const Plan& plan);
 
 /// The [rule.NAME] table that would keep the response, or "" if none is needed or none would. It is
-/// the rule that matched, amended, if one did. `reason` is why the response is not kept.
+/// the rule that matched, amended, unless that would keep more POSTs than it should. `reason` is
+/// why the response is not kept.
 std::string remedy_for(const Plan& plan, const Observation& seen,
                        std::optional<http::NotStored> reason);
 

@@ -11,6 +11,8 @@
 
 namespace larder::proxy {
 
+inline constexpr size_t kMostRules = 4096;
+
 struct Rate {
   uint64_t count = 1;
   Millis period = Seconds(1);

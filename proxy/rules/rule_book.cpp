@@ -8,7 +8,8 @@
 
 namespace larder::proxy {
 
-RuleBook::RuleBook(RuleSettings settings) : settings_(std::move(settings)) {
+RuleBook::RuleBook(RuleSettings settings, const RuleBook* earlier)
+    : settings_(std::move(settings)) {
   for (const Rule& rule : settings_.rules) {
     for (const Pattern& pattern : rule.patterns) {
       best_first_.push_back({&pattern, &rule});
@@ -17,6 +18,20 @@ RuleBook::RuleBook(RuleSettings settings) : settings_(std::move(settings)) {
   std::stable_sort(best_first_.begin(), best_first_.end(), [](const Choice& a, const Choice& b) {
     return a.pattern->literal_size() > b.pattern->literal_size();
   });
+
+  const auto remember = [this](const Rule& rule) {
+    const auto is_alike = [&](const Rule& other) {
+      return other.patterns == rule.patterns && other.ignored_query == rule.ignored_query;
+    };
+    if (!rule.ignored_query.empty() && shortening_.size() < 2 * kMostRules &&
+        std::none_of(shortening_.begin(), shortening_.end(), is_alike)) {
+      shortening_.push_back({.patterns = rule.patterns, .ignored_query = rule.ignored_query});
+    }
+  };
+  std::for_each(settings_.rules.begin(), settings_.rules.end(), remember);
+  if (earlier != nullptr) {
+    std::for_each(earlier->shortening_.begin(), earlier->shortening_.end(), remember);
+  }
 }
 
 const Rule* RuleBook::match(std::string_view url) const {
@@ -31,19 +46,23 @@ const Rule* RuleBook::match(std::string_view url) const {
 std::vector<http::Selection> RuleBook::in_keys(const http::Selection& selection) const {
   using Kind = http::Selection::Kind;
   const std::string& url = selection.value;
-  const auto may_shorten_keys = [&](const Choice& choice) {
-    return !choice.rule->ignored_query.empty() && choice.pattern->may_match_from(url);
+  const auto may_shorten_keys = [&](const Rule& rule) {
+    return std::any_of(rule.patterns.begin(), rule.patterns.end(),
+                       [&](const Pattern& pattern) { return pattern.may_match_from(url); });
   };
   if (selection.kind == Kind::prefix && contains(url, '?') &&
-      std::any_of(best_first_.begin(), best_first_.end(), may_shorten_keys)) {
+      std::any_of(shortening_.begin(), shortening_.end(), may_shorten_keys)) {
     const std::string path(without_query(url));
     return {{Kind::url, path}, {Kind::prefix, path + '?'}};
   }
   // The URL as it stands may have copies from before the rule.
   std::vector<http::Selection> selections = {masked(selection)};
-  if (selection.kind == Kind::url) {
-    if (std::string shorter = without_ignored(url, match(url)); shorter != url) {
-      selections.push_back(masked({Kind::url, std::move(shorter)}));
+  for (const Rule& rule : shortening_) {
+    if (selection.kind == Kind::url && any_matches(rule.patterns, url)) {
+      const http::Selection shorter = masked({Kind::url, without_ignored(url, &rule)});
+      if (std::find(selections.begin(), selections.end(), shorter) == selections.end()) {
+        selections.push_back(shorter);
+      }
     }
   }
   return selections;

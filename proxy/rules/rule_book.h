@@ -17,7 +17,8 @@ struct RuleSettings {
 /// Finds the rule for a URL. Immutable.
 class RuleBook {
  public:
-  explicit RuleBook(RuleSettings settings);
+  /// `earlier` is the book that it replaces, if any.
+  explicit RuleBook(RuleSettings settings, const RuleBook* earlier = nullptr);
   RuleBook(const RuleBook&) = delete;
   RuleBook& operator=(const RuleBook&) = delete;
 
@@ -37,6 +38,9 @@ class RuleBook {
 
   RuleSettings settings_;
   std::vector<Choice> best_first_;
+  // The rules that leave parameters out of keys, and those that did. Their copies are still there,
+  // and would answer again if the rule came back.
+  std::vector<Rule> shortening_;
 };
 
 // In these, `rule` may be null.

@@ -51,6 +51,18 @@ class Reload(harness.TestCase):
                       self.reload(proxy, 'cache-size = "1M"'))
         self.assertEqual(self.outcome(client, self.fresh), "HIT")
 
+    def test_a_purge_reaches_the_copies_of_a_rule_that_is_away(self):
+        rule = '[rule.a]\nmatch = "*"\nttl = "1h"\nignore-query = ["time"]'
+        self.config.write_text(rule)
+        proxy, url = self.start_proxy("--config", self.config), self.api + "?time=1"
+        client = self.connect(proxy)
+        client.get(url)
+        for _ in range(2):
+            self.reload(proxy, "")
+        client.purge(url)
+        self.reload(proxy, rule)
+        self.assertEqual(self.outcome(client, url), "MISS")
+
     def test_the_address_guard_changes_for_kept_connections_too(self):
         self.config.write_text('allow-net = "127.0.0.1"')
         proxy = harness.Proxy(self.folder, ["--config", self.config])
@@ -94,7 +106,7 @@ class Reload(harness.TestCase):
         proxy = self.start_proxy("--token-file", tokens)
         old, new = self.connect(proxy), self.connect(proxy)
         old.authenticate("old")
-        tokens.write_bytes(b"\xef\xbb\xbf# since Monday\r\nnew\r\n\r\nold\r\n")
+        tokens.write_bytes(b"\xef\xbb\xbf# since Monday\r\nnew\r\n\r\nold  # until Friday\r\n")
         self.reload(proxy)
         new.authenticate("new")
         proxy.larder("stats", "--token-file", tokens)

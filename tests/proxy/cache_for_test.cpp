@@ -174,6 +174,29 @@ TEST_F(CacheFor, ARedirectIsKeptOnlyWhileItLeadsToASuccess) {
   EXPECT_EQ(body_of(get_for(60, url)), "new");
 }
 
+TEST_F(CacheFor, WhatARedirectLeadsToAnswersOnlyTheRequestThatLedThere) {
+  const std::string results = origin_.url("/results");
+  origin_.on("*", [this](const http::Request& request, Socket& socket) {
+    origin_.serve("/results", "Cache-Control: no-store",
+                  concat({request.url, request.body.view()}));
+    socket.send(raw_response(303, "Location: /results", ""));
+  });
+  const auto expect_own_results = [&](Outcome outcome) {
+    for (const std::string word : {"cats", "dogs"}) {
+      for (const Response& response : {get_for(60, origin_.url("/search" + word)),
+                                       send_for(60, "POST", origin_.url("/search"), word)}) {
+        EXPECT_EQ(body_of(response), "/search" + word);
+        EXPECT_EQ(response.outcome, outcome);
+      }
+    }
+  };
+  expect_own_results(Outcome::miss);
+  expect_own_results(Outcome::hit);
+  client_.purge(results);
+  expect_own_results(Outcome::miss);
+  EXPECT_EQ(client_.stats().origin_requests_avoided, 8);
+}
+
 TEST_F(CacheFor, TheOperatorMayCapOrForbidIt) {
   const std::string url = serve_api();
   restart({"--max-cache-for=10s"});

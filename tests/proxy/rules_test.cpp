@@ -158,7 +158,7 @@ TEST_F(Rules, ExplainNamesTheTrueCauseAndItsRuleKeepsTheResponse) {
            {"authorized", "", "Authorization: secret"},
            {"authorized", "Cache-Control: max-age=9", "Authorization: secret", "GET", "private"},
            {"private", "Cache-Control: private, max-age=9", "", "GET", "private = true"},
-           {"method", "", "", "POST", R"(methods = ["GET", "POST"])"}}) {
+           {"method", "", "", "POST", R"(methods = ["POST"])"}}) {
     SCOPED_TRACE(c.response);
     restart({});
     Request request = request_for(serve_api(c.response) + "?key=secret", c.request, 0);
@@ -186,6 +186,23 @@ TEST_F(Rules, ExplainAmendsTheRuleThatMatchedAndOffersNoneForAnError) {
                                 R"(ignore-query = ["utm_*", "X-Amz-Date", "X-Amz-Signature"])",
                                 "\nrate = \"5/1s\"\n"}));
   EXPECT_EQ(client_.explain({.url = serve_api("", 403)}).at(0).remedy, "");
+}
+
+TEST_F(Rules, ExplainDoesNotWidenARuleToPostsThatWereNotAskedAbout) {
+  restart(rule_flags("concurrency = 2"));
+  const std::string remedy = client_.explain({.url = serve_api(), .method = "POST"}).at(0).remedy;
+  EXPECT_CONTAINS(remedy, concat({"match = \"", origin_.url("/api"), "\"\n"}));
+  EXPECT_CONTAINS(remedy, "concurrency = 2");
+  EXPECT_FALSE(contains(remedy, "[rule.api]"));
+}
+
+TEST_F(Rules, ExplainNamesWhatNoRuleCanMend) {
+  const Request reload = request_for(serve_api(), "Cache-Control: no-cache", 60);
+  EXPECT_CONTAINS(client_.explain(reload).at(0).why, "the request's own Cache-Control");
+  const std::string url = origin_.serve("/in", "Location: /api\nSet-Cookie: a=1", "", 302);
+  const std::vector<Explanation> hops = client_.explain({.url = url});
+  EXPECT_CONTAINS(hops.at(0).why, "sets a cookie");
+  EXPECT_EQ(hops.at(1).not_in_key, std::vector<std::string>{"header Cookie"});
 }
 
 TEST_F(Rules, ExplainSendsNoWrite) {
