@@ -30,6 +30,13 @@ std::vector<std::string> names_that_differ(std::map<std::string, std::string> be
   return {names.begin(), names.end()};
 }
 
+std::string describe_reload(const Config& config) {
+  return concat({"SIGHUP: reloaded; rules: ", std::to_string(config.rules.rules.size()),
+                 ", tokens: ", std::to_string(config.rpc.tokens.size()),
+                 ", admin tokens: ", std::to_string(config.rpc.admin_tokens.size()),
+                 ", TLS: ", config.rpc.tls_certificate_file.empty() ? "off" : "on"});
+}
+
 std::optional<AccessLog> open_access_log(const Config& config) {
   if (is_one_of(config.access_log, {"", "off"})) {
     return std::nullopt;
@@ -126,9 +133,12 @@ void Proxy::adopt(const Config& config) {
   origin.take_limits_from(config_.origin, config_.limits);
   OriginTerms terms(std::move(origin));
 
-  engine_loop_.post([this, terms = std::move(terms)] { origin_->adopt(terms); });
+  // The log says so once the last thread has let go of this, and so goes by the new settings.
+  const std::shared_ptr<void> pending(
+      nullptr, [this, line = describe_reload(config)](void*) { log_.info(line); });
+  engine_loop_.post([this, pending, terms = std::move(terms)] { origin_->adopt(terms); });
   engine_.set_rules(config.rules);
-  server_.set_admission(std::move(admission));
+  server_.set_admission(std::move(admission), pending);
   metrics_.last_reload_failed = false;
 
   const std::vector<std::string> left =
@@ -136,10 +146,6 @@ void Proxy::adopt(const Config& config) {
   if (!left.empty()) {
     log_.warning("SIGHUP: a restart is needed to change " + join(left, ", "));
   }
-  log_.info(concat({"SIGHUP: reloaded; rules: ", std::to_string(config.rules.rules.size()),
-                    ", tokens: ", std::to_string(config.rpc.tokens.size()),
-                    ", admin tokens: ", std::to_string(config.rpc.admin_tokens.size()),
-                    ", TLS: ", config.rpc.tls_certificate_file.empty() ? "off" : "on"}));
 }
 
 std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const Lookup& lookup) {

@@ -29,10 +29,10 @@ Server::Server(io::EventLoop& loop, FileDescriptor listener, const RpcContext& c
 
 Server::~Server() = default;
 
-void Server::set_admission(Admission admission) {
+void Server::set_admission(Admission admission, const std::shared_ptr<void>& pending) {
   admission_ = std::move(admission);
   for (const auto& worker : workers_) {
-    worker->set_tokens(admission_.tokens);
+    worker->set_tokens(admission_.tokens, pending);
   }
 }
 

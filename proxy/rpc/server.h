@@ -23,7 +23,8 @@ class Server {
   ~Server();
 
   /// Connections stay open, and those with TLS keep the certificate that they were shown.
-  void set_admission(Admission admission);
+  /// `pending` is held until every serving thread has the new tokens.
+  void set_admission(Admission admission, const std::shared_ptr<void>& pending);
 
   /// Stops accepting, and closes each connection once its calls are answered.
   void drain();

@@ -33,8 +33,8 @@ void Worker::adopt(std::unique_ptr<Stream> stream, std::string peer, bool refuse
   });
 }
 
-void Worker::set_tokens(Tokens tokens) {
-  loop_.post([this, tokens = std::move(tokens)] {
+void Worker::set_tokens(Tokens tokens, const std::shared_ptr<void>& pending) {
+  loop_.post([this, pending, tokens = std::move(tokens)] {
     tokens_ = tokens;
     for (const auto& [address, connection] : connections_) {
       connection->role = tokens_.role_for(connection->token);

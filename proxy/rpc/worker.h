@@ -28,8 +28,8 @@ class Worker {
   /// Takes over a connection that has been counted in Metrics::connections.
   void adopt(std::unique_ptr<Stream> stream, std::string peer, bool refused);
 
-  /// Open connections get the role that their token is now worth.
-  void set_tokens(Tokens tokens);
+  /// Open connections get the role that their token is now worth. `pending` is held until then.
+  void set_tokens(Tokens tokens, const std::shared_ptr<void>& pending);
 
   /// Closes each connection as soon as it has no call under way.
   void drain();

@@ -33,7 +33,8 @@ class Key {
   /// resource.
   bool is_among(const http::Selection& selection, std::string_view tags) const;
 
-  auto operator<=>(const Key&) const = default;
+  bool operator==(const Key&) const = default;
+  bool operator<(const Key& other) const { return text_ < other.text_; }
 
   static std::string_view url_in(std::string_view text) { return text.substr(0, text.find(' ')); }
   static std::string resource_of(std::string_view url);
