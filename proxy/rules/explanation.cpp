@@ -161,6 +161,11 @@ Explanation explain(const Plan& plan, const Observation& seen) {
   describe_key(plan, seen, explanation);
 
   std::optional<NotStored> reason = seen.not_stored ? seen.not_stored : plan.bypass;
+  if (!reason && plan.directives.only_if_cached && seen.outcome == Outcome::miss) {
+    explanation.reason = "only-if-cached";
+    explanation.why = "the request says only-if-cached, and there is no fresh copy";
+    return explanation;
+  }
   if (!reason && !seen.copy) {
     reason = NotStored::not_admitted;
   }

@@ -199,6 +199,8 @@ TEST_F(Rules, ExplainDoesNotWidenARuleToPostsThatWereNotAskedAbout) {
 TEST_F(Rules, ExplainNamesWhatNoRuleCanMend) {
   const Request reload = request_for(serve_api(), "Cache-Control: no-cache", 60);
   EXPECT_CONTAINS(client_.explain(reload).at(0).why, "the request's own Cache-Control");
+  const Request offline = request_for(serve_api(), "Cache-Control: only-if-cached", 0);
+  EXPECT_EQ(client_.explain(offline).at(0).reason, "only-if-cached");
   const std::string url = origin_.serve("/in", "Location: /api\nSet-Cookie: a=1", "", 302);
   const std::vector<Explanation> hops = client_.explain({.url = url});
   EXPECT_CONTAINS(hops.at(0).why, "sets a cookie");
