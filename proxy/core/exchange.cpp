@@ -384,7 +384,7 @@ void Exchange::follow(const Reply& redirect) {
   PlanPtr plan = engine_.plan(engine_.rules().book(), std::move(next), call_, plan_.get());
   // An old redirect is good only with the copy that it led to. By now its link may have expired, or
   // lead to the answer to somebody's later question.
-  if (plan->overrides() && may_start_over()) {
+  if (may_start_over()) {
     auto cautious = std::make_shared<Plan>(*plan);
     cautious->directives.only_if_cached = true;
     plan = std::move(cautious);

@@ -13,6 +13,9 @@ namespace {
 // A shorter value would turn up by chance, and is no secret worth the name.
 constexpr size_t kShortestSecret = 6;
 
+// Each makes the body some 35 bytes longer, outside the memory budget.
+constexpr size_t kMostEchoes = 100'000;
+
 using Secrets = std::set<std::string>;
 
 void add_secret(std::string_view text, Secrets& secrets) {
@@ -39,19 +42,29 @@ void add_secret(http::Header header, Secrets& secrets) {
   }
 }
 
-// Nothing if the text stays as it is. memmem() takes linear time, whatever a caller sends.
+// memmem() takes linear time, whatever a caller sends.
+size_t position_of(std::string_view part, std::string_view text) {
+  const void* found =
+      text.empty() ? nullptr : ::memmem(text.data(), text.size(), part.data(), part.size());
+  return found == nullptr ? std::string_view::npos
+                          : static_cast<size_t>(static_cast<const char*>(found) - text.data());
+}
+
+size_t count_of(std::string_view part, std::string_view text) {
+  size_t count = 0;
+  for (size_t at = 0; (at = position_of(part, text)) != std::string_view::npos; ++count) {
+    text.remove_prefix(at + part.size());
+  }
+  return count;
+}
+
+// Nothing if the text stays as it is.
 std::optional<std::string> replaced(std::string_view text, std::string_view from,
                                     std::string_view to) {
   std::optional<std::string> result;
-  while (text.size() >= from.size()) {
-    const auto* found =
-        static_cast<const char*>(::memmem(text.data(), text.size(), from.data(), from.size()));
-    if (found == nullptr) {
-      break;
-    }
-    const auto before = static_cast<size_t>(found - text.data());
-    (result ? *result : result.emplace()).append(text.substr(0, before)).append(to);
-    text.remove_prefix(before + from.size());
+  for (size_t at = 0; (at = position_of(from, text)) != std::string_view::npos;) {
+    (result ? *result : result.emplace()).append(text.substr(0, at)).append(to);
+    text.remove_prefix(at + from.size());
   }
   if (result) {
     result->append(text);
@@ -101,6 +114,13 @@ Echoes::Echoes(const Plan& plan, const Key& home) {
 }
 
 std::optional<http::Response> Echoes::hide(const http::Response& response) const {
+  size_t echoes = 0;
+  for (const Swap& swap : hiding_) {
+    echoes += count_of(swap.from, response.body.view());
+  }
+  if (echoes > kMostEchoes) {
+    return std::nullopt;
+  }
   http::Response hidden = swapped(response, hiding_);
   if (names_a_secret_url(hidden.headers) || !are_equal(swapped(hidden, ignored_), hidden) ||
       !are_equal(restore(hidden), response)) {

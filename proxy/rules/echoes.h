@@ -16,7 +16,7 @@ class Echoes {
   /// `home` is the plan's key that the response is stored under.
   Echoes(const Plan& plan, const Key& home);
 
-  /// Nothing if the response holds a secret that could not be put back.
+  /// Nothing if the response holds a secret that could not be put back, or too many.
   std::optional<http::Response> hide(const http::Response& response) const;
 
   /// The body is the same one, unless something in it had been hidden.

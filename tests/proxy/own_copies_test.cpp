@@ -162,6 +162,15 @@ TEST_F(MaskedKeys, ARedirectToASignedUrlStaysOffTheDisk) {
   proxy_.reset();
 }
 
+TEST_F(MaskedKeys, ABodyThatHidingWouldSwellStaysOffTheDisk) {
+  const ScratchFolder disk;
+  restart({"--cache-dir", disk.path()});
+  get_for(60, origin_.serve("/a", "", std::string(3'000'000, 'x')), "X-Api-Key: xxxxxx");
+  client_.purge(origin_.url("/elsewhere"));
+  EXPECT_EQ(content_of(disk.path()).size(), 0);
+  proxy_.reset();
+}
+
 TEST_F(MaskedKeys, EvictionLeavesNothingOfACallerBehind) {
   restart({"--cache-size=32K", "--policy=lru"});
   const std::string url = serve_api();

@@ -78,6 +78,18 @@ TEST_F(Rules, ATtlIsForTheRulesMethodsAlone) {
   EXPECT_EQ(send("POST", url).outcome, Outcome::miss);
 }
 
+TEST_F(Rules, AKeptRedirectIsNotFollowedToWhatIsNotKept) {
+  restart(rule_flags("ttl = '60s'\nmethods = ['POST']"));
+  const std::string url =
+      origin_.on("/search", [this](const http::Request& request, Socket& socket) {
+        origin_.serve("/results", "", request.body.view());
+        socket.send(raw_response(303, "Location: /results", ""));
+      });
+  for (const std::string word : {"cats", "dogs", "cats"}) {
+    EXPECT_EQ(body_of(send_for(0, "POST", url, word)), word);
+  }
+}
+
 TEST_F(Rules, PrivateFollowsTheOriginsHeadersForEachCaller) {
   restart(rule_flags("private = true"));
   const std::string url = serve_api("Cache-Control: private, max-age=60, s-maxage=1");
