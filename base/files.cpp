@@ -146,7 +146,12 @@ std::vector<std::string> read_tokens(const std::string& path) {
 }
 
 std::string read_token_file(const std::string& path) {
-  return read_tokens(path).front();
+  std::string token(trim(read_text_file(path)));
+  if (token.empty() || contains(token, '\n') || token.size() > kKiB) {
+    throw UsageError(quote(path) +
+                     " must hold one token of at most 1 KiB; make one with 'openssl rand -hex 32'");
+  }
+  return token;
 }
 
 }  // namespace larder

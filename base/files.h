@@ -59,7 +59,7 @@ std::string read_text_file(const std::string& path);
 /// The tokens of a file, one a line, without its comments. Throws UsageError if it has none.
 std::vector<std::string> read_tokens(const std::string& path);
 
-/// The first of them.
+/// The one line of a file that must hold no more. Throws UsageError.
 std::string read_token_file(const std::string& path);
 
 }  // namespace larder

@@ -24,13 +24,16 @@ std::vector<Flag> connection_flags(ConnectionOptions& options) {
     }
     add_proxies(text);
   };
-  const auto read_token = [](std::string_view path) { return read_token_file(std::string(path)); };
+  const auto read_token = [](std::string_view path) {
+    return read_tokens(std::string(path)).front();
+  };
   return {
       {"proxy", "HOST:PORT",
        "The proxy; repeat it for failover ($LARDER_PROXY, or 127.0.0.1:9090).", replace_default,
        'x'},
       {"timeout", "TIME", "For a whole call (60s).", set_timeout(options.timeout), 'm'},
-      {"token-file", "FILE", "Present the token in this file.", set(options.token, read_token)},
+      {"token-file", "FILE", "Present the first token in this file.",
+       set(options.token, read_token)},
       {"tls", "", "Reach the proxy over TLS.", set(options.tls, parse_switch)},
       {"ca-file", "FILE", "Trust these PEM certificates for the proxy; implies --tls.",
        set_text(options.ca_file)},

@@ -39,6 +39,16 @@ TEST(TextDecoder, JoinsACharacterThatIsSplitBetweenPieces) {
   EXPECT_EQ(decoder.decode("\xdf"), "\xf0\x9f\x8d\x9e");
 }
 
+TEST(TokenFile, MayHoldSeveralWithComments) {
+  const test::ScratchFolder folder;
+  const auto tokens_in = [&](const char* text) {
+    return join(read_tokens(folder.write("a", text)), "|");
+  };
+  EXPECT_EQ(tokens_in("# new\r\none # ours\r\n\r\n#gone\ntw#o\n"), "one|tw#o");
+  EXPECT_EQ(tokens_in("#one\n"), "#one");
+  EXPECT_SAYS(tokens_in("# no token\n"), "one token");
+}
+
 TEST(TokenFile, HoldsOneLine) {
   const test::ScratchFolder folder;
   EXPECT_EQ(read_token_file(folder.write("a", "\xef\xbb\xbfsecret\r\n")), "secret");
