@@ -1,4 +1,5 @@
 #include "larder/proxy/tier/redis/address.h"
+#include "larder/proxy/tier/redis/node.h"
 #include "larder/proxy/tier/redis/slots.h"
 #include "larder/tests/support/proxy_fixture.h"
 #include "larder/tests/support/running_redis.h"
@@ -167,6 +168,23 @@ TEST_F(Fleet, AnAclUserNeedsOnlyTheDocumentedRights) {
   restart({"--redis", redis_.url("larder:wrong@")});
   EXPECT_EQ(get(origin_.url("/a")).status, 200);
   EXPECT_SAYS(client_.purge_everything(), "WRONGPASS");
+}
+
+TEST(RedisNode, AStallOfOurOwnIsNotTakenForItsSilence) {
+  const RunningRedis redis;
+  io::EventLoop loop;
+  proxy::Resolver resolver(loop, proxy::system_lookup);
+  proxy::redis::Node node(loop, resolver, proxy::redis::Address::parse(redis.url()));
+  std::string answer;
+  node.send({"PING"}, [&](const proxy::redis::Value& /*connected*/) {
+    node.send({"ECHO", "hello"}, [&](const proxy::redis::Value& reply) {
+      answer = reply.text;
+      loop.stop();
+    });
+    std::this_thread::sleep_for(Millis(600));  // The command has not left yet.
+  });
+  loop.run();
+  EXPECT_EQ(answer, "hello");
 }
 
 }  // namespace

@@ -10,6 +10,7 @@ namespace {
 
 // With commands outstanding, this long without any traffic means that it hangs.
 constexpr Millis kLongestSilence(500);
+constexpr Millis kSilenceStep(100);
 constexpr Millis kReconnectDelay(250);
 constexpr Millis kLongestLookup(5000);
 
@@ -43,7 +44,7 @@ Node::Node(io::EventLoop& loop, Resolver& resolver, Address address)
     : loop_(loop),
       resolver_(resolver),
       address_(std::move(address)),
-      silence_(loop, [this] { fail("it does not answer"); }),
+      silence_(loop, [this] { on_silence(); }),
       reconnect_(loop, [this] { connect(); }),
       reporter_(loop, [this] {
         for (auto& [done, failure] : std::exchange(failed_, {})) {
@@ -83,7 +84,7 @@ void Node::connect() {
     open(*known);
     return;
   }
-  silence_.start(trouble_.empty() ? kLongestSilence : kLongestLookup);
+  expect_news_within(trouble_.empty() ? kLongestSilence : kLongestLookup);
   on_resolved_ = std::make_shared<Resolver::Callback>(
       [this](const Result<Addresses>& result) { open(result); });
   try {
@@ -183,7 +184,7 @@ void Node::write(Pending pending) {
     throw std::bad_alloc();
   }
   if (sent_.empty()) {
-    silence_.start(kLongestSilence);
+    expect_news_within(kLongestSilence);
   }
   pending.command = {};
   sent_.push_back(std::move(pending));
@@ -192,7 +193,7 @@ void Node::write(Pending pending) {
 void Node::on_ready(io::Readiness ready) {
   // The kernel takes small writes even for a Redis that hangs; only large ones show progress.
   if (ready.read || pending_bytes_ > kMiB) {
-    silence_.start(kLongestSilence);
+    expect_news_within(kLongestSilence);
   }
   if (ready.read) {
     redisAsyncHandleRead(context_);
@@ -204,6 +205,21 @@ void Node::on_ready(io::Readiness ready) {
     fail(broken_by_);
   } else {
     deliver();
+  }
+}
+
+void Node::expect_news_within(Millis patience) {
+  patience_left_ = patience;
+  silence_.start(kSilenceStep);
+}
+
+// Silence is counted in steps, so that a stall of this process is not held against Redis.
+void Node::on_silence() {
+  patience_left_ -= kSilenceStep;
+  if (patience_left_ > Millis(0)) {
+    silence_.start(kSilenceStep);
+  } else {
+    fail("it does not answer");
   }
 }
 

@@ -47,6 +47,8 @@ class Node {
   void on_ready(io::Readiness ready);
   void watch(io::Readiness interest);
   void deliver();
+  void expect_news_within(Millis patience);
+  void on_silence();
   void fail(const std::string& why);
   void close();
 
@@ -66,6 +68,7 @@ class Node {
   size_t pending_bytes_ = 0;
   std::string broken_by_;
   std::string trouble_;
+  Millis patience_left_{};
   io::Timer silence_;
   io::Timer reconnect_;
   io::Timer reporter_;
