@@ -42,12 +42,17 @@ void add_secret(http::Header header, Secrets& secrets) {
   }
 }
 
-// memmem() takes linear time, whatever a caller sends.
+// memmem() takes linear time, whatever a caller sends. It gets a window at a time, since sanitizers
+// check all that it is given.
 size_t position_of(std::string_view part, std::string_view text) {
-  const void* found =
-      text.empty() ? nullptr : ::memmem(text.data(), text.size(), part.data(), part.size());
-  return found == nullptr ? std::string_view::npos
-                          : static_cast<size_t>(static_cast<const char*>(found) - text.data());
+  const size_t step = part.size() + 1024;
+  for (size_t start = 0; start < text.size(); start += step) {
+    const std::string_view window = text.substr(start, step + part.size());
+    if (const void* found = ::memmem(window.data(), window.size(), part.data(), part.size())) {
+      return static_cast<size_t>(static_cast<const char*>(found) - text.data());
+    }
+  }
+  return std::string_view::npos;
 }
 
 size_t count_of(std::string_view part, std::string_view text) {
