@@ -128,10 +128,10 @@ std::vector<std::string> read_tokens(const std::string& path) {
   const std::vector<std::string_view> lines = split(text, '\n');
   std::vector<std::string> tokens;
   for (const std::string_view line : lines) {
-    // A file's only line may be a token that happens to start so.
-    const bool is_comment =
-        line.starts_with('#') && (lines.size() > 1 || line == "#" || line.starts_with("# "));
-    if (!is_comment) {
+    // A file's only line is a token as it stands, which is how 0.1.0 read it.
+    if (lines.size() == 1 && line != "#" && !line.starts_with("# ")) {
+      tokens.emplace_back(line);
+    } else if (!line.starts_with('#')) {
       tokens.emplace_back(trim(line.substr(0, std::min(line.find(" # "), line.find("\t# ")))));
     }
   }

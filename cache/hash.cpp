@@ -5,6 +5,8 @@
 
 #include <random>
 
+#include "larder/cache/internal/running_hash.h"
+
 namespace larder {
 
 uint64_t hash_bytes(std::string_view bytes, uint64_t seed) {
@@ -14,6 +16,24 @@ uint64_t hash_bytes(std::string_view bytes, uint64_t seed) {
 uint64_t random_seed() {
   std::random_device device;
   return uint64_t{device()} << 32 | device();
+}
+
+struct RunningHash::State {
+  XXH3_state_t xxh3;
+};
+
+RunningHash::RunningHash() : state_(std::make_unique<State>()) {
+  XXH3_64bits_reset(&state_->xxh3);
+}
+
+RunningHash::~RunningHash() = default;
+
+void RunningHash::add(std::string_view bytes) {
+  XXH3_64bits_update(&state_->xxh3, bytes.data(), bytes.size());
+}
+
+uint64_t RunningHash::value() const {
+  return XXH3_64bits_digest(&state_->xxh3);
 }
 
 }  // namespace larder

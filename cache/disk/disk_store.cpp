@@ -1,15 +1,9 @@
 #include "larder/cache/disk/disk_store.h"
 
-#include <fcntl.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
 #include <cerrno>
-#include <cstdio>
 
-#include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/cache/disk/internal/entry_folder.h"
 #include "larder/cache/hash.h"
 
 namespace larder::disk {
@@ -17,7 +11,6 @@ namespace {
 
 constexpr uint64_t kBlockBytes = 4096;
 constexpr std::string_view kEntrySuffix = ".entry";
-constexpr const char* kUnfinishedName = "unfinished.part";
 
 // Two keys with one hash share a file, whose label says whose it is.
 std::string id_of(uint64_t hash) {
@@ -32,95 +25,71 @@ std::string file_name_of(std::string_view key) {
   return concat({to_hex(hash_bytes(key)), kEntrySuffix});
 }
 
-DIR* open_folder(const std::string& path) {
-  for (size_t slash = 0; slash != std::string::npos;) {
-    slash = path.find('/', slash + 1);
-    ::mkdir(path.substr(0, slash).c_str(), 0700);
-  }
-  const int mkdir_error = errno;
-  DIR* folder = ::opendir(path.c_str());
-  if (folder == nullptr) {
-    const std::string reason = system_message(errno == ENOENT ? mkdir_error : errno);
-    throw UsageError(concat({"cannot use the folder ", quote(path), ": ", reason}));
-  }
-  return folder;
+uint64_t index_bytes_of(const Label& label) {
+  constexpr uint64_t kBytesBesidesText = 400;
+  return kBytesBesidesText + heap_bytes(label.key.size()) + heap_bytes(label.note.size());
 }
 
-struct OpenEntry {
-  FileDescriptor file;
-  struct stat status {};
-  std::optional<EntryHead> head;
-};
-
-OpenEntry open_entry(int folder, const std::string& name) {
-  OpenEntry entry{
-      FileDescriptor(::openat(folder, name.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK))};
-  if (entry.file && ::fstat(entry.file.get(), &entry.status) == 0) {
-    entry.head = read_entry_head(entry.file, static_cast<uint64_t>(entry.status.st_size));
-  }
-  return entry;
-}
-
-std::pair<int64_t, int64_t> modification_time(const struct stat& status) {
-#ifdef __APPLE__
-  return {status.st_mtimespec.tv_sec, status.st_mtimespec.tv_nsec};
-#else
-  return {status.st_mtim.tv_sec, status.st_mtim.tv_nsec};
-#endif
+bool is_lack_of_room(int error) {
+  return error == ENOSPC || error == EDQUOT;
 }
 
 }  // namespace
 
 DiskStore::DiskStore(DiskOptions options)
     : options_(std::move(options)),
-      folder_(open_folder(options_.folder), ::closedir),
+      folder_(std::make_unique<EntryFolder>(options_.folder)),
       evictable_({.capacity = options_.capacity,
                   .policy = "lru",
                   .on_evict =
                       [this](std::string_view id) {
-                        const Label& label = *evictable_.find(id);
-                        remove_file(file_name_of(label.key));
+                        const Indexed& entry = *evictable_.find(id);
+                        count_out(entry);
+                        remove_file(file_name_of(entry.key));
                         if (options_.on_evict) {
-                          options_.on_evict(label);
+                          options_.on_evict(entry);
                         }
                       }}),
-      pinned_({.capacity = UINT64_MAX, .policy = "fifo"}) {
-  if (::flock(folder(), LOCK_EX | LOCK_NB) != 0) {
-    throw UsageError(concat({"the folder ", quote(options_.folder),
-                             " is in use by another Larder cache; give each its own"}));
-  }
-  if (::faccessat(folder(), ".", W_OK, 0) != 0) {
-    const std::string reason = system_message(errno);
-    throw UsageError(concat({"cannot write to the folder ", quote(options_.folder), ": ", reason}));
-  }
-  ::unlinkat(folder(), kUnfinishedName, 0);
-}
+      pinned_({.capacity = UINT64_MAX, .policy = "fifo"}) {}
+
+DiskStore::~DiskStore() = default;
 
 bool DiskStore::index_some(size_t files) {
   for (; !indexed_ && files > 0; --files) {
-    if (const dirent* file = ::readdir(folder_.get()); file == nullptr) {
-      finish_index();
-    } else if (std::string_view(file->d_name).ends_with(kEntrySuffix)) {
-      index_file(file->d_name);
+    if (next_to_index_.empty() && !succeeded(folder_->next_name(next_to_index_))) {
+      break;
     }
+    if (next_to_index_.empty()) {
+      finish_index();
+    } else if (next_to_index_.ends_with(kEntrySuffix) && !index_file(next_to_index_)) {
+      break;
+    }
+    next_to_index_.clear();
   }
   return indexed_;
 }
 
 std::optional<std::string> DiskStore::get(std::string_view key) {
-  const OpenEntry entry = open_entry(folder(), file_name_of(key));
-  if (lost_a_removal_ || !entry.file || (entry.head && entry.head->label.key != key)) {
+  const std::string name = file_name_of(key);
+  // A file that the index does not know would escape purges.
+  if (unremoved_.contains(name) || (indexed_ && !contains(key))) {
     return std::nullopt;
   }
-  std::optional<std::string> value =
-      entry.head ? read_entry_value(entry.file, *entry.head) : std::nullopt;
-  if (value) {
-    count_use(key);
-  } else {
+  EntryFolder::Entry entry = folder_->read(name, true);
+  if (entry.error == ENOENT) {
+    remove_from_index(id_of(key));
+    return std::nullopt;
+  }
+  if (!succeeded(entry.error) || (entry.head && entry.head->label.key != key)) {
+    return std::nullopt;
+  }
+  if (!entry.head) {
     ++counts_.failures;
     erase(key);
+    return std::nullopt;
   }
-  return value;
+  count_use(key);
+  return std::move(entry.value);
 }
 
 bool DiskStore::contains(std::string_view key) const {
@@ -145,14 +114,20 @@ bool DiskStore::put(const Label& label, std::string_view value) {
     if (bytes_ahead_of_index_ <= options_.capacity / 16 && !label.pinned) {
       return put_ahead_of_index(label, head, value);
     }
-    index_some(SIZE_MAX);
   }
   // Room is made first, so that the folder is within its bound at every moment.
   erase(label.key);
-  if (!add_to_index(std::make_shared<const Label>(label), head.size() + value.size())) {
+  const uint64_t size = head.size() + value.size();
+  if (!index_some(SIZE_MAX) || !add_to_index(std::make_shared<Indexed>(Indexed{label, size}))) {
     return false;
   }
-  const bool written = write_file(file_name_of(label.key), head, value);
+  const std::string name = file_name_of(label.key);
+  bool written = write_file(name, head, value);
+  // Blocks and the folder's own growth may take more than the file's size.
+  for (int round = 0; round < 2 && !written && is_lack_of_room(failure_); ++round) {
+    ++counts_.times_full;
+    written = make_way(size) && write_file(name, head, value);
+  }
   if (!written) {
     remove_from_index(id_of(label.key));
   }
@@ -164,104 +139,183 @@ bool DiskStore::put_ahead_of_index(const Label& label, std::string_view head,
   erase(label.key);
   const std::string name = file_name_of(label.key);
   const bool written = write_file(name, head, value);
-  if (written) {
-    index_file(name);
+  if (written && !index_file(name)) {
+    remove_file(name);
+    return false;
   }
   return written;
 }
 
 bool DiskStore::erase(std::string_view key) {
-  found_.erase(id_of(key));
+  if (indexed_ && !contains(key)) {
+    return false;
+  }
   remove_from_index(id_of(key));
   return remove_file(file_name_of(key));
 }
 
+// What escaped the visit would escape a purge.
 void DiskStore::for_each(const std::function<void(const Label&)>& visit) {
-  index_some(SIZE_MAX);
-  for (const Cache<Label>* index : {&evictable_, &pinned_}) {
+  while (!index_some(SIZE_MAX) && !next_to_index_.empty()) {
+    remove_file(std::exchange(next_to_index_, {}));
+  }
+  for (const Cache<Indexed>* index : {&evictable_, &pinned_}) {
     index->scan(0, SIZE_MAX, [&](std::string_view /*id*/, const Label& label) { visit(label); });
   }
 }
 
 bool DiskStore::commit_removals() {
-  has_uncommitted_removals_ = has_uncommitted_removals_ && ::fsync(folder()) != 0;
-  return !has_uncommitted_removals_ && !lost_a_removal_;
+  while (!unremoved_.empty()) {
+    const std::string name = *unremoved_.begin();
+    remove_file(name);
+    if (unremoved_.contains(name)) {
+      return false;
+    }
+  }
+  has_uncommitted_removals_ = has_uncommitted_removals_ && !succeeded(folder_->sync());
+  return !has_uncommitted_removals_;
 }
 
-// A file that cannot be indexed has to go, or it would escape both the bound and purges.
-void DiskStore::index_file(const std::string& name) {
-  OpenEntry entry = open_entry(folder(), name);
-  if (entry.head && file_name_of(entry.head->label.key) == name) {
-    const std::string id = id_of(entry.head->label.key);
-    found_[id] = {std::make_shared<const Label>(std::move(entry.head->label)),
-                  static_cast<uint64_t>(entry.status.st_size), modification_time(entry.status)};
-  } else if (remove_file(name)) {
-    ++counts_.failures;
+void DiskStore::check_health() {
+  if (healthy()) {
+    succeeded(folder_->check_access());
+    return;
   }
+  const int error = folder_->probe();
+  failure_ = is_lack_of_room(error) && evictable_file_bytes_ > 0 ? 0 : error;
+  commit_removals();
+}
+
+bool DiskStore::is_in_place() const {
+  return folder_->is_in_place();
+}
+
+// Returns false if it has to be tried again.
+bool DiskStore::index_file(const std::string& name) {
+  EntryFolder::Entry file = folder_->read(name, false);
+  if (file.error == ENOENT || unremoved_.contains(name)) {
+    return true;
+  }
+  if (!succeeded(file.error)) {
+    return false;
+  }
+  if (!file.head || file_name_of(file.head->label.key) != name) {
+    counts_.failures += remove_file(name) ? 1 : 0;
+    return true;
+  }
+  Label& label = file.head->label;
+  const std::string id = id_of(label.key);
+  remove_from_index(id);
+  if (index_bytes_ + index_bytes_of(label) > options_.most_index_bytes) {
+    remove_file(name);
+    return true;
+  }
+  index_bytes_ += index_bytes_of(label);
+  found_[id] = {std::make_shared<Indexed>(Indexed{std::move(label), file.file_size}), file.written};
+  return true;
 }
 
 // Reads leave no trace on disk, which spares flash. So the order starts as that of the writes.
 void DiskStore::finish_index() {
   indexed_ = true;
+  index_bytes_ = 0;
   std::vector<Found> by_age;
+  by_age.reserve(found_.size());
   for (auto& [id, found] : std::exchange(found_, {})) {
     by_age.push_back(std::move(found));
   }
   std::sort(by_age.begin(), by_age.end(),
             [](const Found& a, const Found& b) { return a.written < b.written; });
   for (const Found& found : by_age) {
-    if (!add_to_index(found.label, found.file_size)) {
-      remove_file(file_name_of(found.label->key));
+    if (!add_to_index(found.entry)) {
+      remove_file(file_name_of(found.entry->key));
     }
   }
 }
 
-bool DiskStore::add_to_index(std::shared_ptr<const Label> label, uint64_t file_size) {
-  const uint64_t blocks = (file_size + kBlockBytes - 1) / kBlockBytes;
+bool DiskStore::add_to_index(const std::shared_ptr<const Indexed>& entry) {
+  const uint64_t blocks = (entry->file_size + kBlockBytes - 1) / kBlockBytes;
   const Weight weight{std::max(blocks * kBlockBytes, options_.capacity / options_.most_entries)};
-  const std::string id = id_of(label->key);
-  if (!label->pinned) {
-    return evictable_.put(id, std::move(label), weight);
-  }
-  if (weight.size > evictable_.capacity()) {
+  const uint64_t index_bytes = index_bytes_of(*entry);
+  if (weight.size > evictable_.capacity() || index_bytes > options_.most_index_bytes) {
     return false;
   }
-  evictable_.resize(evictable_.capacity() - weight.size);
-  return pinned_.put(id, std::move(label), weight);
+  while (index_bytes_ + index_bytes > options_.most_index_bytes && evictable_.entry_count() > 0) {
+    evict_oldest();
+  }
+  index_bytes_ += index_bytes;
+  if (entry->pinned) {
+    evictable_.resize(evictable_.capacity() - weight.size);
+    return pinned_.put(id_of(entry->key), entry, weight);
+  }
+  evictable_file_bytes_ += entry->file_size;
+  return evictable_.put(id_of(entry->key), entry, weight);
 }
 
 void DiskStore::remove_from_index(const std::string& id) {
-  evictable_.erase(id);
-  if (pinned_.erase(id)) {
+  if (const auto found = found_.extract(id)) {
+    index_bytes_ -= index_bytes_of(*found.mapped().entry);
+  } else if (const auto evictable = evictable_.find(id)) {
+    count_out(*evictable);
+    evictable_.erase(id);
+  } else if (const auto pinned = pinned_.find(id)) {
+    count_out(*pinned);
+    pinned_.erase(id);
     evictable_.resize(options_.capacity - pinned_.used_bytes());
   }
 }
 
-bool DiskStore::write_file(const std::string& name, std::string_view head, std::string_view value) {
-  const FileDescriptor file(
-      ::openat(folder(), kUnfinishedName, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600));
-  last_write_failed_ = !file || !write_all(file.get(), head) || !write_all(file.get(), value) ||
-                       ::renameat(folder(), kUnfinishedName, folder(), name.c_str()) != 0;
-  if (last_write_failed_) {
-    ++counts_.failures;
-    ::unlinkat(folder(), kUnfinishedName, 0);
+void DiskStore::count_out(const Indexed& entry) {
+  index_bytes_ -= index_bytes_of(entry);
+  evictable_file_bytes_ -= entry.pinned ? 0 : entry.file_size;
+}
+
+void DiskStore::evict_oldest() {
+  const uint64_t capacity = evictable_.capacity();
+  evictable_.resize(evictable_.used_bytes() - 1);
+  evictable_.resize(capacity);
+}
+
+// For a newcomer that is in the index already. It evicts nothing if the others are too few.
+bool DiskStore::make_way(uint64_t bytes) {
+  if (evictable_file_bytes_ < 2 * bytes) {
     return false;
   }
+  for (const uint64_t goal = evictable_file_bytes_ - bytes; evictable_file_bytes_ > goal;) {
+    evict_oldest();
+  }
+  return true;
+}
+
+bool DiskStore::write_file(const std::string& name, std::string_view head, std::string_view value) {
+  if (!succeeded(folder_->write(name, head, value))) {
+    return false;
+  }
+  failure_ = 0;
+  has_uncommitted_removals_ = unremoved_.erase(name) > 0 || has_uncommitted_removals_;
   ++counts_.writes;
   counts_.written_bytes += head.size() + value.size();
   return true;
 }
 
 bool DiskStore::remove_file(const std::string& name) {
-  if (::unlinkat(folder(), name.c_str(), 0) == 0) {
-    has_uncommitted_removals_ = true;
-    return true;
+  const int error = folder_->remove(name);
+  if (error == ENOENT || succeeded(error)) {
+    unremoved_.erase(name);
+    has_uncommitted_removals_ = has_uncommitted_removals_ || error == 0;
+  } else {
+    unremoved_.insert(name);
+    removal_failure_ = error;
   }
-  if (errno != ENOENT && errno != EISDIR) {
+  return error == 0;
+}
+
+bool DiskStore::succeeded(int error) {
+  if (error != 0) {
     ++counts_.failures;
-    lost_a_removal_ = true;
+    failure_ = error;
   }
-  return false;
+  return error == 0;
 }
 
 }  // namespace larder::disk

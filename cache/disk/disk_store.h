@@ -1,15 +1,23 @@
 #pragma once
 
-#include <dirent.h>
-
 #include <functional>
 #include <memory>
 #include <unordered_map>
+#include <unordered_set>
 
+#include "larder/base/error.h"
 #include "larder/cache/cache.h"
 #include "larder/cache/disk/entry_file.h"
 
 namespace larder::disk {
+
+class EntryFolder;
+
+/// The folder cannot be made or written just now, which may pass.
+class FolderUnavailable : public UsageError {
+ public:
+  using UsageError::UsageError;
+};
 
 struct DiskOptions {
   std::string
@@ -17,28 +25,33 @@ struct DiskOptions {
   uint64_t capacity = 0;      ///< In bytes, counting whole blocks of 4 KiB.
   uint64_t most_entries = 0;  ///< Bounds the index, which is in memory.
   std::function<void(const Label&)> on_evict;
+  uint64_t most_index_bytes = UINT64_MAX;  ///< See DiskStore::index_bytes().
 };
 
 struct DiskCounts {
   uint64_t writes = 0;
   uint64_t written_bytes = 0;
-  uint64_t failures = 0;  ///< Failed writes and removals, and damaged files.
+  uint64_t failures = 0;    ///< Failed reads, writes and removals, and damaged files.
+  uint64_t times_full = 0;  ///< The disk had no room, although the store was within its bound.
 };
 
 /// Values in a folder, one checksummed file each, bounded by evicting the least recently used.
 ///
 /// There is no journal to get out of step: a file appears whole, by a rename, and is gone with its
-/// unlink. So a crash, a full disk or a damaged file costs that one entry. The folder is locked
-/// against other processes. Not thread-safe.
+/// unlink. So a crash, a full disk or a damaged file costs that one entry. A file that merely
+/// cannot be read just now stays, and one that cannot be removed is not read again. The folder is
+/// locked against other processes. Not thread-safe.
 class DiskStore {
  public:
   /// Quick, however much is stored. Throws UsageError, also when the folder is in use.
   explicit DiskStore(DiskOptions options);
   DiskStore(const DiskStore&) = delete;
   DiskStore& operator=(const DiskStore&) = delete;
+  ~DiskStore();
 
   /// Reads the labels of some files into the index, and returns whether that is complete. Until
   /// then the folder may exceed its bound by a sixteenth; for_each() completes it first.
+  /// It gets no further while files cannot be read.
   bool index_some(size_t files);
 
   std::optional<std::string> get(std::string_view key);
@@ -56,46 +69,67 @@ class DiskStore {
   /// Returns whether the key was there.
   bool erase(std::string_view key);
 
-  /// `visit` must not change the store.
+  /// `visit` must not change the store. Files that it cannot index are removed.
   void for_each(const std::function<void(const Label&)>& visit);
 
-  /// Makes the removals so far last through a loss of power. Returns false if any of them failed.
+  /// Makes the removals so far last through a loss of power. Returns false while any of them fails.
   bool commit_removals();
+
+  /// Finds out whether the folder can be written, and takes up the removals that failed.
+  void check_health();
+
+  /// False once the folder has been deleted or replaced.
+  bool is_in_place() const;
 
   uint64_t used_bytes() const { return evictable_.used_bytes() + pinned_.used_bytes(); }
   size_t entry_count() const { return evictable_.entry_count() + pinned_.entry_count(); }
   const DiskCounts& counts() const { return counts_; }
 
-  /// False after a failed write, until the next one succeeds.
-  bool healthy() const { return !last_write_failed_ && !lost_a_removal_; }
+  /// The memory that the index takes, with some to spare for the owner's records of each file.
+  uint64_t index_bytes() const { return index_bytes_; }
+
+  /// False after a failure, until a write or check_health() succeeds.
+  bool healthy() const { return failure_ == 0 && unremoved_.empty(); }
+
+  /// The errno value of the failure.
+  int failure() const { return failure_ != 0 || unremoved_.empty() ? failure_ : removal_failure_; }
 
  private:
+  struct Indexed : Label {
+    uint64_t file_size = 0;
+  };
   struct Found {
-    std::shared_ptr<const Label> label;
-    uint64_t file_size;
+    std::shared_ptr<const Indexed> entry;
     std::pair<int64_t, int64_t> written;
   };
 
-  int folder() const { return ::dirfd(folder_.get()); }
-  void index_file(const std::string& name);
+  bool index_file(const std::string& name);
   void finish_index();
   bool put_ahead_of_index(const Label& label, std::string_view head, std::string_view value);
-  bool add_to_index(std::shared_ptr<const Label> label, uint64_t file_size);
+  bool add_to_index(const std::shared_ptr<const Indexed>& entry);
   void remove_from_index(const std::string& id);
+  void count_out(const Indexed& entry);
+  void evict_oldest();
+  bool make_way(uint64_t bytes);
   bool write_file(const std::string& name, std::string_view head, std::string_view value);
   bool remove_file(const std::string& name);
+  bool succeeded(int error);
 
   DiskOptions options_;
-  std::unique_ptr<DIR, int (*)(DIR*)> folder_;
+  std::unique_ptr<EntryFolder> folder_;
   bool indexed_ = false;
+  std::string next_to_index_;                     // It could not be read.
   std::unordered_map<std::string, Found> found_;  // Until the index is complete.
-  Cache<Label> evictable_;                        // Both by the hash that names the file.
-  Cache<Label> pinned_;
+  Cache<Indexed> evictable_;                      // Both by the hash that names the file.
+  Cache<Indexed> pinned_;
+  uint64_t index_bytes_ = 0;
+  uint64_t evictable_file_bytes_ = 0;
   uint64_t bytes_ahead_of_index_ = 0;
   DiskCounts counts_;
+  std::unordered_set<std::string> unremoved_;  // Names of files that are still there.
   bool has_uncommitted_removals_ = false;
-  bool last_write_failed_ = false;
-  bool lost_a_removal_ = false;  // Then nothing is read any more, since it might be what had to go.
+  int failure_ = 0;
+  int removal_failure_ = 0;
 };
 
 }  // namespace larder::disk

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include <cerrno>
+
 #include "larder/base/units.h"
 #include "larder/cache/disk/bytes.h"
 #include "larder/cache/hash.h"
@@ -13,13 +15,14 @@ constexpr std::string_view kMagic = "larder";
 constexpr uint64_t kFileVersion = 1;
 
 // Fewer bytes if the file ends or fails.
-std::string read_at(const FileDescriptor& file, uint64_t offset, uint64_t size) {
+std::string read_at(const FileDescriptor& file, uint64_t offset, uint64_t size, int& error) {
   std::string bytes(static_cast<size_t>(size), '\0');
   size_t done = 0;
   while (done < bytes.size()) {
     const ssize_t count =
         ::pread(file.get(), &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done));
     if (count <= 0) {
+      error = count < 0 ? errno : error;
       break;
     }
     done += static_cast<size_t>(count);
@@ -65,17 +68,30 @@ std::string encode_entry_head(const Label& label, std::string_view value) {
 }
 
 std::optional<EntryHead> read_entry_head(const FileDescriptor& file, uint64_t file_size) {
+  int ignored = 0;
+  return read_entry_head(file, file_size, ignored);
+}
+
+std::optional<std::string> read_entry_value(const FileDescriptor& file, const EntryHead& head) {
+  int ignored = 0;
+  return read_entry_value(file, head, ignored);
+}
+
+std::optional<EntryHead> read_entry_head(const FileDescriptor& file, uint64_t file_size,
+                                         int& error) {
   // Nearly every head is within the first of these, and none is longer than the second.
   for (const uint64_t size : {kKiB, 512 * kKiB}) {
-    if (std::optional<EntryHead> head = decode_head(read_at(file, 0, std::min(size, file_size)))) {
+    if (std::optional<EntryHead> head =
+            decode_head(read_at(file, 0, std::min(size, file_size), error))) {
       return head->value_offset + head->value_size == file_size ? head : std::nullopt;
     }
   }
   return std::nullopt;
 }
 
-std::optional<std::string> read_entry_value(const FileDescriptor& file, const EntryHead& head) {
-  std::string value = read_at(file, head.value_offset, head.value_size);
+std::optional<std::string> read_entry_value(const FileDescriptor& file, const EntryHead& head,
+                                            int& error) {
+  std::string value = read_at(file, head.value_offset, head.value_size, error);
   if (value.size() != head.value_size || hash_bytes(value) != head.value_checksum) {
     return std::nullopt;
   }

@@ -30,4 +30,10 @@ std::string encode_entry_head(const Label& label, std::string_view value);
 std::optional<EntryHead> read_entry_head(const FileDescriptor& file, uint64_t file_size);
 std::optional<std::string> read_entry_value(const FileDescriptor& file, const EntryHead& head);
 
+/// The same, and for an unreadable file each sets `error` to the errno value.
+std::optional<EntryHead> read_entry_head(const FileDescriptor& file, uint64_t file_size,
+                                         int& error);
+std::optional<std::string> read_entry_value(const FileDescriptor& file, const EntryHead& head,
+                                            int& error);
+
 }  // namespace larder::disk

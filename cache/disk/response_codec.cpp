@@ -10,10 +10,13 @@ namespace {
 
 using http::StoredResponse;
 
-constexpr uint64_t kNewestVersion = 2;
+constexpr uint64_t kNewestVersion = 3;
 
 // The oldest that can hold the response, so that proxies of that version can go on sharing it.
 uint64_t version_for(const StoredResponse& stored) {
+  if (stored.pieces != 0) {
+    return 3;
+  }
   const bool fits_first =
       stored.decoded == http::Decoded::no && stored.selected_by != http::Credentials::every_header;
   return fits_first ? 1 : 2;
@@ -60,6 +63,9 @@ std::string encode_head(const StoredResponse& stored) {
   if (version_for(stored) >= 2) {
     writer.number(static_cast<uint64_t>(stored.decoded));
   }
+  if (version_for(stored) >= 3) {
+    writer.number(stored.pieces);
+  }
   return writer.take();
 }
 
@@ -80,6 +86,9 @@ StoredResponse decode_head(uint64_t version, ByteReader& reader) {
   stored.selecting = read_headers(reader);
   if (version >= 2) {
     stored.decoded = static_cast<http::Decoded>(reader.number());
+  }
+  if (version >= 3) {
+    stored.pieces = reader.number();
   }
   return stored;
 }

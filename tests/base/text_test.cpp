@@ -46,6 +46,7 @@ TEST(TokenFile, MayHoldSeveralWithComments) {
   };
   EXPECT_EQ(tokens_in("# new\r\none # ours\r\n\r\n#gone\ntw#o\n"), "one|tw#o");
   EXPECT_EQ(tokens_in("#one\n"), "#one");
+  EXPECT_EQ(tokens_in("one # two\n"), "one # two");
   EXPECT_SAYS(tokens_in("# no token\n"), "one token");
 }
 

@@ -1,6 +1,5 @@
 #include "larder/cache/disk/disk_store.h"
 
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -99,18 +98,31 @@ TEST_F(DiskStoreTest, AFailedWriteLeavesNeitherTheNewValueNorTheOld) {
   DiskStore store(options());
   store.put({"a"}, "old");
   store.put({"b"}, "intact");
-  // A limit on the size of files fails a write halfway, as a full disk does.
-  std::signal(SIGXFSZ, SIG_IGN);
-  rlimit usual{};
-  ::getrlimit(RLIMIT_FSIZE, &usual);
-  const rlimit tight{1000, usual.rlim_max};
-  ::setrlimit(RLIMIT_FSIZE, &tight);
+  std::optional<test::LoweredLimit> tight(std::in_place, RLIMIT_FSIZE, 1000);
   const bool stored = store.put({"a"}, std::string(2000, 'x'));
-  ::setrlimit(RLIMIT_FSIZE, &usual);
+  tight.reset();
   EXPECT_FALSE(stored || store.healthy());
   EXPECT_EQ(store.get("a"), std::nullopt);
   EXPECT_EQ(files().size(), 1);
   EXPECT_TRUE(store.put({"a"}, "new") && store.healthy());
+}
+
+TEST_F(DiskStoreTest, ALackOfDescriptorsIsNotTakenForDamage) {
+  {
+    DiskStore store(options());
+    store.put({"a"}, "1");
+    store.put({"b"}, "2");
+  }
+  DiskStore store(options());
+  std::optional<test::LoweredLimit> none(std::in_place, RLIMIT_NOFILE, 0);
+  const bool indexed = store.index_some(100);
+  const bool read = store.get("a").has_value();
+  const bool healthy = store.healthy();
+  none.reset();
+  EXPECT_FALSE(indexed || read || healthy);
+  EXPECT_TRUE(store.index_some(100));
+  EXPECT_EQ(store.entry_count(), 2);
+  EXPECT_EQ(store.get("a"), "1");
 }
 
 // Step n writes to key n % 5, or erases it if n is a multiple of 7.

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <dirent.h>
+
+#include <memory>
+
+#include "larder/cache/disk/entry_file.h"
+
+namespace larder::disk {
+
+/// The files of a DiskStore. What returns an int returns 0 or an errno value. Not thread-safe.
+class EntryFolder {
+ public:
+  struct Entry {
+    int error = 0;                  ///< ENOENT, or a failure that says nothing about the file.
+    std::optional<EntryHead> head;  ///< Without it and without an error, the file is damaged.
+    std::string value;
+    uint64_t file_size = 0;
+    std::pair<int64_t, int64_t> written;
+  };
+
+  /// Makes the folder if it is missing, and locks it. Throws UsageError.
+  explicit EntryFolder(std::string path);
+
+  /// Leaves `name` empty after the last.
+  int next_name(std::string& name);
+
+  Entry read(const std::string& name, bool with_value);
+  int write(const std::string& name, std::string_view head, std::string_view value);
+  int remove(const std::string& name);
+  int sync();
+
+  /// Writes a file and removes it.
+  int probe();
+
+  /// The same as far as the system can tell without writing.
+  int check_access() const;
+
+  /// Whether the path still leads to this folder.
+  bool is_in_place() const;
+
+ private:
+  int descriptor() const { return ::dirfd(folder_.get()); }
+  Entry read_once(const std::string& name, bool with_value);
+  int write_unfinished(std::string_view head, std::string_view value);
+
+  std::string path_;
+  std::unique_ptr<DIR, int (*)(DIR*)> folder_;
+};
+
+}  // namespace larder::disk
