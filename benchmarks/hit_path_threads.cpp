@@ -17,8 +17,12 @@ using workloads::Cell;
 constexpr uint64_t kKeys = 10'000;
 
 class NoOrigin final : public proxy::Origin {
+  void check_guard(const http::Url& /*url*/, std::function<void(bool)> done) override {
+    done(false);
+  }
+
   void fetch(const http::Url& /*url*/, const http::Request& /*request*/,
-             Callback /*done*/) override {
+             proxy::Reception /*reception*/, Callback /*done*/) override {
     throw std::logic_error("this benchmark has only hits");
   }
 };

@@ -2,7 +2,9 @@
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
+#include "larder/cache/hash.h"
 #include "larder/cache/http/answer.h"
+#include "larder/cache/http/storing.h"
 
 namespace larder {
 namespace {
@@ -45,6 +47,24 @@ http::ContentRange range_of(const Response& part, uint64_t expected_first) {
   return *range;
 }
 
+[[noreturn]] void reject_change() {
+  reject("the object changed while it was being fetched by ranges; try again");
+}
+
+// If the earlier ranges are still the same after the last one has come, all are of one version.
+void read_again(Client& client, Request request, uint64_t length, uint64_t end, uint64_t hash) {
+  request.headers.add("Cache-Control", "no-cache");
+  uint64_t again = 0;
+  for (uint64_t received = 0; received < end;) {
+    const Response part = fetch_range(client, request, received, length);
+    received = range_of(part, received).last + 1;
+    again = hash_bytes(part.body.view(), again);
+  }
+  if (again != hash) {
+    reject_change();
+  }
+}
+
 void download_by_ranges(Client& client, const Request& request, const Error& too_large,
                         const DownloadSink& sink) {
   uint64_t length = 0;
@@ -58,17 +78,23 @@ void download_by_ranges(Client& client, const Request& request, const Error& too
   sink.start(head, total);
   sink.write(part.body.view());
 
+  const bool has_version = http::has_validator(head.headers) || head.headers.has("Larder-Version");
+  uint64_t hash_of_earlier = 0;
   for (uint64_t received = part.body.size(); received < total; received += part.body.size()) {
+    hash_of_earlier = has_version ? 0 : hash_bytes(part.body.view(), hash_of_earlier);
     part.body = {};
     part = fetch_range(client, request, received, length);
     const auto same = [&](std::string_view name) {
       return part.headers.first(name) == head.headers.first(name);
     };
     if (range_of(part, received).total != total || !same("ETag") || !same("Last-Modified") ||
-        !same("Content-Encoding")) {
-      reject("the object changed while it was being fetched by ranges; try again");
+        !same("Content-Encoding") || !same("Larder-Version")) {
+      reject_change();
     }
     sink.write(part.body.view());
+  }
+  if (!has_version) {
+    read_again(client, request, length, total - part.body.size(), hash_of_earlier);
   }
 }
 

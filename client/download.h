@@ -14,8 +14,9 @@ struct DownloadSink {
 };
 
 /// Fetches a response of any size. One that is over the proxy's limit comes by ranges, each with
-/// the request's timeout. Throws Error, with origin_broken if the object's size, ETag or
-/// Last-Modified changes between ranges; what was written must then be thrown away.
+/// the request's timeout. Throws Error, with origin_broken if the object's size or version
+/// changes between ranges; what was written must then be thrown away. An object that has no
+/// validator and no copy in the proxy is read twice to notice that.
 void download(Client& client, const Request& request, const DownloadSink& sink);
 
 }  // namespace larder

@@ -165,7 +165,7 @@ std::optional<Message> Scanner::scan(std::string_view bytes) {
     return std::nullopt;
   }
   return Message{header, bytes.substr(content_start, position_ - content_start),
-                 format_.framed ? size : position_};
+                 format_.framed ? size : position_, format_};
 }
 
 bool Scanner::scan_content(Reader& reader) {

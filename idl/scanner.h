@@ -42,6 +42,7 @@ struct Message {
   MessageHeader header;
   std::string_view content;  ///< The struct of arguments or results.
   size_t size = 0;           ///< On the wire, with the frame's header.
+  Format format;
 };
 
 /// The header of the message that starts `bytes`, if it is whole and valid.

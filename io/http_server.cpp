@@ -1,6 +1,7 @@
 #include "larder/io/http_server.h"
 
 #include <event2/buffer.h>
+#include <event2/bufferevent.h>
 #include <event2/http.h>
 #include <event2/keyvalq_struct.h>
 #include <event2/listener.h>
@@ -27,6 +28,12 @@ void send_response(evhttp_request* request, const http::Response& response) {
   evhttp_send_reply(request, response.status, nullptr, nullptr);
 }
 
+// Left to itself, libevent 2.1 closes a connection's socket and only then takes it out of epoll, by
+// when another thread may have been given its number. A stream that owns the socket closes it last.
+bufferevent* new_stream(event_base* base, void* /*unused*/) {
+  return bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
+}
+
 }  // namespace
 
 HttpServer::HttpServer(EventLoop& loop, FileDescriptor listener, Handler handler)
@@ -44,6 +51,7 @@ HttpServer::HttpServer(EventLoop& loop, FileDescriptor listener, Handler handler
   evhttp_set_max_headers_size(server, 64 * kKiB);
   evhttp_set_max_body_size(server, 0);
   evhttp_set_timeout(server, 60);
+  evhttp_set_bevcb(server, new_stream, nullptr);
   evhttp_set_gencb(
       server,
       [](evhttp_request* request, void* self) { static_cast<HttpServer*>(self)->handle(request); },

@@ -1,4 +1,4 @@
-#include "larder/proxy/origin/resolver.h"
+#include "larder/io/resolver.h"
 
 #include <netdb.h>
 
@@ -7,7 +7,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/hash.h"
 
-namespace larder::proxy {
+namespace larder::io {
 namespace {
 
 constexpr size_t kMostLookups = 512;
@@ -41,10 +41,10 @@ Addresses system_lookup(const std::string& host) {
 // What lookup threads share with the resolver, which they may outlive.
 struct Resolver::Mailbox {
   std::mutex mutex;
-  io::EventLoop* loop = nullptr;  // Null once the resolver is gone.
+  EventLoop* loop = nullptr;  // Null once the resolver is gone.
 };
 
-Resolver::Resolver(io::EventLoop& loop, Lookup lookup, const Clock& clock)
+Resolver::Resolver(EventLoop& loop, Lookup lookup, const Clock& clock)
     : clock_(clock),
       lookup_(std::move(lookup)),
       mailbox_(std::make_shared<Mailbox>()),
@@ -116,4 +116,4 @@ void Resolver::finish(const std::string& host, const Result<Addresses>& result) 
   }
 }
 
-}  // namespace larder::proxy
+}  // namespace larder::io

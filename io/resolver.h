@@ -5,12 +5,12 @@
 #include <unordered_map>
 #include <vector>
 
+#include "larder/base/internal/result.h"
 #include "larder/cache/cache.h"
 #include "larder/io/event_loop.h"
-#include "larder/proxy/core/reply.h"
-#include "larder/proxy/origin/address_guard.h"
+#include "larder/io/ip_address.h"
 
-namespace larder::proxy {
+namespace larder::io {
 
 using Addresses = std::vector<IpAddress>;
 
@@ -27,7 +27,7 @@ class Resolver {
  public:
   using Callback = std::function<void(const Result<Addresses>&)>;
 
-  Resolver(io::EventLoop& loop, Lookup lookup, const Clock& clock = system_clock());
+  Resolver(EventLoop& loop, Lookup lookup, const Clock& clock = system_clock());
   Resolver(const Resolver&) = delete;
   Resolver& operator=(const Resolver&) = delete;
 
@@ -57,4 +57,4 @@ class Resolver {
   std::unordered_map<std::string, std::vector<std::weak_ptr<Callback>>> waiting_;
 };
 
-}  // namespace larder::proxy
+}  // namespace larder::io

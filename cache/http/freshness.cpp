@@ -1,6 +1,6 @@
 #include "larder/cache/http/freshness.h"
 
-#include "larder/base/text.h"
+#include "larder/cache/http/internal/bypass.h"
 
 namespace larder::http {
 namespace {
@@ -81,17 +81,7 @@ TimePoint useless_at(const StoredResponse& stored, const Rules& rules) {
 }
 
 bool bypasses_cache(const Request& request, const Directives& directives) {
-  // Only an origin can evaluate the two preconditions (RFC 9111, section 4.3.2), and the others
-  // make it take the request for another method.
-  bool is_for_origin = false;
-  for (const Header header : request.headers) {
-    is_for_origin = is_for_origin || is_one_of(header.name, {"If-Match", "If-Unmodified-Since",
-                                                             "X-HTTP-Method-Override",
-                                                             "X-HTTP-Method", "X-Method-Override"});
-  }
-  // A body may select the response although it is no part of the key.
-  return !is_retrieval(request.method) || !request.body.empty() || directives.no_store ||
-         is_for_origin;
+  return why_bypassed(request, directives, false).has_value();
 }
 
 }  // namespace larder::http

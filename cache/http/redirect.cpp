@@ -18,6 +18,21 @@ bool is_redirect(const Response& response) {
          response.headers.has("Location");
 }
 
+bool has_other_scheme(std::string_view location) {
+  const std::string text = to_lower(location);
+  const size_t end = text.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789+-.");
+  return end != std::string::npos && end > 0 && text[end] == ':' && text.front() >= 'a' &&
+         !is_one_of(text.substr(0, end), {"http", "https"});
+}
+
+bool stays_on_origin(const Url& from, std::string_view location) {
+  try {
+    return from.resolve(location).origin() == from.origin();
+  } catch (const Error&) {
+    return false;
+  }
+}
+
 Url follow_redirect(Request& request, const Url& from, const Response& redirect,
                     HostEncoder encode_host) {
   Url next;

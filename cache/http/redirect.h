@@ -17,6 +17,11 @@ void add_url_credentials(const Url& url, Headers& request);
 
 bool is_redirect(const Response& response);
 
+/// Whether a Location has a scheme that is not HTTP's, such as an app's own.
+bool has_other_scheme(std::string_view location);
+
+bool stays_on_origin(const Url& from, std::string_view location);
+
 /// Rewrites `request`, which was for `from`, into the request for the next hop, and returns that
 /// hop's URL (RFC 9110, section 15.4). Credentials stay behind when the origin changes.
 /// Throws Error when the Location cannot be followed.

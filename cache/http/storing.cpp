@@ -236,9 +236,7 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
     if (const auto reason = meant_for_one_caller(request, stored, explicitly_cacheable)) {
       return *reason;
     }
-    // These are for the caller whose request fetched them.
-    stored.response.headers.remove("Set-Cookie");
-    stored.response.headers.remove("Authentication-Info");
+    remove_credentials(stored.response.headers);
   }
   stored.response.headers.shrink_to_fit();
   if (!could_be_reused(stored)) {
@@ -248,6 +246,12 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
     return stated ? NotStored::expired : NotStored::no_freshness;
   }
   return stored;
+}
+
+void remove_credentials(Headers& response) {
+  response.remove("Set-Cookie");
+  response.remove("Authentication-Info");
+  response.shrink_to_fit();
 }
 
 TimePoint birth_of(const Headers& response, Timing timing) {

@@ -53,6 +53,8 @@ struct StoredResponse {
   Credentials selected_by = Credentials::none;
   bool fresh_on_arrival = false;  ///< Leaving aside the time that the request itself took.
   Decoded decoded = Decoded::no;
+  /// Unless it is 0, the body is kept apart, in pieces that go by this random number.
+  uint64_t pieces = 0;
 };
 
 enum class NotStored {
@@ -83,6 +85,9 @@ std::string_view to_string(NotStored reason);
 std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
                                                          const Response& response, Timing timing,
                                                          const Rules& rules);
+
+/// Removes the cookies and the like, which are for the caller whose request fetched them.
+void remove_credentials(Headers& response);
 
 /// When the response's age was zero (RFC 9111, section 4.2.3).
 TimePoint birth_of(const Headers& response, Timing timing);

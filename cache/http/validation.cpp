@@ -30,8 +30,11 @@ bool describes_another_body(const Response& stored, const Response& update) {
     return new_tag && stored_tag ? other_tag : other_date || unknown_strong_tag;
   }
   const auto length = update.headers.first("Content-Length");
+  // The body of a large response is kept apart.
+  const uint64_t stored_length = parse_unsigned(stored.headers.first("Content-Length").value_or(""))
+                                     .value_or(stored.body.size());
   return update.status != stored.status || other_tag || other_date || (new_tag && !stored_tag) ||
-         (new_date && !stored_date) || (length && parse_unsigned(*length) != stored.body.size());
+         (new_date && !stored_date) || (length && parse_unsigned(*length) != stored_length);
 }
 
 }  // namespace

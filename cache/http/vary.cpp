@@ -48,6 +48,14 @@ bool is_among(Credentials which, std::string_view name) {
          !equals_ignoring_case(name, "Authorization");
 }
 
+// Origins take these for a proxy's word, build their links on them, and send no Vary.
+bool renames_the_resource(const Header& header) {
+  return is_one_of(header.name, {"X-Forwarded-Host", "X-Forwarded-Port", "X-Forwarded-Prefix",
+                                 "X-Forwarded-Proto", "X-Forwarded-Scheme", "X-Host",
+                                 "X-Original-URL", "X-Rewrite-URL"}) ||
+         (is_one_of(header.name, {"Forwarded"}) && contains(to_lower(header.value), "host"));
+}
+
 // RFC 9110, section 8.4.1.3.
 std::string_view usual_name(std::string_view coding) {
   return equals_ignoring_case(coding, "x-gzip") ? "gzip" : coding;
@@ -88,6 +96,13 @@ std::vector<std::string_view> sorted_members(std::string_view canonical) {
   return members;
 }
 
+bool takes_any_coding(const Headers& request) {
+  const std::vector<std::string_view> members = request.list("Accept-Encoding");
+  return std::any_of(members.begin(), members.end(), [](std::string_view member) {
+    return !is_one_of(without_weight(member), {"identity"}) && weight_of(member) > 0;
+  });
+}
+
 // Whether a response that was fetched with another Accept-Language will do all the same.
 bool suits_in_language(const Headers& request, std::string_view fetched_with,
                        const Headers& response) {
@@ -104,6 +119,21 @@ bool suits_in_language(const Headers& request, std::string_view fetched_with,
   const std::string asked_with = canonical_value(request, "Accept-Language");
   return asked_with.size() == fetched_with.size() &&
          sorted_members(asked_with) == sorted_members(fetched_with);
+}
+
+// Whether a response that was fetched with another Accept-Encoding will do all the same.
+bool suits_in_coding(const Headers& request, std::string_view fetched_with,
+                     const Headers& response) {
+  std::vector<std::string_view> codings = response.list("Content-Encoding");
+  std::erase_if(codings, [](std::string_view coding) { return is_one_of(coding, {"identity"}); });
+  if (!codings.empty()) {
+    return std::all_of(codings.begin(), codings.end(),
+                       [&](std::string_view coding) { return accepts_coding(request, coding); });
+  }
+  // A plain body is not for those who take a coded one, unless the origin has passed that up.
+  const Headers fetcher{{"Accept-Encoding", fetched_with.substr(fetched_with.empty() ? 0 : 1)}};
+  return !response.empty() && accepts_coding(request, "identity") &&
+         (accepts_coding(fetcher, "gzip") || !takes_any_coding(request));
 }
 
 }  // namespace
@@ -139,6 +169,11 @@ Headers selecting_headers(const Headers& request, const Headers& response) {
       names.emplace_back("Accept-Encoding");
     }
   }
+  for (const Header header : request) {
+    if (renames_the_resource(header)) {
+      names.push_back(header.name);
+    }
+  }
   Headers selecting;
   for (const std::string_view name : names) {
     select_by(name, request, selecting);
@@ -157,7 +192,9 @@ bool selects(const Headers& request, const Headers& selecting, const Headers& re
   for (const Header field : selecting) {
     same = same && (canonical_value(request, field.name) == field.value ||
                     (equals_ignoring_case(field.name, "Accept-Language") &&
-                     suits_in_language(request, field.value, response)));
+                     suits_in_language(request, field.value, response)) ||
+                    (equals_ignoring_case(field.name, "Accept-Encoding") &&
+                     suits_in_coding(request, field.value, response)));
   }
   return same;
 }

@@ -17,7 +17,7 @@ void select_by(std::string_view name, const Headers& request, Headers& selecting
 
 /// Whether `request` has the same in those fields. Given the `response`, another Accept-Language
 /// will do too if its first choice is the response's language; or, where that is not stated, if
-/// only its order differs.
+/// only its order differs. So will another Accept-Encoding that allows the response's coding.
 bool selects(const Headers& request, const Headers& selecting, const Headers& response = {});
 
 /// Equal for equal selecting headers, in every release.

@@ -1,7 +1,6 @@
 #include "larder/base/files.h"
 #include "larder/base/progress.h"
 #include "larder/base/setters.h"
-#include "larder/cache/http/storing.h"
 #include "larder/client/cli/commands.h"
 #include "larder/client/cli/explanation.h"
 #include "larder/client/cli/output.h"
@@ -139,9 +138,6 @@ void fetch_to_output(Client& client, const Request& request, const GetOptions& o
       output.write(header_block(head));
     }
     const bool by_ranges = size > head.body.size();
-    if (by_ranges && !http::has_validator(head.headers)) {
-      print_error("larder: with no ETag or Last-Modified, only a change of size can be noticed\n");
-    }
     if (by_ranges && !options.silent) {
       progress.emplace(format_size(size), size);
     }

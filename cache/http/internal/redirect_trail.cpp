@@ -55,11 +55,16 @@ void RedirectTrail::add_cookies_to(Headers& response) const {
 }
 
 void RedirectTrail::take_cookies(const Url& from, const Headers& redirect, TimePoint now) {
+  size_t cookies = 0;
   for (const Header header : redirect) {
     if (equals_ignoring_case(header.name, "Set-Cookie")) {
       set_cookies_.add(header.name, header.value);
       jar_.set(from, header.value, now);
+      ++cookies;
     }
+  }
+  if (cookies > 0) {
+    cookie_setters_.push_back({from, cookies});
   }
   if (set_cookies_.bytes() > kMostCookieBytes) {
     throw Error(ErrorCode::too_large,

@@ -13,6 +13,12 @@ namespace larder::http {
 /// send those, so they must select the copy as a key does; a name like this one sees to that.
 inline constexpr std::string_view kHopCookies = "Larder-Redirect-Cookie";
 
+/// A hop that set cookies. A value type.
+struct CookieSetter {
+  Url url;
+  size_t cookies = 0;
+};
+
 /// The redirects that one call has followed: it bounds them, carries their cookies, and has stored
 /// ones checked again when they lead in a circle. A value type.
 class RedirectTrail {
@@ -27,6 +33,7 @@ class RedirectTrail {
 
   /// Puts the Set-Cookie fields of the hops ahead of the last response's own.
   void add_cookies_to(Headers& response) const;
+  const std::vector<CookieSetter>& cookie_setters() const { return cookie_setters_; }
 
  private:
   struct Hop {
@@ -41,6 +48,7 @@ class RedirectTrail {
   std::vector<Hop> hops_;
   CookieJar jar_;
   Headers set_cookies_;
+  std::vector<CookieSetter> cookie_setters_;
   bool has_followed_ = false;
   bool has_doubted_ = false;
 };
