@@ -14,19 +14,6 @@ struct TierParts {
   TierMetrics& metrics;
   const Log& log;
   const Clock& clock;
-
-  /// Shows the tier's health in the metrics, and logs each change of it.
-  void set_health(bool up, std::string_view why_not) const {
-    if (metrics.up.value() != (up ? 1 : 0)) {
-      metrics.up.set(up ? 1 : 0);
-      if (up) {
-        log.info(metrics.name + " works again");
-      } else {
-        log.warning(metrics.name +
-                    " is failing, so memory and origins must do: " + std::string(why_not));
-      }
-    }
-  }
 };
 
 }  // namespace larder::proxy

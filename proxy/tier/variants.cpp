@@ -9,23 +9,29 @@ std::string variant_name(const http::StoredResponse& response) {
   return to_hex(http::variant_hash(response.selecting));
 }
 
-std::optional<http::StoredResponse> choose_variant(const std::vector<http::Body>& encoded,
-                                                   const http::Headers& request,
-                                                   MemoryBudget& budget) {
-  std::optional<http::StoredResponse> chosen;
-  for (const http::Body& bytes : encoded) {
-    std::optional<http::StoredResponse> variant = disk::decode_response(bytes);
-    if (variant && http::may_answer(*variant, request) &&
-        (!chosen || variant->received > chosen->received)) {
-      chosen = std::move(variant);
+Choice choose_variant(const std::vector<http::Body>& encoded, const http::Headers& request,
+                      MemoryBudget& budget) {
+  Choice choice;
+  for (size_t position = 0; position < encoded.size(); ++position) {
+    std::optional<http::StoredResponse> variant = disk::decode_response(encoded[position]);
+    if (!variant || !http::may_answer(*variant, request)) {
+      continue;
+    }
+    choice.answering.push_back(position);
+    if (!choice.response || variant->received > choice.response->received) {
+      choice.response = std::move(variant);
+      choice.position = position;
     }
   }
-  if (!chosen || budget.exhausted()) {
-    return std::nullopt;
+  if (choice.response && budget.exhausted()) {
+    choice.response.reset();
+    choice.is_conclusive = false;
+  } else if (choice.response) {
+    // A copy, since a slice would keep the other variants' bytes alive uncounted.
+    http::Body& body = choice.response->response.body;
+    body = budget.track(body.view());
   }
-  // A copy, since a slice would keep the other variants' bytes alive uncounted.
-  chosen->response.body = budget.track(chosen->response.body.view());
-  return chosen;
+  return choice;
 }
 
 }  // namespace larder::proxy

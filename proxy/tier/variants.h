@@ -18,9 +18,16 @@ inline constexpr uint64_t kMostTierVariantBytes = uint64_t{16} << 20;
 /// The same for responses that answer the same requests.
 std::string variant_name(const http::StoredResponse& response);
 
-/// The newest of the encoded responses that may answer the request. Damaged ones are passed over.
-std::optional<http::StoredResponse> choose_variant(const std::vector<http::Body>& encoded,
-                                                   const http::Headers& request,
-                                                   MemoryBudget& budget);
+/// What a key's variants offer to a request. A value type.
+struct Choice {
+  std::optional<http::StoredResponse> response;  ///< The newest that may answer it.
+  size_t position = 0;                           ///< Of that one.
+  std::vector<size_t> answering;                 ///< The positions of all that may.
+  bool is_conclusive = true;                     ///< False if memory for the response was lacking.
+};
+
+/// Damaged variants are passed over.
+Choice choose_variant(const std::vector<http::Body>& encoded, const http::Headers& request,
+                      MemoryBudget& budget);
 
 }  // namespace larder::proxy

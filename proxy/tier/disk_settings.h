@@ -1,0 +1,20 @@
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <string>
+
+#include "larder/base/units.h"
+
+namespace larder::proxy {
+
+struct DiskSettings {
+  std::string folder;  ///< Empty for none.
+  uint64_t size = kGiB;
+  std::optional<uint64_t> index_size;
+
+  /// Unless it is set, enough for a folder that is full of the smallest files.
+  uint64_t most_index_bytes() const { return index_size.value_or(std::min(size / 4, 2 * kGiB)); }
+};
+
+}  // namespace larder::proxy
