@@ -2,8 +2,9 @@
 
 #include <list>
 
-#include "larder/base/units.h"
-#include "larder/proxy/tier/variant_files.h"
+#include "larder/base/text.h"
+#include "larder/proxy/tier/disk_thread.h"
+#include "larder/proxy/tier/health.h"
 #include "larder/proxy/tier/variants.h"
 
 namespace larder::proxy {
@@ -16,26 +17,109 @@ constexpr uint64_t kMostQueuedBytes = 64 * kMiB;
 // After this a load counts as a miss.
 constexpr Millis kLoadPatience(1000);
 
-// Jobs run in the order in which they were queued, so a load never overtakes a purge. The files of
-// a large purge go between jobs.
 class DiskTier final : public Tier {
  public:
-  DiskTier(const std::string& folder, uint64_t capacity, TierParts parts)
+  DiskTier(const DiskSettings& settings, TierParts parts)
       : parts_(parts),
-        files_(folder, capacity),
-        indexer_(disk_loop_, [this] { index_some(); }),
-        eraser_(disk_loop_, [this] { erase_some(); }) {
-    indexer_.start(Micros(0));
-    thread_.emplace(disk_loop_, "larder-disk");
-  }
+        capacity_(settings.size),
+        health_(parts),
+        debts_([this](const Debt& debt, Counted done) { pay(debt, std::move(done)); }, parts),
+        disk_(settings, [this](DiskThread::Report report) {
+          parts_.loop.post([this, report = std::move(report)] { take(report); });
+        }) {}
 
   void load(Query query, std::function<void(Found)> done) override {
-    const auto load = std::make_shared<Load>(Load{std::move(query), std::move(done)});
+    const auto shared = std::make_shared<const Query>(std::move(query));
+    ask<Choice>(
+        [this, shared](VariantFiles* files) {
+          const auto encoded = files != nullptr ? files->read(shared->key) : std::nullopt;
+          return encoded ? choose_variant(*encoded, shared->request, parts_.budget)
+                         : Choice{.is_conclusive = false};
+        },
+        {.is_conclusive = false},
+        [this, shared, done = std::move(done)](Choice choice) {
+          done(found(*shared, std::move(choice)));
+        });
+  }
+
+  void put(const Key& key, const http::StoredResponse& response,
+           std::function<void()> done) override {
+    save(key, {}, response,
+         [this, done = std::move(done)](bool /*written*/) { parts_.loop.post(done); });
+  }
+
+  void holds(std::vector<Key> keys, std::function<void(std::vector<bool>)> done) override {
+    const size_t count = keys.size();
+    ask<std::vector<bool>>(
+        [keys = std::move(keys)](VariantFiles* files) {
+          std::vector<bool> held(keys.size());
+          std::transform(keys.begin(), keys.end(), held.begin(),
+                         [&](const Key& key) { return files != nullptr && files->holds(key); });
+          return held;
+        },
+        std::vector<bool>(count), std::move(done));
+  }
+
+  uint64_t capacity() const override { return capacity_; }
+
+  void drop(const Key& key) override { debts_.owe(Debt::to_drop(key)); }
+
+  void purge(const http::Selection& selection, Counted done) override {
+    debts_.owe({selection}, [done = std::move(done)](Result<uint64_t> result) {
+      if (const Error* error = std::get_if<Error>(&result)) {
+        result = Error(ErrorCode::overloaded,
+                       concat({"the purge is done in memory, but not on disk (", error->what(),
+                               "); it holds, and is tried again, while this proxy runs"}));
+      }
+      done(std::move(result));
+    });
+  }
+
+  bool wind_down() override { return debts_.empty() && queued_jobs_ == 0; }
+
+ private:
+  class DiskClaim final : public Claim {
+   public:
+    DiskClaim(DiskTier& tier, const Query& query)
+        : tier_(tier), key_(query.key), request_(query.request) {}
+
+    void save(const http::StoredResponse& response, bool overwrites) override {
+      tier_.save(key_, request_, response, [&tier = tier_, key = key_, overwrites](bool written) {
+        if (!written && overwrites) {
+          tier.drop(key);
+        }
+      });
+    }
+
+   private:
+    DiskTier& tier_;
+    Key key_;
+    http::Headers request_;
+  };
+
+  // Runs `job` on the disk's thread, and then `then` with its result on the engine's.
+  template <class Job, class Then>
+  void run(Job job, Then then) {
+    ++queued_jobs_;
+    disk_.post([this, job = std::move(job), then = std::move(then)](VariantFiles* files) {
+      auto result = job(files);
+      parts_.loop.post([this, result = std::move(result), then, report = disk_.report()] {
+        --queued_jobs_;
+        take(report);
+        then(result);
+      });
+    });
+  }
+
+  // The same for a job that a call waits for. It gets `otherwise` if the disk does not keep up.
+  template <class Answer, class Job>
+  void ask(Job job, Answer otherwise, std::function<void(Answer)> then) {
+    const auto waiting = std::make_shared<std::function<void(Answer)>>(std::move(then));
     const auto patience = timers_.emplace(timers_.end());
-    *patience = std::make_unique<io::Timer>(parts_.loop, [this, load, patience] {
+    *patience = std::make_unique<io::Timer>(parts_.loop, [this, waiting, patience, otherwise] {
       parts_.metrics.errors.add();
-      parts_.set_health(false, "the disk does not keep up");
-      finish(*load, std::nullopt);
+      health_.note_failure("the disk does not keep up");
+      std::exchange(*waiting, nullptr)(otherwise);
       timers_.erase(patience);
     });
     if (queued_jobs_ >= kMostQueuedJobs) {
@@ -43,141 +127,92 @@ class DiskTier final : public Tier {
       return;
     }
     (*patience)->start(kLoadPatience);
+    run(std::move(job), [this, waiting, patience](const Answer& answer) {
+      if (*waiting) {
+        timers_.erase(patience);
+        std::exchange(*waiting, nullptr)(answer);
+      }
+    });
+  }
+
+  void pay(const Debt& debt, Counted done) {
+    const Counted hand_over = [this, done = std::move(done)](Result<uint64_t> result) {
+      parts_.loop.post([done, result = std::move(result)] { done(result); });
+    };
+    disk_.post([this, debt, hand_over](VariantFiles* files) {
+      if (files != nullptr) {
+        files->erase(debt, hand_over);
+      } else {
+        hand_over(Error(ErrorCode::overloaded, disk_.report().trouble));
+      }
+    });
+  }
+
+  void take(const DiskThread::Report& report) {
+    const DiskThread::Report before = std::exchange(last_report_, report);
+    parts_.metrics.used_bytes.set(report.used_bytes);
+    parts_.metrics.index_bytes.set(report.index_bytes);
+    parts_.metrics.errors.add(report.failures - before.failures);
+    if (report.times_full > 0 && before.times_full == 0) {
+      parts_.log.warning(
+          "--cache-dir has no room within --disk-size, so the oldest files make way; is the disk "
+          "full?");
+    }
+    if (report.folders_lost != before.folders_lost) {
+      debts_.owe({{http::Selection::Kind::everything}});
+    }
+    if (report.trouble.empty()) {
+      debts_.retry();
+    }
+    health_.note(report.trouble.empty() ? debts_.trouble() : report.trouble);
+  }
+
+  // Results come in the order of the disk's work, so a debt that was unpaid at the read still is.
+  Found found(const Query& query, Choice choice) {
+    if (choice.response &&
+        debts_.select(query.key, http::tags_of(choice.response->response.headers))) {
+      choice.response.reset();
+    }
+    return {std::move(choice.response),
+            choice.is_conclusive ? std::make_unique<DiskClaim>(*this, query) : nullptr,
+            choice.is_conclusive};
+  }
+
+  void save(const Key& key, const http::Headers& request, const http::StoredResponse& response,
+            std::function<void(bool written)> done) {
+    if (queued_bytes_ >= kMostQueuedBytes || queued_jobs_ >= kMostQueuedJobs) {
+      parts_.metrics.errors.add();
+      done(false);
+      return;
+    }
+    const uint64_t size = http::heap_bytes_of(response);
+    queued_bytes_ += size;
     run(
-        [this, load] {
-          return choose_variant(files_.read(load->query.key), load->query.request, parts_.budget);
+        [key, request, response](VariantFiles* files) {
+          return files != nullptr && files->write(key, request, response);
         },
-        [this, load, patience](const std::optional<http::StoredResponse>& response) {
-          if (load->done) {
-            timers_.erase(patience);
-            finish(*load, response);
-          }
+        [this, size, done = std::move(done)](bool written) {
+          queued_bytes_ -= size;
+          parts_.metrics.writes.add(written ? 1 : 0);
+          done(written);
         });
   }
 
-  void drop(const Key& key) override {
-    if (queued_jobs_ < 2 * kMostQueuedJobs) {
-      run([this, key] { return files_.erase(key); }, [](bool /*erased*/) {});
-    }
-  }
-
-  void purge(const http::Selection& selection,
-             std::function<void(Result<uint64_t>)> done) override {
-    if (queued_jobs_ >= 4 * kMostQueuedJobs) {
-      parts_.loop.post([done = std::move(done)] {
-        done(Error(ErrorCode::overloaded,
-                   "the purge is done in memory, but the disk does not keep up; try again"));
-      });
-      return;
-    }
-    ++queued_jobs_;
-    disk_loop_.post([this, selection, done = std::move(done)] {
-      files_.purge(selection,
-                   [this, done](Result<uint64_t> result) { hand_over(std::move(result), done); });
-      erase_some();
-    });
-  }
-
- private:
-  struct Load {
-    Query query;                      // Read on the disk's thread too.
-    std::function<void(Found)> done;  // Null once it has been called.
-  };
-
-  class DiskClaim final : public Claim {
-   public:
-    DiskClaim(DiskTier& tier, Key key) : tier_(tier), key_(std::move(key)) {}
-    void save(const http::StoredResponse& response) override { tier_.save(key_, response); }
-
-   private:
-    DiskTier& tier_;
-    Key key_;
-  };
-
-  // Runs `job` on the disk's thread, and then `then` with its result on the engine's.
-  template <class Job, class Then>
-  void run(Job job, Then then) {
-    ++queued_jobs_;
-    disk_loop_.post([this, job = std::move(job), then = std::move(then)]() mutable {
-      hand_over(job(), std::move(then));
-    });
-  }
-
-  // Ends a job, on the disk's thread.
-  template <class Value, class Then>
-  void hand_over(Value result, Then then) {
-    const disk::DiskStore& store = files_.store();
-    parts_.metrics.used_bytes.set(store.used_bytes());
-    parts_.loop.post([this, result = std::move(result), then = std::move(then),
-                      counts = store.counts(), healthy = store.healthy()] {
-      --queued_jobs_;
-      note(counts, healthy);
-      then(result);
-    });
-  }
-
-  void note(const disk::DiskCounts& counts, bool healthy) {
-    parts_.metrics.writes.set(counts.writes);
-    parts_.metrics.errors.add(counts.failures - std::exchange(failures_seen_, counts.failures));
-    parts_.set_health(healthy,
-                      "files cannot be written or removed; is the disk full or read-only?");
-  }
-
-  void finish(Load& load, std::optional<http::StoredResponse> response) {
-    std::exchange(load.done, nullptr)(
-        {std::move(response), std::make_unique<DiskClaim>(*this, load.query.key)});
-  }
-
-  void save(const Key& key, const http::StoredResponse& response) {
-    const uint64_t size = http::heap_bytes_of(response);
-    if (queued_bytes_ >= kMostQueuedBytes || queued_jobs_ >= kMostQueuedJobs) {
-      parts_.metrics.errors.add();
-      drop(key);
-      return;
-    }
-    queued_bytes_ += size;
-    run(
-        [this, key, response, size] {
-          files_.write(key, response);
-          return size;
-        },
-        [this](uint64_t written) { queued_bytes_ -= written; });
-  }
-
-  // Between other jobs, so that loads are served from the first moment.
-  void index_some() {
-    if (files_.open_some()) {
-      indexer_.start(Micros(0));
-    }
-    erase_some();
-  }
-
-  void erase_some() {
-    if (files_.erase_some()) {
-      eraser_.start(Micros(0));
-    }
-    parts_.metrics.used_bytes.set(files_.store().used_bytes());
-  }
-
   TierParts parts_;
+  uint64_t capacity_;
+  Health health_;
+  Debts debts_;
   size_t queued_jobs_ = 0;
   uint64_t queued_bytes_ = 0;
-  uint64_t failures_seen_ = 0;
+  DiskThread::Report last_report_;
   std::list<std::unique_ptr<io::Timer>> timers_;
-
-  // The disk thread's.
-  VariantFiles files_;
-  io::EventLoop disk_loop_;
-  io::Timer indexer_;
-  io::Timer eraser_;
-  std::optional<io::LoopThread> thread_;
+  DiskThread disk_;
 };
 
 }  // namespace
 
-std::unique_ptr<Tier> make_disk_tier(const std::string& folder, uint64_t capacity,
-                                     TierParts parts) {
-  return std::make_unique<DiskTier>(folder, capacity, parts);
+std::unique_ptr<Tier> make_disk_tier(const DiskSettings& settings, TierParts parts) {
+  return std::make_unique<DiskTier>(settings, parts);
 }
 
 }  // namespace larder::proxy

@@ -1,5 +1,6 @@
 #include "larder/proxy/tier/variant_files.h"
 
+#include "larder/base/text.h"
 #include "larder/cache/disk/bytes.h"
 #include "larder/cache/disk/response_codec.h"
 #include "larder/cache/hash.h"
@@ -10,39 +11,143 @@ namespace larder::proxy {
 namespace {
 
 constexpr uint64_t kMostEntries = 4'000'000;
+constexpr int kFilesAtOnce = 128;
 
 }  // namespace
 
-VariantFiles::VariantFiles(const std::string& folder, uint64_t capacity)
-    : store_({folder + "/proxy-v1", capacity, kMostEntries, [this](const disk::Label& evicted) {
-                scoped_.erase(member_for(Key::from_text(evicted.key)));
-              }}) {}
+VariantFiles::VariantFiles(const DiskSettings& settings)
+    : store_({.folder = settings.folder + "/proxy-v1",
+              .capacity = settings.size,
+              .most_entries = kMostEntries,
+              .on_evict =
+                  [this](const disk::Label& evicted) {
+                    scoped_.erase(member_for(Key::from_text(evicted.key)));
+                  },
+              .most_index_bytes = settings.most_index_bytes()}) {}
+
+std::string VariantFiles::trouble() const {
+  return store_.healthy() ? "" : "--cache-dir: " + system_message(store_.failure());
+}
+
+// A damaged file counts as a failure too, but leaves the store healthy.
+bool VariantFiles::has_failed_since(uint64_t failures) const {
+  return store_.counts().failures != failures && !store_.healthy();
+}
 
 VariantFiles::Member VariantFiles::member_for(const Key& key) {
   return {hash_bytes(key.resource()), hash_bytes(key.text())};
 }
 
+std::optional<std::vector<http::Body>> VariantFiles::read(const Key& key) {
+  std::optional<std::vector<Variant>> variants = variants_of(key);
+  if (!variants) {
+    return std::nullopt;
+  }
+  std::vector<http::Body> encoded;
+  for (Variant& variant : *variants) {
+    encoded.push_back(std::move(variant.encoded));
+  }
+  return encoded;
+}
+
+// Until the folder is indexed, only a read can tell.
+bool VariantFiles::holds(const Key& key) {
+  return store_.contains(key.text()) || (!has_stock_ && store_.get(key.text()));
+}
+
+bool VariantFiles::write(const Key& key, const http::Headers& request,
+                         const http::StoredResponse& response) {
+  erase_if_selected(key);
+  const auto others = response.selecting.empty() ? std::vector<Variant>() : variants_of(key);
+  // A put that fails takes the old file with it.
+  if (!others || !store_.healthy()) {
+    return false;
+  }
+  const std::string name = variant_name(response);
+  disk::Label label{key.text(), http::tags_of(response.response.headers)};
+  disk::ByteWriter value;
+  value.string(name).string(disk::encode_response(response));
+  size_t count = 1;
+  uint64_t bytes = 0;
+  for (const Variant& other : *others) {
+    const auto decoded = other.name == name ? std::nullopt : disk::decode_response(other.encoded);
+    bytes += other.encoded.size();
+    if (decoded && !http::may_answer(*decoded, request) && ++count <= kMostTierVariants &&
+        bytes <= kMostTierVariantBytes) {
+      value.string(other.name).string(other.encoded.view());
+      label.note = http::merge_tags(label.note, http::tags_of(decoded->response.headers));
+    }
+  }
+  const bool written = store_.put(label, value.take());
+  if (key.is_scoped() && written) {
+    scoped_.insert(member_for(key));
+  } else if (key.is_scoped()) {
+    scoped_.erase(member_for(key));
+  }
+  return written;
+}
+
+// The one file whose name is known goes at once, however long indexing takes.
+void VariantFiles::erase(Debt debt, Counted done) {
+  Erasure& erasure = erasures_.emplace_back(Erasure{std::move(debt), std::move(done)});
+  if (const http::Selection& selection = erasure.debt.selection;
+      selection.kind == http::Selection::Kind::url) {
+    const Key key = Key::from_text(selection.value);
+    if (erasure.debt.kind != Debt::Kind::drop) {
+      erasure.dropped = variants_of(key).value_or(std::vector<Variant>()).size();
+    }
+    erase_file(key);
+  }
+}
+
+void VariantFiles::abandon(const std::string& why) {
+  for (const Erasure& erasure : std::exchange(erasures_, {})) {
+    erasure.done(Error(ErrorCode::overloaded, why));
+  }
+}
+
+bool VariantFiles::work_some() {
+  if (!is_open_) {
+    const bool got_on = open_some();
+    if (!got_on) {
+      abandon(trouble());
+    }
+    return got_on;
+  }
+  // The newest first, so that a large purge holds up no small one.
+  std::list<Erasure> finished;
+  int steps_left = kFilesAtOnce;
+  while (!erasures_.empty() && erase_some(erasures_.back(), steps_left)) {
+    finished.splice(finished.begin(), erasures_, std::prev(erasures_.end()));
+  }
+  const bool will_last = finished.empty() || store_.commit_removals();
+  for (const Erasure& erasure : finished) {
+    erasure.done(will_last ? Result<uint64_t>(erasure.dropped)
+                           : Error(ErrorCode::overloaded, trouble()));
+  }
+  return !erasures_.empty();
+}
+
+// Returns false if the disk failed.
 bool VariantFiles::open_some() {
-  constexpr size_t kFilesAtOnce = 256;
-  if (is_open_ || !store_.index_some(kFilesAtOnce)) {
-    return !is_open_;
+  const uint64_t failures = store_.counts().failures;
+  if (!store_.index_some(kFilesAtOnce)) {
+    return !has_failed_since(failures);
   }
   if (!std::exchange(has_stock_, true)) {
     take_stock();
   }
-  for (size_t step = 0; step < kFilesAtOnce && !unmasked_.empty(); ++step) {
-    mask(unmasked_.back());
+  for (int step = 0; step < kFilesAtOnce && !unmasked_.empty(); ++step) {
+    if (!mask(unmasked_.back())) {
+      return false;
+    }
     unmasked_.pop_back();
   }
   is_open_ = unmasked_.empty();
   if (is_open_) {
     unmasked_.shrink_to_fit();
-    resources_to_purge_ = {};
-    for (auto& [url, done] : std::exchange(early_purges_, {})) {
-      purge_url(url, std::move(done));
-    }
   }
-  return !is_open_;
+  return true;
 }
 
 void VariantFiles::take_stock() {
@@ -50,149 +155,95 @@ void VariantFiles::take_stock() {
     if (const Key key = Key::from_text(label.key); key.is_scoped()) {
       scoped_.insert(member_for(key));
     } else if (mask_unless_masked(label.key) != label.key) {
-      unmasked_.push_back(label);
+      unmasked_.push_back(hash_bytes(label.key));
     }
   });
 }
 
-void VariantFiles::mask(const disk::Label& label) {
-  const std::optional<std::string> value = store_.get(label.key);
-  store_.erase(label.key);
-  if (const Key key(label.key); value && !store_.contains(key.text())) {
-    store_.put({key.text(), label.note}, *value);
+// Returns false if the disk failed.
+bool VariantFiles::mask(uint64_t hash) {
+  const std::shared_ptr<const disk::Label> label = store_.label_with_hash(hash);
+  const std::optional<std::string> value = label ? store_.get(label->key) : std::nullopt;
+  if (!store_.healthy()) {
+    return false;
   }
+  if (!value) {
+    return true;
+  }
+  const Key key(label->key);
+  const bool is_moved =
+      store_.contains(key.text()) || store_.put({key.text(), label->note}, *value);
+  // Unless the disk failed, it is too large for today's bounds.
+  if (!is_moved && !store_.healthy()) {
+    return false;
+  }
+  store_.erase(label->key);
+  return true;
 }
 
-std::vector<http::Body> VariantFiles::read(const Key& key) {
-  std::vector<http::Body> encoded;
-  for (Variant& variant : variants_of(key)) {
-    encoded.push_back(std::move(variant.encoded));
+// Returns whether it is finished.
+bool VariantFiles::erase_some(Erasure& erasure, int& steps_left) {
+  if (!erasure.files) {
+    erasure.files = files_among(erasure.debt);
   }
-  return encoded;
+  Files& files = *erasure.files;
+  for (; !files.empty() && steps_left > 0; --steps_left) {
+    const std::shared_ptr<const disk::Label> label = files.back().lock();
+    files.pop_back();
+    erasure.dropped +=
+        label && erase_file(Key::from_text(label->key)) && !Key::is_piece(label->key) ? 1 : 0;
+  }
+  return files.empty();
 }
 
-void VariantFiles::write(const Key& key, const http::StoredResponse& response) {
-  if (awaits_purge(key)) {
-    return;
-  }
-  erase_if_purged(key);
-  const std::string name = variant_name(response);
-  disk::Label label{key.text(), http::tags_of(response.response.headers)};
-  disk::ByteWriter value;
-  value.string(name).string(disk::encode_response(response));
-  size_t count = 1;
-  uint64_t bytes = 0;
-  for (const Variant& other :
-       response.selecting.empty() ? std::vector<Variant>() : variants_of(key)) {
-    const auto decoded = other.name == name ? std::nullopt : disk::decode_response(other.encoded);
-    bytes += other.encoded.size();
-    if (decoded && ++count <= kMostTierVariants && bytes <= kMostTierVariantBytes) {
-      value.string(other.name).string(other.encoded.view());
-      label.note = http::merge_tags(label.note, http::tags_of(decoded->response.headers));
-    }
-  }
-  if (store_.put(label, value.take()) && key.is_scoped()) {
-    scoped_.insert(member_for(key));
-  } else if (key.is_scoped()) {
-    scoped_.erase(member_for(key));
-  }
-}
-
-bool VariantFiles::erase(const Key& key) {
-  scoped_.erase(member_for(key));
-  return store_.erase(key.text());
-}
-
-void VariantFiles::purge(const http::Selection& selection, Purged done) {
-  if (selection.kind == http::Selection::Kind::url) {
-    purge_url(selection.value, std::move(done));
-    return;
-  }
-  while (open_some()) {
-  }
-  Erasure erasure{.done = std::move(done)};
-  store_.for_each([&](const disk::Label& label) {
-    if (selection.matches_tagged(Key::url_in(label.key), label.note) &&
-        !is_being_erased(label.key)) {
-      erasure.keys.insert(label.key);
-    }
-  });
-  erasures_.push_back(std::move(erasure));
-}
-
-void VariantFiles::purge_url(const std::string& url, Purged done) {
-  const Key shared = Key::from_text(url);
-  const uint64_t dropped = variants_of(shared).size();
-  erase(shared);
-  if (!is_open_) {
-    resources_to_purge_.insert(shared.resource());
-    early_purges_.emplace_back(url, [dropped, done = std::move(done)](Result<uint64_t> result) {
-      if (uint64_t* count = std::get_if<uint64_t>(&result)) {
-        *count += dropped;
+VariantFiles::Files VariantFiles::files_among(const Debt& debt) {
+  const http::Selection& selection = debt.selection;
+  Files files;
+  const auto add = [&](uint64_t hash) {
+    return !files.emplace_back(store_.label_with_hash(hash)).expired();
+  };
+  if (selection.kind != http::Selection::Kind::url) {
+    store_.for_each([&](const disk::Label& label) {
+      if (selection.matches_tagged(Key::url_in(label.key), label.note)) {
+        add(hash_bytes(label.key));
       }
-      done(std::move(result));
     });
-    return;
+    return files;
   }
-  Erasure erasure{.done = std::move(done), .dropped = dropped};
-  const uint64_t resource = hash_bytes(shared.resource());
-  auto member = scoped_.lower_bound({resource, 0});
-  for (; member != scoped_.end() && member->first == resource; member = scoped_.erase(member)) {
-    const std::shared_ptr<const disk::Label> label = store_.label_with_hash(member->second);
-    if (label && !is_being_erased(label->key)) {
-      erasure.keys.insert(label->key);
+  add(hash_bytes(selection.value));  // It may have been masked since.
+  if (debt.kind != Debt::Kind::drop) {
+    const uint64_t resource = hash_bytes(Key::resource_of(selection.value));
+    auto member = scoped_.lower_bound({resource, 0});
+    while (member != scoped_.end() && member->first == resource) {
+      member = add(member->second) ? std::next(member) : scoped_.erase(member);
     }
   }
-  if (erasure.keys.empty()) {
-    erasure.done(commit(dropped));
-  } else {
-    erasures_.push_back(std::move(erasure));
-  }
+  return files;
 }
 
-bool VariantFiles::awaits_purge(const Key& key) const {
-  return !resources_to_purge_.empty() && resources_to_purge_.contains(key.resource());
-}
-
-bool VariantFiles::is_being_erased(const std::string& key) const {
-  return std::any_of(erasures_.begin(), erasures_.end(),
-                     [&](const Erasure& erasure) { return erasure.keys.contains(key); });
-}
-
-bool VariantFiles::erase_some() {
-  constexpr int kFilesAtOnce = 64;
-  for (int step = 0; step < kFilesAtOnce && !erasures_.empty(); ++step) {
-    Erasure& oldest = erasures_.front();
-    if (oldest.keys.empty()) {
-      oldest.done(commit(oldest.dropped));
-      erasures_.pop_front();
-    } else {
-      erase_if_purged(Key::from_text(*oldest.keys.begin()));
-    }
-  }
-  return !erasures_.empty();
-}
-
-void VariantFiles::erase_if_purged(const Key& key) {
+// Otherwise its variants would escape into the file that replaces it.
+void VariantFiles::erase_if_selected(const Key& key) {
+  const std::shared_ptr<const disk::Label> label = store_.label_with_hash(hash_bytes(key.text()));
   for (Erasure& erasure : erasures_) {
-    if (erasure.keys.erase(key.text()) > 0 && erase(key)) {
+    if (label && key.is_among(erasure.debt.selection, label->note) && erase_file(key)) {
       ++erasure.dropped;
     }
   }
 }
 
-Result<uint64_t> VariantFiles::commit(uint64_t dropped) {
-  if (!store_.commit_removals()) {
-    return Error(ErrorCode::overloaded,
-                 "the purge is done in memory, but --cache-dir cannot be changed; empty it "
-                 "before a restart");
+bool VariantFiles::erase_file(const Key& key) {
+  if (key.is_scoped()) {
+    scoped_.erase(member_for(key));
   }
-  return dropped;
+  return store_.erase(key.text());
 }
 
-std::vector<VariantFiles::Variant> VariantFiles::variants_of(const Key& key) {
-  erase_if_purged(key);
-  const http::Body value(awaits_purge(key) ? "" : store_.get(key.text()).value_or(""));
+std::optional<std::vector<VariantFiles::Variant>> VariantFiles::variants_of(const Key& key) {
+  const uint64_t failures = store_.counts().failures;
+  const http::Body value(store_.get(key.text()).value_or(""));
+  if (has_failed_since(failures)) {
+    return std::nullopt;
+  }
   std::vector<Variant> variants;
   for (disk::ByteReader reader(value.view()); reader.ok() && !reader.rest().empty();) {
     const std::string_view name = reader.string();

@@ -1,16 +1,13 @@
 #pragma once
 
-#include <functional>
 #include <list>
 #include <set>
 #include <string>
-#include <unordered_set>
 #include <vector>
 
 #include "larder/cache/disk/disk_store.h"
-#include "larder/cache/http/selection.h"
-#include "larder/proxy/core/reply.h"
-#include "larder/proxy/rules/key.h"
+#include "larder/proxy/tier/debts.h"
+#include "larder/proxy/tier/disk_settings.h"
 
 namespace larder::proxy {
 
@@ -18,26 +15,32 @@ namespace larder::proxy {
 /// encoded response; its note is their tags. It blocks, and is used on the disk's thread only.
 class VariantFiles {
  public:
-  using Purged = std::function<void(Result<uint64_t>)>;
-
-  VariantFiles(const std::string& folder, uint64_t capacity);
+  /// Throws like DiskStore.
+  explicit VariantFiles(const DiskSettings& settings);
 
   const disk::DiskStore& store() const { return store_; }
+  void check_health() { store_.check_health(); }
 
-  /// Does a short part of finding out what the folder holds, and returns whether there is more to
-  /// do. Reads and writes work meanwhile.
-  bool open_some();
+  /// Empty while the store is healthy.
+  std::string trouble() const;
 
-  std::vector<http::Body> read(const Key& key);
-  void write(const Key& key, const http::StoredResponse& response);
-  bool erase(const Key& key);
+  /// Nothing if the disk failed.
+  std::optional<std::vector<http::Body>> read(const Key& key);
 
-  /// Calls back once the removals will last, which may be from erase_some(). From now on nothing
-  /// that it selects is read.
-  void purge(const http::Selection& selection, Purged done);
+  bool holds(const Key& key);
 
-  /// Does a short part of the purges that are under way, and returns whether there is more to do.
-  bool erase_some();
+  /// In place of the variants that answer `request`. Returns whether it was written.
+  bool write(const Key& key, const http::Headers& request, const http::StoredResponse& response);
+
+  /// work_some() calls back, once the removals will last or have failed.
+  void erase(Debt debt, Counted done);
+
+  /// Fails the erasures that are under way.
+  void abandon(const std::string& why);
+
+  /// Does a short part of indexing the folder or else of the erasures, and returns whether there is
+  /// more that it could do at once. Reads and writes work meanwhile.
+  bool work_some();
 
  private:
   struct Variant {
@@ -45,35 +48,38 @@ class VariantFiles {
     http::Body encoded;
   };
 
+  // Each expires when its file is removed or written anew.
+  using Files = std::vector<std::weak_ptr<const disk::Label>>;
+
   struct Erasure {
-    std::unordered_set<std::string> keys;
-    Purged done;
+    Debt debt;
+    Counted done;
     uint64_t dropped = 0;
+    std::optional<Files> files;  // Those that are left, once they are known.
   };
 
   // The hashes of a scoped key's resource and of its text.
   using Member = std::pair<uint64_t, uint64_t>;
 
   static Member member_for(const Key& key);
+  bool has_failed_since(uint64_t failures) const;
+  bool open_some();
   void take_stock();
-  void mask(const disk::Label& label);
-  void purge_url(const std::string& url, Purged done);
-  bool awaits_purge(const Key& key) const;
-  bool is_being_erased(const std::string& key) const;
-  std::vector<Variant> variants_of(const Key& key);
-  void erase_if_purged(const Key& key);
-  Result<uint64_t> commit(uint64_t dropped);
+  bool mask(uint64_t hash);
+  bool erase_some(Erasure& erasure, int& steps_left);
+  Files files_among(const Debt& debt);
+  void erase_if_selected(const Key& key);
+  bool erase_file(const Key& key);
+  std::optional<std::vector<Variant>> variants_of(const Key& key);
 
   std::set<Member> scoped_;
   disk::DiskStore store_;
-  std::list<Erasure> erasures_;  // Oldest first. No key is in two.
+  std::list<Erasure> erasures_;
 
   // Until it is open, it is not known which files a URL has.
   bool has_stock_ = false;
   bool is_open_ = false;
-  std::vector<disk::Label> unmasked_;  // What 0.1.0 stored under URLs with secrets.
-  std::vector<std::pair<std::string, Purged>> early_purges_;
-  std::unordered_set<std::string> resources_to_purge_;
+  std::vector<uint64_t> unmasked_;  // What 0.1.0 stored under URLs with secrets, by hash.
 };
 
 }  // namespace larder::proxy
