@@ -9,8 +9,8 @@ namespace {
 
 [[noreturn]] void reject() {
   throw UsageError(
-      "write it like redis://HOST:6379 or redis://USER:PASSWORD@HOST:6379/0, with any comma in the "
-      "password as %2C");
+      "write it like redis://HOST:6379 or, with TLS, rediss://USER:PASSWORD@HOST:6379/0, with any "
+      "comma in the password as %2C");
 }
 
 }  // namespace
@@ -19,14 +19,11 @@ Address Address::parse(std::string_view url) {
   url = trim(url);
   const size_t slashes = url.find("://");
   const std::string_view scheme = url.substr(0, slashes);
-  if (is_one_of(scheme, {"rediss", "valkeys"})) {
-    throw UsageError(
-        "TLS to Redis is not supported; put a tunnel in front of it, and use redis://");
-  }
-  if (slashes == std::string_view::npos || !is_one_of(scheme, {"redis", "valkey"})) {
+  Address address{.uses_tls = is_one_of(scheme, {"rediss", "valkeys"})};
+  if (slashes == std::string_view::npos ||
+      !(address.uses_tls || is_one_of(scheme, {"redis", "valkey"}))) {
     reject();
   }
-  Address address;
   std::string_view rest = url.substr(slashes + 3);
   if (const size_t at = rest.rfind('@'); at != std::string_view::npos) {
     const std::string_view credentials = rest.substr(0, at);

@@ -13,8 +13,9 @@ struct Address {
   std::string user;
   std::string password;
   uint64_t database = 0;
+  bool uses_tls = false;
 
-  /// Reads redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE]. Throws UsageError, which never
+  /// Reads redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE]. Throws UsageError, which never
   /// repeats the password.
   static Address parse(std::string_view url);
 };

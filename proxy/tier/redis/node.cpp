@@ -1,15 +1,12 @@
 #include "larder/proxy/tier/redis/node.h"
 
-#include <hiredis/async.h>
-
 #include "larder/base/text.h"
 #include "larder/base/units.h"
+#include "larder/proxy/tier/redis/greeting.h"
 
 namespace larder::proxy::redis {
 namespace {
 
-// With commands outstanding, this long without any traffic means that it hangs.
-constexpr Millis kLongestSilence(500);
 constexpr Millis kSilenceStep(100);
 constexpr Millis kReconnectDelay(250);
 constexpr Millis kLongestLookup(5000);
@@ -17,33 +14,15 @@ constexpr Millis kLongestLookup(5000);
 constexpr size_t kMostPendingCommands = 16'384;
 constexpr size_t kMostPendingBytes = 32 * kMiB;
 
-Value to_value(const redisReply& reply) {
-  Value value;
-  if (reply.type == REDIS_REPLY_INTEGER) {
-    value.kind = Value::Kind::integer;
-    value.integer = reply.integer;
-  } else if (reply.type == REDIS_REPLY_ARRAY) {
-    value.kind = Value::Kind::list;
-    for (size_t i = 0; i < reply.elements; ++i) {
-      value.items.push_back(to_value(*reply.element[i]));
-    }
-  } else if (reply.type != REDIS_REPLY_NIL) {
-    value.kind = reply.type == REDIS_REPLY_ERROR ? Value::Kind::error : Value::Kind::text;
-    value.text.assign(reply.str, reply.len);
-  }
-  return value;
-}
-
-Node& node_of(void* data) {
-  return *static_cast<Node*>(data);
-}
-
 }  // namespace
 
-Node::Node(io::EventLoop& loop, Resolver& resolver, Address address)
+Node::Node(io::EventLoop& loop, io::Resolver& resolver, Address address, Security security,
+           Millis patience)
     : loop_(loop),
       resolver_(resolver),
       address_(std::move(address)),
+      security_(std::move(security)),
+      patience_(patience),
       silence_(loop, [this] { on_silence(); }),
       reconnect_(loop, [this] { connect(); }),
       reporter_(loop, [this] {
@@ -54,17 +33,11 @@ Node::Node(io::EventLoop& loop, Resolver& resolver, Address address)
   reconnect_.start_soon();
 }
 
-Node::~Node() {
-  close();
-}
-
 void Node::send(Command command, Callback done) {
   const bool is_full =
       sent_.size() + unsent_.size() >= kMostPendingCommands || pending_bytes_ >= kMostPendingBytes;
   if (!trouble_.empty() || is_full) {
-    failed_.emplace_back(std::move(done),
-                         Value::failure(is_full ? "it does not keep up" : trouble_));
-    reporter_.start_soon();
+    refuse(is_full ? "it does not keep up" : trouble_, std::move(done));
     return;
   }
   Pending pending{.command = std::move(command), .done = std::move(done)};
@@ -72,21 +45,26 @@ void Node::send(Command command, Callback done) {
     pending.bytes += word.size();
   }
   pending_bytes_ += pending.bytes;
-  if (context_ == nullptr) {
-    unsent_.push_back(std::move(pending));
-  } else {
+  if (is_greeted_) {
     write(std::move(pending));
+  } else {
+    unsent_.push_back(std::move(pending));
   }
 }
 
+void Node::refuse(std::string why, Callback done) {
+  failed_.emplace_back(std::move(done), Value::failure(std::move(why)));
+  reporter_.start_soon();
+}
+
 void Node::connect() {
-  if (const std::optional<Addresses> known = resolver_.known(address_.endpoint.host)) {
+  if (const std::optional<io::Addresses> known = resolver_.known(address_.endpoint.host)) {
     open(*known);
     return;
   }
-  expect_news_within(trouble_.empty() ? kLongestSilence : kLongestLookup);
-  on_resolved_ = std::make_shared<Resolver::Callback>(
-      [this](const Result<Addresses>& result) { open(result); });
+  expect_news_within(trouble_.empty() ? patience_ : kLongestLookup);
+  on_resolved_ = std::make_shared<io::Resolver::Callback>(
+      [this](const Result<io::Addresses>& result) { open(result); });
   try {
     resolver_.resolve(address_.endpoint.host, on_resolved_);
   } catch (const Error& error) {
@@ -94,118 +72,103 @@ void Node::connect() {
   }
 }
 
-void Node::open(const Result<Addresses>& addresses) {
-  const Addresses* found = std::get_if<Addresses>(&addresses);
+void Node::open(const Result<io::Addresses>& addresses) {
+  const io::Addresses* found = std::get_if<io::Addresses>(&addresses);
   if (found == nullptr || found->empty()) {
     fail("its name does not resolve");
     return;
   }
   // Redis listens on IPv4 unless it is told otherwise; later attempts try the other addresses.
-  Addresses ordered = *found;
+  io::Addresses ordered = *found;
   std::stable_partition(ordered.begin(), ordered.end(),
-                        [](const IpAddress& address) { return address.is_ipv4(); });
-  context_ = redisAsyncConnect(ordered[attempts_++ % ordered.size()].to_string().c_str(),
-                               address_.endpoint.port);
-  if (context_ == nullptr || context_->err != 0) {
-    fail(context_ == nullptr ? "out of memory" : context_->errstr);
+                        [](const io::IpAddress& address) { return address.is_ipv4(); });
+  try {
+    wire_.emplace(Link(ordered[attempts_++ % ordered.size()], address_.endpoint.port,
+                       address_.uses_tls ? security_.tls : nullptr,
+                       {address_.endpoint.host, security_.other_name}));
+  } catch (const LinkError& error) {
+    fail(error.what());
     return;
   }
-  attach();
-  if (!address_.password.empty()) {
-    greet(address_.user.empty() ? Command{"AUTH", address_.password}
-                                : Command{"AUTH", address_.user, address_.password});
+  watcher_.emplace(loop_, wire_->descriptor(), [this](io::Readiness ready) { on_ready(ready); });
+  greet();
+}
+
+void Node::greet() {
+  std::vector<Command> greeting = greeting_for(address_);
+  const auto take = [this, count = greeting.size(),
+                     replies = std::make_shared<std::vector<Value>>()](Value reply) {
+    replies->push_back(std::move(reply));
+    if (wire_ && replies->size() == count) {
+      take_welcome(*replies);
+    }
+  };
+  for (Command& command : greeting) {
+    write({std::move(command), 0, take});
   }
-  if (address_.database != 0) {
-    greet({"SELECT", std::to_string(address_.database)});
+}
+
+void Node::take_welcome(const std::vector<Value>& replies) {
+  Welcome welcome = read_welcome(replies);
+  if (!welcome.refusal.empty()) {
+    fail(welcome.refusal);
+    return;
   }
-  greet({"PING"});
+  run_id_ = std::move(welcome.run_id);
+  is_greeted_ = true;
+  trouble_.clear();
+  attempts_ = 0;
   for (Pending& pending : std::exchange(unsent_, {})) {
     write(std::move(pending));
   }
 }
 
-void Node::attach() {
-  watcher_.emplace(loop_, context_->c.fd, [this](io::Readiness ready) { on_ready(ready); });
-  interest_ = {};
-  context_->data = this;
-  context_->ev.data = this;
-  context_->ev.addRead = [](void* data) {
-    node_of(data).watch({true, node_of(data).interest_.write});
-  };
-  context_->ev.delRead = [](void* data) {
-    node_of(data).watch({false, node_of(data).interest_.write});
-  };
-  context_->ev.addWrite = [](void* data) {
-    node_of(data).watch({node_of(data).interest_.read, true});
-  };
-  context_->ev.delWrite = [](void* data) {
-    node_of(data).watch({node_of(data).interest_.read, false});
-  };
-  context_->ev.cleanup = [](void* data) {
-    Node& node = node_of(data);
-    node.watcher_.reset();
-    if (node.context_ != nullptr) {
-      node.broken_by_ =
-          node.context_->err != 0 ? node.context_->errstr : "it closed the connection";
-      node.context_ = nullptr;
-    }
-  };
-}
-
-void Node::greet(Command command) {
-  const bool is_last = command.front() == "PING";
-  write({std::move(command), 0, [this, is_last](const Value& reply) {
-           if (context_ == nullptr) {
-             return;
-           }
-           if (reply.failed()) {
-             fail(reply.text);
-           } else if (is_last) {
-             trouble_.clear();
-             attempts_ = 0;
-           }
-         }});
-}
-
 void Node::write(Pending pending) {
-  std::vector<const char*> words;
-  std::vector<size_t> sizes;
-  for (const std::string& word : pending.command) {
-    words.push_back(word.data());
-    sizes.push_back(word.size());
-  }
-  const auto on_reply = [](redisAsyncContext* context, void* reply, void* /*unused*/) {
-    if (reply != nullptr) {
-      node_of(context->data).replies_.push_back(to_value(*static_cast<redisReply*>(reply)));
-    }
-  };
-  if (redisAsyncCommandArgv(context_, on_reply, nullptr, static_cast<int>(words.size()),
-                            words.data(), sizes.data()) != REDIS_OK) {
-    throw std::bad_alloc();
-  }
   if (sent_.empty()) {
-    expect_news_within(kLongestSilence);
+    expect_news_within(patience_);
   }
-  pending.command = {};
+  wire_->queue(std::exchange(pending.command, {}));
   sent_.push_back(std::move(pending));
+  watcher_->watch({.read = true, .write = wire_->wants_to_write()});
 }
 
 void Node::on_ready(io::Readiness ready) {
-  // The kernel takes small writes even for a Redis that hangs; only large ones show progress.
-  if (ready.read || pending_bytes_ > kMiB) {
-    expect_news_within(kLongestSilence);
+  try {
+    if (wire_->exchange(ready.read)) {
+      expect_news_within(patience_);
+    }
+    // A callback may end the connection.
+    while (std::optional<Value> reply = wire_ ? wire_->next_reply() : std::nullopt) {
+      deliver(std::move(*reply));
+    }
+  } catch (const LinkError& error) {
+    lose_link(error.what());
   }
-  if (ready.read) {
-    redisAsyncHandleRead(context_);
+  if (wire_) {
+    watcher_->watch({.read = true, .write = wire_->wants_to_write()});
   }
-  if (ready.write && context_ != nullptr) {
-    redisAsyncHandleWrite(context_);
+  if (sent_.empty()) {
+    silence_.stop();
   }
-  if (context_ == nullptr) {
-    fail(broken_by_);
-  } else {
-    deliver();
+}
+
+void Node::deliver(Value reply) {
+  has_ever_replied_ = true;
+  // After a failover, the same name may lead to the new master.
+  if (reply.failed() && reply.text.starts_with("READONLY")) {
+    fail("it is a replica; name the master too");
+    return;
   }
+  // Redis says why before it turns a connection away.
+  if (sent_.empty() || (reply.failed() && (reply.text.starts_with("DENIED") ||
+                                           reply.text.starts_with("ERR max number")))) {
+    fail(reply.text);
+    return;
+  }
+  const Pending answered = std::move(sent_.front());
+  sent_.pop_front();
+  pending_bytes_ -= answered.bytes;
+  answered.done(std::move(reply));
 }
 
 void Node::expect_news_within(Millis patience) {
@@ -219,56 +182,33 @@ void Node::on_silence() {
   if (patience_left_ > Millis(0)) {
     silence_.start(kSilenceStep);
   } else {
-    fail("it does not answer");
+    lose_link(wire_ ? "it does not answer" : "its name does not resolve in time");
   }
 }
 
-void Node::watch(io::Readiness interest) {
-  interest_ = interest;
-  if (watcher_) {
-    watcher_->watch(interest);
+// Neither kind of port says so when it is taken for the other.
+void Node::lose_link(std::string why) {
+  if (!has_ever_replied_ && wire_ && wire_->is_connected() && !contains(why, "certificate")) {
+    why +=
+        address_.uses_tls ? "; if it has no TLS, use redis://" : "; if it needs TLS, use rediss://";
   }
-}
-
-void Node::deliver() {
-  while (!replies_.empty()) {
-    // After a failover, the same name may lead to the new master.
-    if (replies_.front().failed() && replies_.front().text.starts_with("READONLY")) {
-      fail("it is a replica");
-      return;
-    }
-    const Pending answered = std::move(sent_.front());
-    Value reply = std::move(replies_.front());
-    sent_.pop_front();
-    replies_.pop_front();
-    pending_bytes_ -= answered.bytes;
-    answered.done(std::move(reply));
-  }
-  if (sent_.empty()) {
-    silence_.stop();
-  }
+  fail(why);
 }
 
 void Node::fail(const std::string& why) {
   trouble_ = concat({address_.endpoint.to_string(), ": ", why});
-  close();
+  is_greeted_ = false;
+  watcher_.reset();
+  wire_.reset();
   for (std::deque<Pending>* queue : {&sent_, &unsent_}) {
     for (Pending& pending : std::exchange(*queue, {})) {
-      failed_.emplace_back(std::move(pending.done), Value::failure(trouble_));
+      refuse(trouble_, std::move(pending.done));
     }
   }
-  replies_.clear();
   pending_bytes_ = 0;
   on_resolved_.reset();
   silence_.stop();
-  reporter_.start_soon();
   reconnect_.start(kReconnectDelay);
-}
-
-void Node::close() {
-  if (context_ != nullptr) {
-    redisAsyncFree(std::exchange(context_, nullptr));
-  }
 }
 
 }  // namespace larder::proxy::redis
