@@ -16,7 +16,13 @@ struct Keys {
   std::string scoped_entry(std::string_view key, std::string_view generation) const {
     return concat({entry(key), " ", generation});
   }
-  std::string purge_log() const { return prefix + "v1:purges"; }
+  std::string tag_index(std::string_view tag) const { return concat({prefix, "v1:tag:", tag}); }
+
+  // The braces put the two in one slot of a cluster.
+  std::string log() const { return prefix + "v1:{log}"; }
+  std::string log_mirror() const { return log() + ":mirror"; }
+
+  std::string log_of_old_proxies() const { return prefix + "v1:purges"; }
 };
 
 /// A word that no other proxy or call comes up with.
