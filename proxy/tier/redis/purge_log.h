@@ -1,55 +1,57 @@
 #pragma once
 
-#include <list>
-
-#include "larder/proxy/core/tier.h"
-#include "larder/proxy/tier/parts.h"
+#include "larder/proxy/core/gathering.h"
 #include "larder/proxy/tier/redis/cluster.h"
-#include "larder/proxy/tier/redis/keys.h"
-#include "larder/proxy/tier/redis/renaming.h"
+#include "larder/proxy/tier/redis/history.h"
 
 namespace larder::proxy::redis {
 
-/// Carries purges to Redis and, through a short numbered log there, to the other proxies. Unlike
-/// with publish and subscribe, a proxy that was away can catch up, or knows that it cannot.
-/// Following the log is also how Redis's health is watched. It is used on its loop's thread only.
+/// Writes to the short numbered log that carries purges to the other proxies. Unlike with publish
+/// and subscribe, one that was away can catch up, or knows that it cannot. It is used on its loop's
+/// thread only.
 class PurgeLog {
  public:
-  PurgeLog(Cluster& cluster, Keys keys, Renaming& renaming, TierParts parts);
+  /// How far this proxy knows the log. The Follower keeps it.
+  struct Position {
+    std::string era;  ///< Empty until the log has been reached.
+    int64_t term = 0;
+    Mark read;
+    History history;
+    bool is_confirmed = false;  ///< False from a failure until Redis has been seen to hold it all.
+  };
 
-  void subscribe(const Tier::News& news) { news_ = news; }
+  /// A value type.
+  struct Moment {
+    std::string era;
+    int64_t number = 0;
+  };
 
-  /// A purge that fails is reported so, and then tried again until it succeeds.
-  void purge(const http::Selection& selection, std::function<void(Result<uint64_t>)> done);
+  PurgeLog(Cluster& cluster, Keys keys) : cluster_(cluster), keys_(std::move(keys)) {}
 
-  /// Whether Redis may still hold something for the key that this proxy has purged.
-  bool is_being_purged(const Key& key) const;
+  const std::string& proxy_name() const { return proxy_name_; }
+  Position& position() { return position_; }
+
+  Moment now() const { return {position_.era, position_.history.latest().number}; }
+
+  /// Runs one of log_scripts.h.
+  void run(const char* script, std::vector<std::string> arguments, Callback done);
+
+  void append(Debt paid, Counted done);
+
+  /// Voids the saves with that tag whose fetches have begun. Calls back with 1 if there may be
+  /// entries that no tag's index lists.
+  void begin_purge_of(std::string_view tag, Counted done);
+
+  /// Calls back with whether it is certain that no purge of these tags has begun since then.
+  void check_unpurged(std::string_view tags, const Moment& since, std::function<void(bool)> done);
 
  private:
-  struct Purge {
-    http::Selection selection;
-    bool running = false;
-  };
-  using Purges = std::list<Purge>;
-
-  void attempt(Purges::iterator purge, const Callback& done);
-  void sweep_once_renamed(const http::Selection& selection, const Callback& done);
-  void retry_failed();
-  void follow();
-  void take(const Value& reply);
-  std::string record_for(const http::Selection& selection) const;
+  void append(const Record& record, std::vector<std::string> more, Counted done);
 
   Cluster& cluster_;
   Keys keys_;
-  Renaming& renaming_;
-  TierParts parts_;
-  Tier::News news_;
-  const std::string name_ = unique_word();
-  Purges unfinished_;
-  int64_t last_number_ = 0;
-  std::string last_id_;  // Empty until the log has been reached.
-  bool has_had_trouble_ = false;
-  io::Timer follower_;
+  const std::string proxy_name_ = unique_word();
+  Position position_;
 };
 
 }  // namespace larder::proxy::redis
