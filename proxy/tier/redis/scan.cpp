@@ -5,73 +5,67 @@
 namespace larder::proxy::redis {
 namespace {
 
-// One page of one master at a time, so that it never crowds other commands out.
-class Scan : public std::enable_shared_from_this<Scan> {
+class Pages : public std::enable_shared_from_this<Pages> {
  public:
-  Scan(Cluster& cluster, std::string pattern, VisitPage visit, Callback done)
-      : cluster_(cluster),
-        pattern_(std::move(pattern)),
-        visit_(std::move(visit)),
-        done_(std::move(done)) {}
+  using Ask = std::function<void(const std::string& cursor, Callback)>;
 
-  void start_pass() {
-    cluster_.find_masters([self = shared_from_this()](std::vector<Endpoint> masters) {
-      self->masters_ = std::move(masters);
-      if (self->masters_.empty()) {
-        self->done_(Value::failure(self->cluster_.trouble()));
-      } else {
-        self->ask();
-      }
-    });
+  Pages(Ask ask, VisitPage visit, Counted done)
+      : ask_(std::move(ask)), visit_(std::move(visit)), done_(std::move(done)) {}
+
+  void ask() {
+    ask_(cursor_, [self = shared_from_this()](const Value& page) { self->take(page); });
   }
 
  private:
-  void ask() {
-    cluster_.send_to(masters_.back(), {"SCAN", cursor_, "MATCH", pattern_, "COUNT", "1000"},
-                     [self = shared_from_this()](const Value& page) { self->take(page); });
-  }
-
   void take(const Value& page) {
     cursor_ = page[0].text;
-    std::vector<std::string> keys;
-    for (const Value& key : page[1].items) {
-      keys.push_back(key.text);
+    std::vector<std::string> words;
+    for (const Value& word : page[1].items) {
+      words.push_back(word.text);
     }
-    if (keys.empty()) {
-      go_on(page);
+    if (words.empty()) {
+      go_on(page.count());
     } else {
-      visit_(std::move(keys), [self = shared_from_this()](const Value& sum) { self->go_on(sum); });
+      visit_(std::move(words),
+             [self = shared_from_this()](const Result<uint64_t>& sum) { self->go_on(sum); });
     }
   }
 
-  void go_on(const Value& outcome) {
-    if (outcome.failed()) {
+  void go_on(const Result<uint64_t>& outcome) {
+    if (std::holds_alternative<Error>(outcome)) {
       done_(outcome);
       return;
     }
-    sum_ += outcome.integer;
+    sum_ += std::get<uint64_t>(outcome);
     if (cursor_ == "0") {
-      masters_.pop_back();
-    }
-    // During a reshard a key can move from a master that is yet to be scanned to one that has been.
-    if (!masters_.empty()) {
-      ask();
-    } else if (cluster_.is_sharded() && ++passes_ == 2) {
-      start_pass();
+      done_(sum_);
     } else {
-      done_({.kind = Value::Kind::integer, .integer = sum_});
+      ask();
     }
   }
 
-  Cluster& cluster_;
-  std::string pattern_;
+  Ask ask_;
   VisitPage visit_;
-  Callback done_;
-  std::vector<Endpoint> masters_;  // Those that are left in this pass.
+  Counted done_;
   std::string cursor_ = "0";
-  int passes_ = 1;
-  int64_t sum_ = 0;
+  uint64_t sum_ = 0;
 };
+
+void scan_masters(Cluster& cluster, const std::string& pattern, const VisitPage& visit,
+                  Counted done) {
+  cluster.find_masters(
+      [&cluster, pattern, visit, done = std::move(done)](Result<std::vector<Endpoint>> found) {
+        if (const Error* error = std::get_if<Error>(&found)) {
+          done(*error);
+          return;
+        }
+        const auto& masters = std::get<std::vector<Endpoint>>(found);
+        const Counted one_done = summing(masters.size(), done);
+        for (const Endpoint& master : masters) {
+          scan_one(cluster, master, pattern, visit, one_done);
+        }
+      });
+}
 
 }  // namespace
 
@@ -83,26 +77,31 @@ std::string pattern_for(std::string_view prefix) {
   return pattern + '*';
 }
 
-Callback summing(size_t count, Callback done) {
-  struct Tally {
-    size_t unanswered;
-    Value result{.kind = Value::Kind::integer};
+// During a reshard a key can move from where it is yet to be scanned to where that has been done.
+void scan(Cluster& cluster, const std::string& pattern, const VisitPage& visit, Counted done) {
+  const auto again_if_sharded = [&cluster, pattern, visit](const Counted& again_done) {
+    if (cluster.is_sharded()) {
+      scan_masters(cluster, pattern, visit, again_done);
+    } else {
+      again_done(uint64_t{0});
+    }
   };
-  return
-      [tally = std::make_shared<Tally>(Tally{count}), done = std::move(done)](const Value& reply) {
-        if (reply.failed()) {
-          tally->result = reply;
-        }
-        tally->result.integer += reply.integer;
-        if (--tally->unanswered == 0) {
-          done(tally->result);
-        }
-      };
+  scan_masters(cluster, pattern, visit, followed_by(again_if_sharded, std::move(done)));
 }
 
-void scan(Cluster& cluster, std::string pattern, VisitPage visit, Callback done) {
-  std::make_shared<Scan>(cluster, std::move(pattern), std::move(visit), std::move(done))
-      ->start_pass();
+void scan_one(Cluster& cluster, const Endpoint& master, const std::string& pattern, VisitPage visit,
+              Counted done) {
+  const auto ask = [&cluster, master, pattern](const std::string& cursor, Callback take) {
+    cluster.send_to(master, {"SCAN", cursor, "MATCH", pattern, "COUNT", "500"}, std::move(take));
+  };
+  std::make_shared<Pages>(ask, std::move(visit), std::move(done))->ask();
+}
+
+void scan_hash(Cluster& cluster, const std::string& key, VisitPage visit, Counted done) {
+  const auto ask = [&cluster, key](const std::string& cursor, Callback take) {
+    cluster.send(Lane::control, key, {"HSCAN", key, cursor, "COUNT", "500"}, std::move(take));
+  };
+  std::make_shared<Pages>(ask, std::move(visit), std::move(done))->ask();
 }
 
 }  // namespace larder::proxy::redis

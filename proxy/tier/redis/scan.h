@@ -2,17 +2,22 @@
 
 #include "larder/proxy/tier/redis/cluster.h"
 
+// Each of these goes a page at a time, so that it never crowds other commands out. It has `visit`
+// deal with the page, and calls back with the sum of what that reports, or with an error.
 namespace larder::proxy::redis {
+
+using VisitPage = std::function<void(std::vector<std::string> words, Counted)>;
 
 /// For SCAN: the keys that start with `prefix`.
 std::string pattern_for(std::string_view prefix);
 
-/// A callback to be called `count` times. `done` then gets a failure, or else the sum.
-Callback summing(size_t count, Callback done);
+/// The keys of all masters that match.
+void scan(Cluster& cluster, const std::string& pattern, const VisitPage& visit, Counted done);
 
-/// Has `visit` deal with the keys that match, a page at a time, and calls back with the sum of what
-/// it reports, or with a failure.
-using VisitPage = std::function<void(std::vector<std::string> keys, Callback)>;
-void scan(Cluster& cluster, std::string pattern, VisitPage visit, Callback done);
+void scan_one(Cluster& cluster, const Endpoint& master, const std::string& pattern, VisitPage visit,
+              Counted done);
+
+/// A hash's fields, each followed by its value.
+void scan_hash(Cluster& cluster, const std::string& key, VisitPage visit, Counted done);
 
 }  // namespace larder::proxy::redis

@@ -1,6 +1,5 @@
 #include "larder/proxy/tier/redis/sweep.h"
 
-#include "larder/proxy/rules/key.h"
 #include "larder/proxy/tier/redis/scan.h"
 #include "larder/proxy/tier/redis/scripts.h"
 
@@ -9,27 +8,18 @@ namespace {
 
 using Kind = http::Selection::Kind;
 
-void purge_each(Cluster& cluster, const std::vector<std::string>& names, const std::string& tag,
-                Callback done) {
-  const Callback one_done = summing(names.size() + 1, std::move(done));
-  for (const std::string& name : names) {
-    cluster.send(name, {"EVAL", scripts::kPurge, "1", name, tag}, one_done);
-  }
-  one_done({});
-}
-
 // The generation goes first, since the URL's hash may be the one that lists its keys.
-void sweep_url(Cluster& cluster, const Keys& keys, const std::string& url, Callback done) {
-  const Callback one_done = summing(2, std::move(done));
+void sweep_url(Cluster& cluster, const Keys& keys, const std::string& url, Counted done) {
+  const Counted one_done = summing(2, std::move(done));
   const std::string resource = keys.entry(Key::resource_of(url));
-  cluster.send(resource, {"EVAL", scripts::kDisown, "1", resource},
+  cluster.send(Lane::control, resource, {"EVAL", scripts::kDisown, "1", resource},
                [&cluster, keys, one_done](const Value& reply) {
                  std::vector<std::string> names;
                  for (size_t i = 1; i < reply.items.size(); ++i) {
                    names.push_back(keys.scoped_entry(reply[i].text, reply[0].text));
                  }
                  if (reply.failed()) {
-                   one_done(reply);
+                   one_done(reply.count());
                  } else {
                    purge_each(cluster, names, "", one_done);
                  }
@@ -37,20 +27,62 @@ void sweep_url(Cluster& cluster, const Keys& keys, const std::string& url, Callb
   purge_each(cluster, {keys.entry(url)}, "", one_done);
 }
 
+void sweep_all(Cluster& cluster, const std::string& prefix, const char* script,
+               const std::string& argument, Counted done) {
+  const auto visit = [&cluster, script, argument](const std::vector<std::string>& names,
+                                                  Counted page_done) {
+    run_on_each(cluster, script, names, argument, std::move(page_done));
+  };
+  scan(cluster, pattern_for(prefix), visit, std::move(done));
+}
+
 }  // namespace
 
-void sweep(Cluster& cluster, const Keys& keys, const http::Selection& selection, Callback done) {
+void run_on_each(Cluster& cluster, const char* script, const std::vector<std::string>& names,
+                 const std::string& argument, Counted done) {
+  const size_t group = cluster.is_sharded() ? 1 : std::max<size_t>(names.size(), 1);
+  const Counted one_done = summing(names.size() / group + 1, std::move(done));
+  for (auto first = names.begin(); first != names.end(); first += static_cast<ptrdiff_t>(group)) {
+    Command command{"EVAL", script, std::to_string(group)};
+    std::copy_n(first, group, std::back_inserter(command));
+    command.push_back(argument);
+    cluster.send(Lane::control, *first, std::move(command), counting(one_done));
+  }
+  one_done(uint64_t{0});
+}
+
+void purge_each(Cluster& cluster, const std::vector<std::string>& names, const std::string& tag,
+                Counted done) {
+  run_on_each(cluster, scripts::kPurge, names, tag, std::move(done));
+}
+
+void sweep(Cluster& cluster, const Keys& keys, const http::Selection& selection, Counted done) {
   if (selection.kind == Kind::url) {
     sweep_url(cluster, keys, selection.value, std::move(done));
     return;
   }
-  const std::string tag = selection.kind == Kind::tag ? selection.value : "";
-  scan(
-      cluster, pattern_for(keys.entry(selection.kind == Kind::prefix ? selection.value : "")),
-      [&cluster, tag](const std::vector<std::string>& names, Callback page_done) {
-        purge_each(cluster, names, tag, std::move(page_done));
-      },
-      std::move(done));
+  if (selection.kind == Kind::everything) {
+    done = summing(2, std::move(done));
+    sweep_all(cluster, keys.tag_index(""), scripts::kDelete, "", done);
+  }
+  sweep_all(cluster, keys.entry(selection.kind == Kind::prefix ? selection.value : ""),
+            scripts::kPurge, selection.kind == Kind::tag ? selection.value : "", std::move(done));
+}
+
+void sweep_key(Cluster& cluster, const Keys& keys, const Key& key, Counted done) {
+  if (!key.is_scoped()) {
+    run_on_each(cluster, scripts::kDrop, {keys.entry(key.text())}, "", std::move(done));
+    return;
+  }
+  const std::string resource = keys.entry(key.resource());
+  cluster.send(Lane::control, resource, {"HGET", resource, "generation"},
+               [&cluster, keys, key, done = std::move(done)](const Value& reply) {
+                 if (reply.kind == Value::Kind::text) {
+                   purge_each(cluster, {keys.scoped_entry(key.text(), reply.text)}, "", done);
+                 } else {
+                   done(reply.count());
+                 }
+               });
 }
 
 }  // namespace larder::proxy::redis

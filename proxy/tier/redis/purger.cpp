@@ -1,0 +1,73 @@
+#include "larder/proxy/tier/redis/purger.h"
+
+#include "larder/proxy/rules/query.h"
+#include "larder/proxy/tier/redis/sweep.h"
+
+namespace larder::proxy::redis {
+
+// The others are told last, or they would load the old response again. They are told even if a
+// master could not be swept, and again once it has been.
+void Purger::pay(const Debt& debt, Counted done) {
+  const auto tell = [this, debt](Counted told) {
+    if (debt.kind == Debt::Kind::purge) {
+      told = summing(2, std::move(told));
+      parts_.old_proxies.tell(debt.selection, told);
+    }
+    parts_.log.append(debt, std::move(told));
+  };
+  Counted removed = followed_by(tell, std::move(done));
+  if (debt.kind == Debt::Kind::drop) {
+    sweep_key(parts_.cluster, parts_.keys, Key::from_text(debt.selection.value),
+              std::move(removed));
+  } else {
+    remove_once_renamed(debt, std::move(removed));
+  }
+}
+
+// What is still under its old name would come back under the new one.
+void Purger::remove_once_renamed(const Debt& debt, Counted done) {
+  constexpr Seconds kPatience(10);
+  if (debt.selection.kind == http::Selection::Kind::url && !has_secrets(debt.selection.value)) {
+    remove(debt, std::move(done));
+    return;
+  }
+  const auto then_remove = [this, debt](Counted removed) { remove(debt, std::move(removed)); };
+  parts_.renaming.when_done(kPatience, followed_by(then_remove, std::move(done)));
+}
+
+void Purger::remove(const Debt& debt, Counted done) {
+  const http::Selection& ours = debt.selection;
+  if (ours.kind == http::Selection::Kind::tag) {
+    remove_tagged(ours, std::move(done));
+    return;
+  }
+  const http::Selection theirs = OldProxies::in_their_terms(ours);
+  if (theirs != ours && debt.kind == Debt::Kind::purge) {
+    done = summing(2, std::move(done));
+    parts_.old_proxies.look_for_them([this, theirs, done](const Result<uint64_t>& present) {
+      if (is_positive(present)) {
+        sweep(parts_.cluster, parts_.keys, theirs, done);
+      } else {
+        done(present);
+      }
+    });
+  }
+  sweep(parts_.cluster, parts_.keys, ours, std::move(done));
+}
+
+void Purger::remove_tagged(const http::Selection& selection, Counted done) {
+  const Counted answered = summing(
+      2, [this, selection, done = std::move(done)](const Result<uint64_t>& reasons_to_scan) {
+        if (std::holds_alternative<Error>(reasons_to_scan)) {
+          done(reasons_to_scan);
+        } else if (is_positive(reasons_to_scan)) {
+          sweep(parts_.cluster, parts_.keys, selection, done);
+        } else {
+          parts_.tags.purge(selection.value, done);
+        }
+      });
+  parts_.log.begin_purge_of(selection.value, answered);
+  parts_.old_proxies.look_for_them(answered);
+}
+
+}  // namespace larder::proxy::redis
