@@ -1,254 +1,151 @@
 #include "larder/proxy/tier/redis/redis_tier.h"
 
-#include <list>
-
-#include "larder/cache/disk/response_codec.h"
-#include "larder/cache/http/freshness.h"
-#include "larder/proxy/rules/query.h"
-#include "larder/proxy/tier/redis/purge_log.h"
-#include "larder/proxy/tier/redis/scripts.h"
-#include "larder/proxy/tier/variants.h"
+#include "larder/proxy/tier/redis/loads.h"
+#include "larder/proxy/tier/redis/purger.h"
+#include "larder/proxy/tier/redis/survey.h"
 
 namespace larder::proxy::redis {
 namespace {
 
-// A holder renews its lease while it fetches. So a slow origin is asked once, and a holder's death
-// costs the others no more than this.
-constexpr Millis kLease(1500);
-constexpr Millis kRenewalInterval(500);
-constexpr Millis kOpenLease(30'000);
-
-constexpr Millis kFirstPoll(10);
-constexpr Millis kLongestPoll(100);
-constexpr Millis kPatienceWithRenaming(250);
-constexpr size_t kMostLoads = 8192;
-
-// How long a response is kept past its freshness, to be revalidated or served stale.
-constexpr Millis kLongestGrace = std::chrono::hours(24);
-constexpr Millis kLongestLife = std::chrono::days(30);
-
-Millis time_to_keep(const http::StoredResponse& response, TimePoint now) {
-  const TimePoint end =
-      std::min(http::useless_at(response, {}), response.born + response.lifetime + kLongestGrace);
-  return std::clamp(end - now, Millis(1), kLongestLife);
-}
-
+// Puts the parts together. docs/second-tier.md says which invariant each of them keeps.
 class RedisTier final : public Tier {
  public:
-  RedisTier(const Settings& settings, Millis patience, TierParts parts, Lookup lookup)
+  RedisTier(const Settings& settings, Millis patience, TierParts parts, io::Lookup lookup)
       : parts_(parts),
-        patience_(patience),
         keys_{settings.prefix},
-        cluster_(parts.loop, settings.seeds, std::move(lookup)),
+        health_(parts),
+        debts_(std::bind_front(&RedisTier::pay, this), parts),
+        cluster_(parts.loop, settings, std::move(lookup)),
+        log_(cluster_, keys_),
+        follower_(cluster_, log_, keys_, news_,
+                  {std::bind_front(&RedisTier::remarks, this),
+                   std::bind_front(&RedisTier::on_round, this),
+                   std::bind_front(&Debts::owe_again, &debts_)},
+                  parts),
+        old_proxies_(
+            cluster_, keys_,
+            {std::bind_front(&RedisTier::on_old_purge, this), [this] { follower_.report_gap(); },
+             std::bind_front(&RedisTier::on_old_proxies, this)}),
+        tags_(cluster_, keys_),
         renaming_(cluster_, keys_, parts.loop),
-        purges_(cluster_, keys_, renaming_, parts) {}
+        survey_(tags_, renaming_),
+        purger_({cluster_, keys_, log_, old_proxies_, tags_, renaming_}),
+        saves_(entry_parts()),
+        loads_(entry_parts(), saves_, patience) {
+    follower_.after_first_round([this] { renaming_.begin(); });
+  }
 
-  void subscribe(const News& news) override { purges_.subscribe(news); }
+  void subscribe(const News& news) override { news_ = news; }
 
   void load(Query query, std::function<void(Found)> done) override {
-    if (purges_.is_being_purged(query.key) || loads_.size() >= kMostLoads) {
-      parts_.loop.post([done = std::move(done)] { done({}); });
-      return;
-    }
-    const auto load = loads_.emplace(loads_.end());
-    load->query = std::move(query);
-    load->done = std::move(done);
-    load->deadline = SteadyClock::now() + patience_;
-    if (const Key& key = load->query.key; !key.is_scoped() && has_secrets(key.url())) {
-      renaming_.when_done(kPatienceWithRenaming, [this, load](const Value&) { locate(load); });
-    } else {
-      locate(load);
-    }
+    loads_.start(std::move(query), std::move(done));
   }
 
-  void drop(const Key& key) override {
-    find_place(key, [this](const std::optional<Place>& place) {
-      if (place) {
-        cluster_.send(place->name, {"EVAL", scripts::kDrop, "1", place->name},
-                      [this](const Value& reply) { succeeded(reply); });
+  void put(const Key& key, const http::StoredResponse& response,
+           std::function<void()> done) override {
+    const auto will_do = [](const http::StoredResponse& /*found*/) { return true; };
+    loads_.start({key, {}, will_do}, [this, key, response, done = std::move(done)](Found found) {
+      if (found.claim) {
+        found.claim->save(response, false);
       }
+      saves_.after_those_of(key, done);
     });
   }
 
-  void purge(const http::Selection& selection,
-             std::function<void(Result<uint64_t>)> done) override {
-    purges_.purge(selection, std::move(done));
+  void holds(std::vector<Key> keys, std::function<void(std::vector<bool>)> done) override {
+    loads_.look_for(std::move(keys), std::move(done));
   }
+
+  void drop(const Key& key) override { debts_.owe(Debt::to_drop(key)); }
+
+  void purge(const http::Selection& selection, Counted done) override {
+    debts_.owe({selection}, [done = std::move(done)](Result<uint64_t> result) {
+      if (const Error* error = std::get_if<Error>(&result)) {
+        result = Error(
+            ErrorCode::overloaded,
+            concat({"the purge is done on this proxy, but did not reach Redis (", error->what(),
+                    "), so others may still serve the old response; it is tried again while "
+                    "this proxy runs"}));
+      }
+      done(std::move(result));
+    });
+  }
+
+  bool wind_down() override { return debts_.empty() && saves_.idle() && follower_.leave(); }
 
  private:
-  // Where a key's hash is.
-  struct Place {
-    Key key;
-    std::string name;
-    std::string generation;  // Empty unless the key is scoped.
-  };
-
-  struct Load {
-    Query query;
-    Place place;
-    std::function<void(Found)> done;
-    SteadyClock::time_point deadline;
-    std::string revision;  // Of `response`.
-    std::optional<http::StoredResponse> response;
-    Millis pause = kFirstPoll;
-    std::optional<io::Timer> poll;
-  };
-  using Loads = std::list<Load>;
-
-  class RedisClaim final : public Claim {
-   public:
-    RedisClaim(RedisTier& tier, Place place, std::string permit, bool leased)
-        : tier_(tier),
-          place_(std::move(place)),
-          permit_(std::move(permit)),
-          leased_(leased),
-          renewal_(tier.parts_.loop, [this] {
-            pass_lease(tier_.name_, kLease);
-            renewal_.start(kRenewalInterval);
-          }) {
-      if (leased_) {
-        renewal_.start(kRenewalInterval);
-      }
-    }
-    RedisClaim(const RedisClaim&) = delete;
-    RedisClaim& operator=(const RedisClaim&) = delete;
-
-    ~RedisClaim() override { pass_lease("", Millis(0)); }
-
-    void save(const http::StoredResponse& response) override {
-      const Millis life = time_to_keep(response, tier_.parts_.clock.now());
-      tier_.cluster_.send(
-          place_.name,
-          {"EVAL", scripts::kSave, "1", place_.name, permit_, unique_word(), variant_name(response),
-           disk::encode_response(response), http::tags_of(response.response.headers),
-           std::to_string(life.count()), std::to_string(kMostTierVariants),
-           std::to_string(kMostTierVariantBytes)},
-          [&tier = tier_](const Value& reply) {
-            if (tier.succeeded(reply)) {
-              tier.parts_.metrics.writes.add(static_cast<uint64_t>(reply.integer));
-            }
-          });
-      if (!place_.generation.empty()) {
-        const std::string resource = tier_.keys_.entry(place_.key.resource());
-        tier_.cluster_.send(resource,
-                            {"EVAL", scripts::kEnrol, "1", resource, place_.generation,
-                             place_.key.text(), std::to_string(life.count())},
-                            [&tier = tier_](const Value& reply) { tier.succeeded(reply); });
-      }
-    }
-
-    void wave_through() override {
-      pass_lease("-", kOpenLease);
-      leased_ = false;
-    }
-
-   private:
-    void pass_lease(const std::string& holder, Millis time) {
-      if (leased_) {
-        tier_.cluster_.send(place_.name,
-                            {"EVAL", scripts::kPassLease, "1", place_.name, tier_.name_, holder,
-                             std::to_string(time.count())},
-                            [](const Value& /*reply*/) {});
-      }
-    }
-
-    RedisTier& tier_;
-    Place place_;
-    std::string permit_;
-    bool leased_;
-    io::Timer renewal_;
-  };
-
-  // Calls back with nothing if Redis fails. For a key without a scope it calls back at once.
-  void find_place(const Key& key, const std::function<void(const std::optional<Place>&)>& done) {
-    if (!key.is_scoped()) {
-      done(Place{key, keys_.entry(key.text())});
-      return;
-    }
-    const std::string resource = keys_.entry(key.resource());
-    cluster_.send(resource, {"EVAL", scripts::kGeneration, "1", resource, unique_word()},
-                  [this, key, done](const Value& reply) {
-                    const Place place{key, keys_.scoped_entry(key.text(), reply.text), reply.text};
-                    done(succeeded(reply) ? std::optional(place) : std::nullopt);
-                  });
+  EntryParts entry_parts() {
+    return {parts_, cluster_, keys_, log_, follower_, tags_, renaming_, debts_, health_};
   }
 
-  void locate(Loads::iterator load) {
-    find_place(load->query.key, [this, load](const std::optional<Place>& place) {
-      if (place) {
-        load->place = *place;
-        claim(load);
-      } else {
-        finish(load, nullptr);
-      }
+  void pay(const Debt& debt, Counted done) {
+    follower_.after_first_round([this, debt, done = std::move(done)] {
+      purger_.pay(debt, [this, done, kind = debt.selection.kind](Result<uint64_t> result) {
+        if (kind == http::Selection::Kind::everything) {
+          survey_.hasten();
+        }
+        done(std::move(result));
+      });
     });
   }
 
-  void claim(Loads::iterator load) {
-    const std::string& key = load->place.name;
-    cluster_.send(key,
-                  {"EVAL", scripts::kClaim, "1", key, load->revision, unique_word(),
-                   load->query.may_wait ? name_ : "", std::to_string(kLease.count())},
-                  [this, load](Value reply) { on_claimed(load, std::move(reply)); });
+  Follower::Remarks remarks() const {
+    return {debts_.is_retrying(), old_proxies_.are_present(), survey_.result()};
   }
 
-  // A lease is only tried for once what Redis holds has been found wanting.
-  void on_claimed(Loads::iterator load, Value reply) {
-    if (!succeeded(reply)) {
-      finish(load, nullptr);
-      return;
+  void on_round(bool reached, const std::string& trouble) {
+    if (reached) {
+      old_proxies_.poll();
     }
-    const bool is_new = std::exchange(load->revision, reply[0].text) != reply[0].text;
-    const bool must_wait = reply[2].integer == 1;
-    if (is_new) {
-      std::vector<http::Body> encoded;
-      for (size_t i = 3; i < reply.items.size(); ++i) {
-        encoded.emplace_back(std::move(reply.items[i].text));
-      }
-      load->response = choose_variant(encoded, load->query.request, parts_.budget);
+    // While a master is down each try would add a record to the log, and achieve nothing.
+    if (reached && cluster_.reaches_all_masters()) {
+      debts_.retry();
     }
-    const bool will_do = load->response && load->query.suffices(*load->response);
-    if (will_do || !load->query.may_wait || (!is_new && !must_wait) ||
-        SteadyClock::now() > load->deadline) {
-      const bool leased = load->query.may_wait && !is_new && !must_wait;
-      finish(load, std::make_unique<RedisClaim>(*this, load->place, reply[1].text, leased));
-    } else if (is_new) {
-      claim(load);
+    if (reached && !old_proxies_.are_present()) {
+      survey_.tend(follower_.unindexed());
+    }
+    health_.note(trouble.empty() ? debts_.trouble() : trouble);
+  }
+
+  // That proxy does not know the masked names.
+  void on_old_purge(const http::Selection& selection) {
+    news_.purged(selection);
+    if (const http::Selection ours = masked(selection); ours != selection) {
+      debts_.owe({ours, Debt::Kind::relayed_purge});
+    }
+  }
+
+  void on_old_proxies(bool are_present) {
+    if (are_present) {
+      parts_.log.info(
+          "proxies of an earlier release use this Redis, or did lately; purges go to them too");
     } else {
-      load->poll.emplace(parts_.loop, [this, load] { claim(load); });
-      load->poll->start(std::exchange(load->pause, std::min(2 * load->pause, kLongestPoll)));
+      parts_.log.info("no proxy of an earlier release uses this Redis any more");
+      renaming_.begin();
     }
-  }
-
-  void finish(Loads::iterator load, std::unique_ptr<Claim> claim) {
-    const std::function<void(Found)> done = std::move(load->done);
-    Found found{std::move(load->response), std::move(claim)};
-    loads_.erase(load);
-    done(std::move(found));
-  }
-
-  bool succeeded(const Value& reply) {
-    if (reply.failed()) {
-      parts_.metrics.errors.add();
-      parts_.log.debug("redis: " + reply.text);
-    }
-    return !reply.failed();
   }
 
   TierParts parts_;
-  Millis patience_;
   Keys keys_;
-  const std::string name_ = unique_word();
+  News news_;
+  Health health_;
+  Debts debts_;
   Cluster cluster_;
+  PurgeLog log_;
+  Follower follower_;
+  OldProxies old_proxies_;
+  TagIndex tags_;
   Renaming renaming_;
-  PurgeLog purges_;
+  Survey survey_;
+  Purger purger_;
+  Saves saves_;
   Loads loads_;
 };
 
 }  // namespace
 
 std::unique_ptr<Tier> make_redis_tier(const Settings& settings, Millis patience, TierParts parts,
-                                      Lookup lookup) {
+                                      io::Lookup lookup) {
   return std::make_unique<RedisTier>(settings, patience, parts, std::move(lookup));
 }
 

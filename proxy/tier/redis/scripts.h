@@ -1,9 +1,10 @@
 #pragma once
 
-// The Lua that Redis runs for us. Each script works on one key, so it is atomic in a cluster too.
+// The Lua that Redis runs for us. In a cluster each script is given one key. Those for the log
+// are in log_scripts.h.
 //
 // A URL's key is a hash:
-//   v:NAME    an encoded response, and t:NAME its tags, for each variant
+//   v:NAME    an encoded response, and t:NAME its tags (see TagIndex), for each variant
 //   revision  changes at every save
 //   permit    must be the same at a save as it was at the claim; a purge removes it
 //   lease     "HOLDER DEADLINE", where the holder "-" lets everybody through
@@ -15,19 +16,32 @@
 namespace larder::proxy::redis::scripts {
 
 /// ARGV: the revision that was found wanting, a new permit, our name or "" to take no lease, the
-/// lease's milliseconds. Returns revision, permit, whether to wait, and the variants if they are
-/// new.
+/// lease's milliseconds, and the most bytes to send. Returns the revision; the permit, which is
+/// empty in a full Redis; whether to wait; the bytes of the variants if they are new; and, if those
+/// are not too many, each one's name, response and tags.
 inline constexpr const char* kClaim = R"(
 local key = KEYS[1]
 local revision = redis.call('HGET', key, 'revision') or ''
-redis.call('HSETNX', key, 'permit', ARGV[2])
-if redis.call('PTTL', key) < 120000 then redis.call('PEXPIRE', key, 120000) end
-local reply = {revision, redis.call('HGET', key, 'permit'), 0}
+local reply = {revision, '', 0, 0}
+local refusal = redis.pcall('HSETNX', key, 'permit', ARGV[2])
+if type(refusal) ~= 'table' then
+  reply[2] = redis.call('HGET', key, 'permit')
+  if redis.call('PTTL', key) < 120000 then redis.call('PEXPIRE', key, 120000) end
+elseif not refusal.err:find('OOM') then
+  return refusal
+end
 if revision ~= ARGV[1] then
+  local names = {}
   for _, field in ipairs(redis.call('HKEYS', key)) do
-    if field:sub(1, 2) == 'v:' then reply[#reply + 1] = redis.call('HGET', key, field) end
+    if field:sub(1, 2) == 'v:' then
+      names[#names + 1] = field:sub(3)
+      reply[4] = reply[4] + redis.call('HSTRLEN', key, field)
+    end
   end
-elseif ARGV[3] ~= '' then
+  for _, name in ipairs(reply[4] <= tonumber(ARGV[5]) and names or {}) do
+    reply[#reply + 1] = {name, unpack(redis.call('HMGET', key, 'v:' .. name, 't:' .. name))}
+  end
+elseif ARGV[3] ~= '' and reply[2] ~= '' then
   local time = redis.call('TIME')
   local now = time[1] * 1000 + math.floor(time[2] / 1000)
   local holder, deadline = (redis.call('HGET', key, 'lease') or ''):match('(%S+) (%d+)')
@@ -48,40 +62,47 @@ local time = redis.call('TIME')
 local deadline = time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[3]
 return redis.call('HSET', KEYS[1], 'lease', string.format('%s %d', ARGV[2], deadline)))";
 
-/// ARGV: the permit, a new revision, the variant's name, bytes, tags and milliseconds to live, and
-/// the most variants and bytes that may stay beside it. Returns whether it was saved.
+/// ARGV: the permit; a new revision; the variant's name, bytes, tags and milliseconds to live; the
+/// most variants and bytes that may stay beside it; the names of those that it replaces; and,
+/// unless empty, a word to void the permit. Returns whether it was saved.
 inline constexpr const char* kSave = R"(
 local key = KEYS[1]
 if redis.call('HGET', key, 'permit') ~= ARGV[1] then return 0 end
+redis.call('HSET', key, 'revision', ARGV[2], 'v:' .. ARGV[3], ARGV[4], 't:' .. ARGV[3], ARGV[5])
 local count, bytes = 1, 0
 for _, field in ipairs(redis.call('HKEYS', key)) do
-  if field:sub(1, 2) == 'v:' and field:sub(3) ~= ARGV[3] then
+  local name = field:sub(3)
+  if field:sub(1, 2) == 'v:' and name ~= ARGV[3] then
     count = count + 1
     bytes = bytes + redis.call('HSTRLEN', key, field)
-    if count > tonumber(ARGV[7]) or bytes > tonumber(ARGV[8]) then
-      redis.call('HDEL', key, field, 't:' .. field:sub(3))
+    if count > tonumber(ARGV[7]) or bytes > tonumber(ARGV[8]) or ARGV[9]:find(name, 1, true) then
+      redis.call('HDEL', key, field, 't:' .. name)
     end
   end
 end
-redis.call('HSET', key, 'revision', ARGV[2], 'v:' .. ARGV[3], ARGV[4], 't:' .. ARGV[3], ARGV[5])
+if ARGV[10] ~= '' then redis.call('HDEL', key, 'permit') end
 if redis.call('PTTL', key) < tonumber(ARGV[6]) then redis.call('PEXPIRE', key, ARGV[6]) end
 return 1)";
 
 /// ARGV: a tag, or "" for every variant. Returns how many variants it dropped. The permit goes in
 /// any case, since the tags of a response that is on its way are not known.
 inline constexpr const char* kPurge = R"(
-local key, count = KEYS[1], 0
-for _, field in ipairs(redis.call('HKEYS', key)) do
-  if field:sub(1, 2) == 't:' then
-    local tags = ' ' .. redis.call('HGET', key, field) .. ' '
-    if ARGV[1] == '' or tags:find(' ' .. ARGV[1] .. ' ', 1, true) then
+local count = 0
+for _, key in ipairs(KEYS) do
+  for _, field in ipairs(redis.call('HKEYS', key)) do
+    local tags = field:sub(1, 2) == 't:' and ' ' .. redis.call('HGET', key, field) .. ' '
+    if tags and (ARGV[1] == '' or tags:find(' ' .. ARGV[1] .. ' ', 1, true)) then
       redis.call('HDEL', key, field, 'v:' .. field:sub(3))
       count = count + 1
     end
   end
+  if ARGV[1] == '' then redis.call('DEL', key) else redis.call('HDEL', key, 'permit') end
 end
-if ARGV[1] == '' then redis.call('DEL', key) else redis.call('HDEL', key, 'permit') end
 return count)";
+
+inline constexpr const char* kDelete = R"(
+for _, key in ipairs(KEYS) do redis.call('DEL', key) end
+return 0)";
 
 /// Drops a hash's variants, and leaves the scoped keys of its resource alone.
 inline constexpr const char* kDrop = R"(
@@ -90,12 +111,12 @@ for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
 end
 return 0)";
 
-/// ARGV: a new generation, for when there is none. Returns the one in force.
+/// ARGV: a new generation, for when there is none. Returns the one in force, or in a full Redis
+/// perhaps nothing.
 inline constexpr const char* kGeneration = R"(
-local generation = redis.call('HGET', KEYS[1], 'generation')
-if not generation then redis.call('HSET', KEYS[1], 'generation', ARGV[1]) end
+redis.pcall('HSETNX', KEYS[1], 'generation', ARGV[1])
 if redis.call('PTTL', KEYS[1]) < 120000 then redis.call('PEXPIRE', KEYS[1], 120000) end
-return generation or ARGV[1])";
+return redis.call('HGET', KEYS[1], 'generation'))";
 
 /// ARGV: the generation, a scoped key that was saved in it, and its milliseconds to live.
 inline constexpr const char* kEnrol = R"(
@@ -131,31 +152,23 @@ for _, field in ipairs(redis.call('HKEYS', key)) do
 end
 return reply)";
 
-// The log of purges is a hash too: "last" is a number, and each of the latest numbers holds
-// "ID PROXY KIND VALUE". The random ID shows whether a reader's last record is still the same one.
-
-/// ARGV: the record, and how many to keep.
-inline constexpr const char* kAppend = R"(
-local last = redis.call('HINCRBY', KEYS[1], 'last', 1)
-redis.call('HSET', KEYS[1], last, ARGV[1])
-redis.call('HDEL', KEYS[1], last - ARGV[2])
-redis.call('PEXPIRE', KEYS[1], 86400000)
-return last)";
-
-/// ARGV: the number and ID of the last record read, and a record to start an empty log with.
-/// Returns 1 and the records that follow; or, if that one is gone, 0, the last number and record.
-inline constexpr const char* kFollow = R"(
+/// ARGV: the member, its fingerprint, and its milliseconds to live. Returns some others to look at.
+inline constexpr const char* kAddToIndex = R"(
 local key = KEYS[1]
-if redis.call('EXISTS', key) == 0 then redis.call('HSET', key, 'last', 0, 0, ARGV[3]) end
-if redis.call('PTTL', key) < 80000000 then redis.call('PEXPIRE', key, 86400000) end
-local last = tonumber(redis.call('HGET', key, 'last'))
-if (redis.call('HGET', key, ARGV[1]) or ''):match('%S+') ~= ARGV[2] then
-  return {0, last, redis.call('HGET', key, last)}
+redis.call('HSET', key, ARGV[1], ARGV[2])
+if redis.call('PTTL', key) < tonumber(ARGV[3]) then redis.call('PEXPIRE', key, ARGV[3]) end
+local others = redis.call('HLEN', key) > 64 and redis.pcall('HRANDFIELD', key, 2) or {}
+return others.err and {} or others)";
+
+inline constexpr const char* kCountUnindexed = R"(
+local count = 0
+for _, key in ipairs(KEYS) do
+  for _, field in ipairs(redis.call('HKEYS', key)) do
+    if field:sub(1, 2) == 't:' and redis.call('HGET', key, field):find('^%S') then
+      count = count + 1
+    end
+  end
 end
-local reply = {1}
-for number = ARGV[1] + 1, math.min(last, ARGV[1] + 1000) do
-  reply[#reply + 1] = redis.call('HGET', key, number)
-end
-return reply)";
+return count)";
 
 }  // namespace larder::proxy::redis::scripts

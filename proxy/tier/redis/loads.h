@@ -1,0 +1,55 @@
+#pragma once
+
+#include <list>
+
+#include "larder/proxy/tier/redis/saves.h"
+#include "larder/proxy/tier/redis/window.h"
+
+namespace larder::proxy::redis {
+
+/// Loads entries, and waits while another proxy fetches them. Redis counts unsent replies against
+/// its maxmemory, so only a few megabytes are asked for at a time. It is used on its loop's thread
+/// only.
+class Loads {
+ public:
+  /// A load waits for another proxy's fetch for `patience` at most.
+  Loads(EntryParts parts, Saves& saves, Millis patience);
+
+  /// Like Tier::load().
+  void start(Tier::Query query, std::function<void(Tier::Found)> done);
+
+  /// Like Tier::holds().
+  void look_for(std::vector<Key> keys, std::function<void(std::vector<bool>)> done);
+
+ private:
+  struct Load {
+    Tier::Query query;
+    std::function<void(Tier::Found)> done;
+    SteadyClock::time_point deadline;
+    Permit permit;
+    std::string revision;  // Of `response`.
+    std::optional<http::StoredResponse> response;
+    bool is_conclusive = true;
+    uint64_t tag_purges = 0;  // How many had been paid when Redis was asked.
+    Millis pause{};
+    std::optional<io::Timer> timer;
+  };
+  using Slot = std::list<Load>::iterator;
+
+  void locate(Slot load);
+  void claim(Slot load, uint64_t most_bytes);
+  void take(Slot load, Value reply);
+  void take_variants(Slot load, std::vector<Value> variants);
+  void go_on_after_news(Slot load);
+  void give_up(Slot load);
+  void finish(Slot load);
+
+  EntryParts parts_;
+  Saves& saves_;
+  Millis patience_;
+  Window small_;
+  Window large_;
+  std::list<Load> loads_;
+};
+
+}  // namespace larder::proxy::redis
