@@ -1,0 +1,42 @@
+#include "larder/proxy/core/flight.h"
+
+#include "larder/cache/http/validation.h"
+
+namespace larder::proxy {
+
+void Flight::aim(const http::StoredResponse* stored) {
+  // An origin ignores If-Modified-Since in a POST (RFC 9110, section 13.1.3).
+  const bool needs_tag = plan->query_method == "POST";
+  if (stored != nullptr &&
+      (needs_tag ? stored->response.headers.has("ETag")
+                 : http::has_validator(stored->response.headers) || request.method == "HEAD")) {
+    validated = *stored;
+    request = http::with_validators(std::move(request), http::validators_of(*stored));
+  }
+}
+
+void Flight::make_unconditional() {
+  request = http::with_validators(std::move(request), {});
+  validated.reset();
+}
+
+Reception Flight::reception(const Clock& clock) const {
+  // A part that fits into no stored body is kept as it is, and so must come whole.
+  const auto wants_stream = [this, &clock](const http::Response& head) {
+    return passengers.any_wants_stream() &&
+           (head.status != 206 || whole_behind(head, true, request, clock.now()));
+  };
+  const auto on_interim = [this](const http::Response& response) {
+    if (const std::shared_ptr<Passenger> leader = passengers.leader()) {
+      leader->take_interim(response);
+    }
+  };
+  return {
+      .wants_stream = wants_stream, .streams_what_is_too_large = true, .on_interim = on_interim};
+}
+
+bool Flight::is_for_all() const {
+  return validated || (asks_for_all(request) && !http::is_conditional(request.headers));
+}
+
+}  // namespace larder::proxy

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "larder/proxy/core/arriving.h"
+#include "larder/proxy/core/quotas.h"
+#include "larder/proxy/core/race.h"
+#include "larder/proxy/core/tier_copies.h"
+
+namespace larder::proxy {
+
+/// One read on its way. It is used on the engine's thread only.
+struct Flight {
+  enum class State { in_tier, at_origin, arriving };
+  enum class Purpose { call, refresh };
+
+  /// Makes it one that validates `stored`, if that is possible.
+  void aim(const http::StoredResponse* stored);
+
+  /// Leaves out the caller's own validators, so that the answer can be stored.
+  void make_unconditional();
+
+  /// How its response is wanted. The flight must stay where it is.
+  Reception reception(const Clock& clock) const;
+
+  /// Whether its response may be of use to other callers.
+  bool is_for_all() const;
+
+  /// It may come into a rule's line more than once.
+  bool is_in_line() const { return state == State::at_origin && !place_in_line.expired(); }
+
+  PlanPtr plan;
+  http::Request request;  ///< As the cache sees it.
+  Purpose purpose = Purpose::call;
+  Millis patience{};
+  Passengers passengers;
+
+  State state = State::in_tier;
+  Race race;
+  Quotas::PlaceInLine place_in_line;
+  std::optional<http::StoredResponse> validated;  ///< What the origin is asked about.
+  std::unique_ptr<TierCopies> in_tier;            ///< Null if there is no tier.
+  std::unique_ptr<Arriving> arriving;             ///< Null in the other states.
+};
+
+}  // namespace larder::proxy

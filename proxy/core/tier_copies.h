@@ -1,0 +1,66 @@
+#pragma once
+
+#include "larder/proxy/core/memory_budget.h"
+#include "larder/proxy/core/origin.h"
+#include "larder/proxy/core/settings.h"
+#include "larder/proxy/core/tier.h"
+#include "larder/proxy/rules/plan.h"
+
+namespace larder::proxy {
+
+/// One flight's dealings with the tier, under either of its plan's keys. What it loads goes by
+/// today's settings, what it saves is free of secrets, and what the origin's answer outdates goes.
+/// It must outlive its load, and is used on the engine's thread only.
+class TierCopies {
+ public:
+  using Copy = std::optional<http::StoredResponse>;
+  using Suffices = std::function<bool(const http::StoredResponse&)>;
+
+  struct Parts {
+    Tier* tier;  ///< Null if there is none.
+    Origin& origin;
+    MemoryBudget& budget;
+    const MessageLimits& limits;
+  };
+
+  /// There must be a tier. `in_memory` is what the flight sets out to replace, or null.
+  TierCopies(Parts parts, PlanPtr plan, const http::StoredResponse* in_memory);
+
+  /// See Tier::Query.
+  void load(Suffices suffices, bool may_wait, std::function<void(Copy)> done);
+
+  void save(const http::StoredResponse& stored);
+
+  /// The origin's answer cannot be kept, and shows that older ones are wrong. `was_in_memory` says
+  /// that there was one just now.
+  void drop(bool was_in_memory);
+
+  /// See Tier::Claim.
+  void wave_through();
+
+ private:
+  // What is known of one key.
+  struct Place {
+    Key key;
+    Tier::Found found;
+  };
+
+  void load_from(Place& place, bool may_wait, std::function<void(Copy)> done);
+  Copy usable_today(const Copy& loaded) const;
+  void check_guard(Copy loaded, const std::function<void(Copy)>& done);
+  bool may_hold_a_copy(const Place& place) const;
+  bool is_overwritten(const Place& place, const http::StoredResponse& by) const;
+  Copy without_secrets(const http::StoredResponse& stored, const Key& home) const;
+
+  Parts parts_;
+  PlanPtr plan_;
+  Copy in_memory_;
+  Suffices suffices_;
+  std::vector<Place> places_;  // The caller's own first, if there are two.
+};
+
+/// For what was loaded from under `home`. See Echoes.
+void restore_secrets(const Plan& plan, const Key& home, MemoryBudget& budget,
+                     http::Response& loaded);
+
+}  // namespace larder::proxy
