@@ -1,4 +1,4 @@
-#include "larder/proxy/origin/body_buffer.h"
+#include "larder/proxy/core/body_buffer.h"
 
 #include <utility>
 
@@ -9,10 +9,11 @@ namespace larder::proxy {
 
 void BodyBuffer::reserve(uint64_t bytes) {
   if (bytes > limit_) {
-    throw Error(ErrorCode::too_large, concat({"has a body over the limit of ", format_size(limit_),
-                                              "; fetch it by ranges, or raise --max-body-size"}));
+    throw body_over_limit(limit_);
   }
-  if (!lease_.try_set(bytes)) {
+  if (may_overdraw_) {
+    lease_.set(static_cast<int64_t>(bytes));
+  } else if (!lease_.try_set(bytes)) {
     throw budget_.refusal();
   }
   bytes_.reserve(bytes);
@@ -30,6 +31,19 @@ http::Body BodyBuffer::take() {
   http::Body body = budget_.track(std::exchange(bytes_, {}));
   lease_.set(0);
   return body;
+}
+
+Error body_over_limit(uint64_t limit) {
+  return {ErrorCode::too_large, concat({"has a body over the limit of ", format_size(limit),
+                                        "; fetch it by ranges, or through --http-listen accepting "
+                                        "any coding that it has, or raise --max-body-size"})};
+}
+
+Error said_of(const http::Url& url, const Error& error) {
+  if (error.code() == ErrorCode::overloaded) {
+    return error;
+  }
+  return {error.code(), concat({url.origin(), " ", error.what()})};
 }
 
 }  // namespace larder::proxy

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "larder/cache/http/message.h"
+#include "larder/cache/http/url.h"
 #include "larder/proxy/core/memory_budget.h"
 
 namespace larder::proxy {
@@ -16,7 +17,15 @@ class BodyBuffer {
       : limit_(limit), budget_(budget), lease_(budget) {}
 
   void set_limit(uint64_t limit) { limit_ = limit; }
+
+  /// From now on it has no limit and may overdraw the budget, so its owner must bound it.
+  void lift_bounds() {
+    limit_ = UINT64_MAX;
+    may_overdraw_ = true;
+  }
+
   uint64_t size() const { return bytes_.size(); }
+  std::string_view view() const { return {bytes_.data(), bytes_.size()}; }
   void reserve(uint64_t bytes);
   void add(std::string_view piece);
 
@@ -28,6 +37,14 @@ class BodyBuffer {
   MemoryBudget& budget_;
   MemoryBudget::Lease lease_;
   std::vector<char> bytes_;
+  bool may_overdraw_ = false;
 };
+
+/// Reads on from the origin's name.
+Error body_over_limit(uint64_t limit);
+
+/// Puts the origin's name ahead of a message that reads on from it. A refusal for lack of memory is
+/// the proxy's own, and stays as it is.
+Error said_of(const http::Url& url, const Error& error);
 
 }  // namespace larder::proxy
