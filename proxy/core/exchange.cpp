@@ -6,7 +6,6 @@
 #include "larder/cache/http/redirect.h"
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
-#include "larder/proxy/core/engine.h"
 #include "larder/proxy/rules/keeping.h"
 
 namespace larder::proxy {
@@ -40,12 +39,12 @@ Reply not_cached_reply() {
 
 }  // namespace
 
-Exchange::Exchange(Engine& engine, Call call, Callback done)
-    : engine_(engine),
+Exchange::Exchange(const Parts& parts, Call call, Callback done)
+    : parts_(parts),
       call_(std::move(call)),
       done_(std::move(done)),
-      deadline_(engine.loop(), [this] { attempt([this] { on_deadline(); }); }),
-      trail_(engine.settings().encode_host) {}
+      deadline_(parts.loop, [this] { attempt([this] { on_deadline(); }); }),
+      trail_(parts.settings.encode_host) {}
 
 // Every way into the exchange goes through here, so that any step may throw an Error to end it.
 template <class Step>
@@ -59,11 +58,9 @@ void Exchange::attempt(Step step) {
 }
 
 void Exchange::start() {
-  if (call_.timeout) {
-    deadline_.start(*call_.timeout);
-  }
-  attempt(
-      [this] { begin_hop(call_.plan ? call_.plan : engine_.plan(engine_.rules().book(), call_)); });
+  attempt([this] {
+    begin_hop(call_.plan ? call_.plan : parts_.planner.plan(parts_.planner.rules().book(), call_));
+  });
 }
 
 void Exchange::begin_hop(PlanPtr plan) {
@@ -72,8 +69,11 @@ void Exchange::begin_hop(PlanPtr plan) {
   waits_left_ = plan_->directives.only_if_cached ? 0 : kMostWaits;
   asked_tier_ = false;
   asked_origin_ = false;
-  if (!call_.timeout && plan_->rule && plan_->rule->has_quota()) {
-    deadline_.start(patience());
+  watches_the_time_ = false;
+  if (call_.timeout || (plan_->rule && plan_->rule->has_quota())) {
+    deadline_.start(std::max(patience(), Millis(0)));
+  } else {
+    deadline_.stop();
   }
   if (!plan_->bypass) {
     lookup();
@@ -86,12 +86,12 @@ void Exchange::begin_hop(PlanPtr plan) {
   }
 }
 
-// Without a timeout of the call's own, only the wait in line has an end here.
+// Without a timeout of the call's own, only the waits in line and for a stream have an end here.
 void Exchange::on_deadline() {
   if (is_in_line()) {
     timed_out_ = true;
     give_up(no_turn_in_time(*plan_->rule));
-  } else if (call_.timeout) {
+  } else if (call_.timeout || watches_the_time_) {
     timed_out_ = true;
     give_up(timeout_error());
   } else {
@@ -99,13 +99,26 @@ void Exchange::on_deadline() {
   }
 }
 
+void Exchange::watch_the_time() {
+  const Millis limit = parts_.settings.patience;
+  if (limit <= patience() && !std::exchange(watches_the_time_, true)) {
+    deadline_.start(limit);
+  }
+}
+
+void Exchange::take_interim(const http::Response& response) {
+  if (call_.on_interim) {
+    call_.on_interim(response);
+  }
+}
+
 bool Exchange::is_in_line() const {
-  return !place_in_line_.expired() || engine_.flights().is_in_line(*plan_, *this);
+  return !place_in_line_.expired() || parts_.flights.is_in_line(*plan_, *this);
 }
 
 Millis Exchange::patience() const {
   if (!call_.timeout) {
-    return engine_.settings().patience;
+    return parts_.settings.patience;
   }
   return *call_.timeout - std::chrono::floor<Millis>(SteadyClock::now() - started_);
 }
@@ -118,8 +131,21 @@ void Exchange::pass_through() {
       self->attempt([&] { self->take_passed_through(value_or_throw(result)); });
     }
   };
-  place_in_line_ = engine_.pass_through(
-      {plan_, plan_->request, patience(), [weak] { return !weak.expired(); }, take});
+  const auto wants_stream = [wants = call_.wants_stream, plan = plan_](const http::Response& head) {
+    // What will be stored must come whole.
+    return wants && !http::answers_later_gets(plan->request.method, plan->url, head);
+  };
+  const auto on_interim = [weak](const http::Response& response) {
+    if (const std::shared_ptr<Exchange> self = weak.lock()) {
+      self->take_interim(response);
+    }
+  };
+  place_in_line_ = parts_.bypass.send({plan_,
+                                       plan_->for_origin(plan_->request),
+                                       patience(),
+                                       [weak] { return !weak.expired(); },
+                                       take,
+                                       {.wants_stream = wants_stream, .on_interim = on_interim}});
 }
 
 void Exchange::take_passed_through(Fetched& fetched) {
@@ -129,28 +155,38 @@ void Exchange::take_passed_through(Fetched& fetched) {
     forwarding.not_stored = http::NotStored::retry_after;
   }
   if (fetched.decoded != http::Decoded::no && call_.request.method == "GET") {
-    http::tailor(fetched.response, call_.request, engine_.clock().now());
+    http::tailor(fetched.response, call_.request, parts_.clock.now());
   }
   Reply reply = reply_from_origin(std::move(fetched.response), Outcome::bypass, forwarding);
   reply.not_stored = forwarding.not_stored.value_or(*plan_->bypass);
+  reply.stream = std::move(fetched.stream);
   deliver(std::move(reply));
 }
 
+std::optional<http::StoredResponse> Exchange::find_copy() const {
+  std::optional<http::StoredResponse> stored = parts_.copies.find(*plan_);
+  return stored && stored->pieces != 0 && !plan_->takes_pieces ? std::nullopt : std::move(stored);
+}
+
 void Exchange::lookup() {
-  Copies& copies = engine_.copies();
-  const std::optional<http::StoredResponse> stored = copies.find(*plan_);
+  std::optional<http::StoredResponse> stored = find_copy();
   if (stored && serve_stored(*stored, false)) {
     return;
   }
-  if (plan_->directives.only_if_cached && (!copies.has_tier() || asked_tier_)) {
+  if (stored && stored->response.status == 206) {
+    stored.reset();  // It cannot be validated.
+  }
+  if (plan_->directives.only_if_cached && (!parts_.has_tier || asked_tier_)) {
     deliver(not_cached_reply());
     return;
   }
-  const std::optional<http::Headers> selecting = copies.selecting_for(*plan_);
-  if (!stored) {
+  const std::optional<http::Headers> selecting = parts_.copies.selecting_for(*plan_);
+  if (!stored && !plan_->takes_pieces) {
+    forward_reason_ = "partial";
+  } else if (!stored) {
     forward_reason_ = selecting ? "vary-miss" : "uri-miss";
   } else {
-    const bool fresh = http::judge(*stored, {}, engine_.clock().now()) == http::Reuse::fresh;
+    const bool fresh = http::judge(*stored, {}, parts_.clock.now()) == http::Reuse::fresh;
     forward_reason_ = fresh ? "request" : "stale";
   }
   if (selecting) {
@@ -160,7 +196,7 @@ void Exchange::lookup() {
     return;
   }
   try {
-    engine_.flights().start(plan_, stored ? &*stored : nullptr, weak_from_this(), patience());
+    parts_.flights.start(plan_, stored ? &*stored : nullptr, weak_from_this(), patience());
     asked_origin_ = true;
   } catch (const Error& error) {
     give_up(error);
@@ -168,39 +204,40 @@ void Exchange::lookup() {
 }
 
 bool Exchange::serve_stored(const http::StoredResponse& stored, bool use_is_counted) {
-  const TimePoint now = engine_.clock().now();
+  const TimePoint now = parts_.clock.now();
   const http::Reuse reuse = http::judge(stored, plan_->directives, now);
   if (reuse == http::Reuse::validate) {
     return false;
   }
   if (!use_is_counted) {
-    engine_.copies().count_use(*plan_, stored);
+    parts_.copies.count_use(*plan_, stored);
   }
   if (reuse == http::Reuse::stale_while_revalidate && !plan_->directives.only_if_cached) {
-    asked_origin_ = engine_.flights().refresh(plan_, stored);
+    asked_origin_ = parts_.flights.refresh(plan_, stored);
   }
   const Outcome outcome = reuse == http::Reuse::fresh ? Outcome::hit : Outcome::stale;
-  deliver(stamped(reply_from_cache(stored, plan_->request, outcome, now), &stored));
+  deliver_copy(stored, outcome);
   return true;
 }
 
 bool Exchange::wait(bool has_stored) {
   const http::Request& request = plan_->request;
-  const http::Directives& directives = plan_->directives;
   // A HEAD or a range should not wait for a whole body of unknown size, and a reload wants a
   // request of its own.
-  const bool wants_part = !http::is_for_whole_body(request);
-  const bool wants_own =
-      (wants_part && !has_stored) || directives.no_cache || directives.max_age == Seconds(0);
+  const bool wants_part = !asks_for_all(request) && !has_stored;
+  const bool wants_own = (wants_part && request.method == "HEAD") || plan_->is_reload();
   if (wants_own || waits_left_ == 0) {
     return false;
   }
   --waits_left_;
-  waiting_since_ = engine_.clock().now();
-  return engine_.flights().join(*plan_, selecting_, weak_from_this());
+  waiting_since_ = parts_.clock.now();
+  return parts_.flights.join(*plan_, selecting_, wants_part, weak_from_this());
 }
 
 void Exchange::land(const Result<Arrival>& result, bool own) {
+  if (timed_out_) {
+    return;  // It is being given a stale copy.
+  }
   attempt([&] {
     if (const Error* error = std::get_if<Error>(&result)) {
       // With other headers the response may be another, and smaller.
@@ -248,8 +285,15 @@ void Exchange::take_own(const Arrival& arrival) {
   // Where the origin saw our validators in place of the caller's, the caller's are ours to judge.
   // So is a range of bytes that we have decoded.
   const bool is_ours_to_tailor = arrival.shareable || arrival.decoded != http::Decoded::no;
-  if (arrival.revalidated || (is_ours_to_tailor && call_.request.method == "GET")) {
-    http::tailor(response, plan_->request, engine_.clock().now());
+  const bool tailors = arrival.revalidated || arrival.was_unconditional ||
+                       (is_ours_to_tailor && call_.request.method == "GET");
+  std::optional<Span> awaited;
+  if (arrival.pieced && response.status == 206) {
+    awaited = carried_by(response);
+  } else if (arrival.pieced) {
+    awaited = tailor_head(response, plan_->request, parts_.clock.now());
+  } else if (tailors) {
+    http::tailor(response, plan_->request, parts_.clock.now());
   }
   const Forwarding forwarding{.reason = forward_reason_,
                               .status = arrival.origin_status,
@@ -259,6 +303,12 @@ void Exchange::take_own(const Arrival& arrival) {
   Reply reply = reply_from_origin(std::move(response), outcome, forwarding);
   if (arrival.shareable && !arrival.shareable->fresh_on_arrival) {
     reply.stored_in_vain = idle_reason(*arrival.shareable);
+  }
+  reply.awaited = awaited;
+  reply.stream = reply.response.status == 304 ? nullptr : arrival.stream;
+  if (arrival.pieced || arrival.stream) {
+    deliver_with_body(std::move(reply), arrival.pieced);
+    return;
   }
   deliver(arrival.is_current()
               ? stamped(std::move(reply), arrival.shareable ? &*arrival.shareable : nullptr)
@@ -278,7 +328,7 @@ void Exchange::take_shared(const Arrival& arrival) {
     return;
   }
   const http::StoredResponse shared = as_seen_by(*plan_, *arrival.shareable);
-  const TimePoint now = engine_.clock().now();
+  const TimePoint now = parts_.clock.now();
   const bool limits_age = directives.max_age || directives.min_fresh;
   const bool came_after_expiry =
       waiting_since_ > shared.received && http::time_to_live(shared, waiting_since_) <= Millis(0);
@@ -288,29 +338,28 @@ void Exchange::take_shared(const Arrival& arrival) {
     lookup();
     return;
   }
-  engine_.copies().count_use(*plan_, shared);
+  parts_.copies.count_use(*plan_, shared);
   const Forwarding forwarding{.reason = forward_reason_, .status = arrival.origin_status};
-  Reply reply = reply_from_cache(shared, request, Outcome::coalesced, now, forwarding);
-  deliver(arrival.is_current() ? stamped(std::move(reply), &shared) : std::move(reply));
+  deliver_copy(shared, Outcome::coalesced, forwarding, arrival.is_current());
 }
 
 // It looks again rather than keep what lookup() found, since that may have been purged meanwhile.
 bool Exchange::serve_stale_instead(int origin_status) {
   const std::optional<http::StoredResponse> stored =
-      forward_reason_.empty() ? std::nullopt : engine_.copies().find(*plan_);
-  const TimePoint now = engine_.clock().now();
+      forward_reason_.empty() ? std::nullopt : find_copy();
+  const TimePoint now = parts_.clock.now();
   if (!stored || stored->response.status == origin_status ||
       !may_stand_in(*plan_, *stored, origin_status, now)) {
     return false;
   }
-  engine_.copies().count_use(*plan_, *stored);
+  parts_.copies.count_use(*plan_, *stored);
   const Forwarding forwarding{.reason = forward_reason_, .status = origin_status};
-  deliver(stamped(reply_from_cache(*stored, plan_->request, Outcome::stale, now, forwarding),
-                  &*stored));
+  deliver_copy(*stored, Outcome::stale, forwarding);
   return true;
 }
 
 void Exchange::give_up(const Error& error) {
+  delivery_.reset();
   if (!origin_failed(error.code()) || !serve_stale_instead(0)) {
     finish(error);
   }
@@ -323,13 +372,61 @@ Reply Exchange::stamped(Reply reply, const http::StoredResponse* stored) {
   if (!call_.track || !trail_.empty() || (call_.follow_redirects && http::is_redirect(response))) {
     return reply;
   }
-  reply.stamp = engine_.tracker().retrieve(std::string(plan_->key.url()), response.headers,
-                                           plan_->basis == Basis::origin ? stored : nullptr);
+  const bool is_for_all = stored != nullptr && plan_->basis == Basis::origin &&
+                          stored->pieces == 0 && stored->response.status != 206;
+  reply.stamp = parts_.tracker.retrieve(std::string(plan_->key.url()), response.headers,
+                                        is_for_all ? stored : nullptr);
   if (call_.known_digest && *call_.known_digest == consistency::digest_of(response)) {
     reply.body_omitted = true;
     response.body = {};
   }
   return reply;
+}
+
+void Exchange::deliver_copy(const http::StoredResponse& stored, Outcome outcome,
+                            const Forwarding& forwarding, bool is_current) {
+  Reply reply = reply_from_cache(stored, plan_->request, outcome, parts_.clock.now(), forwarding);
+  if (stored.pieces != 0) {
+    deliver_with_body(std::move(reply), stored);
+  } else {
+    deliver(is_current ? stamped(std::move(reply), &stored) : std::move(reply));
+  }
+}
+
+void Exchange::deliver_with_body(Reply reply, const std::optional<http::StoredResponse>& head) {
+  const bool is_ready = reply.stream ? call_.wants_stream : !reply.awaited;
+  if (is_ready || call_.explain) {
+    deliver(std::move(reply));
+    return;
+  }
+  if (!call_.wants_stream) {
+    watch_the_time();
+  }
+  const bool may_fetch = !plan_->directives.only_if_cached && !timed_out_;
+  delivery_ = std::make_unique<BodyDelivery>(
+      parts_.downloads, BodyDelivery::Order{plan_, call_.wants_stream, may_fetch}, std::move(reply),
+      head, [this](Result<std::optional<Reply>> result) { take_delivery(std::move(result)); });
+}
+
+void Exchange::take_delivery(Result<std::optional<Reply>> result) {
+  attempt([&] {
+    delivery_.reset();
+    if (const auto* found = std::get_if<std::optional<Reply>>(&result);
+        found != nullptr && *found) {
+      deliver(**found);
+      return;
+    }
+    auto without_pieces = std::make_shared<Plan>(*plan_);
+    without_pieces->takes_pieces = false;
+    plan_ = std::move(without_pieces);
+    if (const Error* error = std::get_if<Error>(&result)) {
+      give_up(*error);
+    } else if (timed_out_) {
+      throw timeout_error();
+    } else {
+      lookup();
+    }
+  });
 }
 
 void Exchange::deliver(Reply reply) {
@@ -340,7 +437,8 @@ void Exchange::deliver(Reply reply) {
   if (call_.explain) {
     note_explanation(reply);
   }
-  if (call_.follow_redirects && http::is_redirect(reply.response)) {
+  if (call_.follow_redirects && http::is_redirect(reply.response) &&
+      !is_left_to_caller(reply.response)) {
     follow(reply);
     return;
   }
@@ -352,7 +450,18 @@ void Exchange::deliver(Reply reply) {
   reply.rule = plan_->rule;
   reply.explanations = std::move(explanations_);
   trail_.add_cookies_to(reply.response.headers);
+  reply.cookie_setters = trail_.cookie_setters();
   finish(std::move(reply));
+}
+
+// A copy that is kept whatever the origin says includes the redirects that led to it.
+bool Exchange::is_left_to_caller(const http::Response& redirect) const {
+  if (!call_.follows_safe_redirects_itself || plan_->overrides()) {
+    return false;
+  }
+  const std::string_view location = redirect.headers.first("Location").value_or("");
+  return http::has_other_scheme(location) ||
+         (trail_.empty() && http::stays_on_origin(plan_->url, location));
 }
 
 void Exchange::note_explanation(const Reply& reply) {
@@ -360,9 +469,9 @@ void Exchange::note_explanation(const Reply& reply) {
       explain(*plan_, {.response = reply.response.status == 0 ? nullptr : &reply.response,
                        .outcome = reply.outcome,
                        .not_stored = reply.not_stored,
-                       .copy = plan_->bypass ? std::nullopt : engine_.copies().find(*plan_),
+                       .copy = plan_->bypass ? std::nullopt : parts_.copies.find(*plan_),
                        .cache_for = call_.cache_for,
-                       .now = engine_.clock().now()}));
+                       .now = parts_.clock.now()}));
 }
 
 void Exchange::follow(const Reply& redirect) {
@@ -380,8 +489,9 @@ void Exchange::follow(const Reply& redirect) {
     kept_redirects_->any_was_hit = kept_redirects_->any_was_hit || redirect.outcome == Outcome::hit;
   }
   http::Url next = trail_.follow(call_.request, plan_->url, redirect.response, redirect.outcome,
-                                 engine_.clock().now());
-  PlanPtr plan = engine_.plan(engine_.rules().book(), std::move(next), call_, plan_.get());
+                                 parts_.clock.now());
+  PlanPtr plan =
+      parts_.planner.plan(parts_.planner.rules().book(), std::move(next), call_, plan_.get());
   // An old redirect is good only with the copy that it led to. By now its link may have expired, or
   // lead to the answer to somebody's later question.
   if (may_start_over()) {
@@ -406,7 +516,7 @@ bool Exchange::doubt_kept_redirects() {
     return false;
   }
   for (const PlanPtr& plan : kept->plans) {
-    engine_.copies().drop(*plan);
+    parts_.copies.drop(*plan);
   }
   if (!starts_over) {
     return false;
@@ -427,7 +537,7 @@ void Exchange::finish(Result<Reply> result) {
     doubt_kept_redirects();
   }
   for (const PlanPtr& hop : std::exchange(avoided_, {})) {
-    engine_.avoided().of_engine().add();
+    parts_.avoided.of_engine().add();
     if (hop->rule) {
       hop->rule->metrics->avoided.of_engine().add();
     }
@@ -443,9 +553,12 @@ void Exchange::finish(Result<Reply> result) {
 }
 
 Error Exchange::timeout_error() const {
+  if (!call_.timeout || watches_the_time_) {
+    return too_slow(plan_->url, parts_.settings.patience);
+  }
   return {ErrorCode::origin_timeout,
           concat({plan_->url.origin(), " did not answer within the call's timeout of ",
-                  format_duration(call_.timeout.value_or(Millis(0)))})};
+                  format_duration(*call_.timeout)})};
 }
 
 }  // namespace larder::proxy

@@ -6,12 +6,11 @@
 #include "larder/cache/http/directives.h"
 #include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/io/event_loop.h"
-#include "larder/proxy/core/call.h"
+#include "larder/proxy/core/body_delivery.h"
+#include "larder/proxy/core/bypass.h"
 #include "larder/proxy/core/flights.h"
 
 namespace larder::proxy {
-
-class Engine;
 
 /// One call that was no plain hit, from its first hop to its reply:
 ///
@@ -19,12 +18,27 @@ class Engine;
 ///               -> pass_through ----------------------^
 ///
 /// It holds no thread while it waits. It is used on the engine's thread only.
-class Exchange final : public Flights::Passenger, public std::enable_shared_from_this<Exchange> {
+class Exchange final : public Passenger, public std::enable_shared_from_this<Exchange> {
  public:
   using Callback = std::function<void(Result<Reply>)>;
 
+  /// What all exchanges work with. It must outlive them.
+  struct Parts {
+    io::EventLoop& loop;
+    const EngineSettings& settings;
+    const Planner& planner;
+    Copies& copies;
+    Flights& flights;
+    Bypass& bypass;
+    Downloads& downloads;
+    consistency::ChangeTracker& tracker;
+    SharedCount& avoided;
+    const Clock& clock;
+    bool has_tier;
+  };
+
   /// `done` is called once, and its owner then lets go of the exchange.
-  Exchange(Engine& engine, Call call, Callback done);
+  Exchange(const Parts& parts, Call call, Callback done);
 
   void start();
 
@@ -50,16 +64,26 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void pass_through();
   void take_passed_through(Fetched& fetched);
   void lookup();
+  std::optional<http::StoredResponse> find_copy() const;
   bool serve_stored(const http::StoredResponse& stored, bool use_is_counted);
   bool wait(bool has_stored);
   void land(const Result<Arrival>& result, bool own) override;
+  bool wants_stream() const override { return call_.wants_stream; }
+  bool wants_range() const override { return plan_->request.headers.has("Range"); }
+  void take_interim(const http::Response& response) override;
+  void watch_the_time() override;
   void take_from_tier(const Arrival& arrival, bool own);
   void take_own(const Arrival& arrival);
   void take_shared(const Arrival& arrival);
   bool serve_stale_instead(int origin_status);
   void give_up(const Error& error);
   Reply stamped(Reply reply, const http::StoredResponse* stored);
+  void deliver_copy(const http::StoredResponse& stored, Outcome outcome,
+                    const Forwarding& forwarding = {}, bool is_current = true);
+  void deliver_with_body(Reply reply, const std::optional<http::StoredResponse>& head);
+  void take_delivery(Result<std::optional<Reply>> result);
   void deliver(Reply reply);
+  bool is_left_to_caller(const http::Response& redirect) const;
   void note_explanation(const Reply& reply);
   void follow(const Reply& redirect);
   bool may_start_over() const;
@@ -67,7 +91,7 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   void finish(Result<Reply> result);
   Error timeout_error() const;
 
-  Engine& engine_;
+  const Parts& parts_;
   Call call_;
   Callback done_;
   const SteadyClock::time_point started_ = SteadyClock::now();
@@ -82,6 +106,8 @@ class Exchange final : public Flights::Passenger, public std::enable_shared_from
   TimePoint waiting_since_;
   bool asked_tier_ = false;
   bool asked_origin_ = false;
+  bool watches_the_time_ = false;
+  std::unique_ptr<BodyDelivery> delivery_;
 
   http::RedirectTrail trail_;
   std::optional<KeptRedirects> kept_redirects_;

@@ -1,56 +1,38 @@
 #include "larder/proxy/core/flights.h"
 
-#include "larder/cache/hash.h"
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
-#include "larder/proxy/rules/keeping.h"
 
 namespace larder::proxy {
 namespace {
-
-constexpr uint64_t kRememberedUrls = 16'384;
-constexpr Seconds kRememberedFor(120);
-constexpr size_t kMostPurgedTags = 64;
-
-// A URL may well be shareable for anonymous callers and private for those who signed in.
-std::string usefulness_key(const Plan& plan) {
-  const uint64_t hash =
-      hash_bytes(plan.key.text(), http::carries_credentials(plan.request.headers) ? 1 : 0);
-  return {reinterpret_cast<const char*>(&hash), sizeof hash};
-}
 
 // What it is taken to cost to load a response from the second tier again.
 constexpr Millis kTierCost(1);
 
 }  // namespace
 
-Flights::Flights(Quotas& quotas, Copies& copies, consistency::ChangeTracker& tracker,
-                 EngineMetrics& metrics, const Clock& clock)
-    : quotas_(quotas),
-      copies_(copies),
-      tracker_(tracker),
-      metrics_(metrics),
-      clock_(clock),
-      not_worth_waiting_until_({.capacity = kRememberedUrls, .policy = "lru"}) {}
-
-bool Flights::Flight::has_passengers() const {
-  return !leader.expired() || std::any_of(waiters.begin(), waiters.end(),
-                                          [](const auto& waiter) { return !waiter.expired(); });
-}
-
 void Flights::start(const PlanPtr& plan, const http::StoredResponse* stored,
                     std::weak_ptr<Passenger> leader, Millis patience) {
-  launch(
-      {.plan = plan, .request = plan->request, .patience = patience, .leader = std::move(leader)},
-      stored);
+  launch({.plan = plan,
+          .request = plan->request,
+          .patience = patience,
+          .passengers = Passengers(std::move(leader))},
+         stored);
 }
 
 void Flights::launch(Flight flight, const http::StoredResponse* stored) {
-  aim(flight, stored);
+  flight.aim(stored);
+  // A 304 would leave the cache as empty as it was. With Authorization a 200 mostly would too.
+  const http::Request& request = flight.request;
+  if (!flight.validated && request.method == "GET" && http::is_conditional(request.headers) &&
+      !request.headers.has("Authorization") && usefulness_.is_expected(*flight.plan)) {
+    flight.make_unconditional();
+  }
   FlightList& flights = flights_[destination_of(*flight.plan)];
   const auto added = flights.insert(flights.end(), std::move(flight));
-  if (copies_.has_tier()) {
+  if (parts_.tier.tier != nullptr) {
+    added->in_tier = std::make_unique<TierCopies>(parts_.tier, added->plan, stored);
     ask_tier(added);
     return;
   }
@@ -63,83 +45,65 @@ void Flights::launch(Flight flight, const http::StoredResponse* stored) {
 }
 
 bool Flights::refresh(const PlanPtr& plan, const http::StoredResponse& stored) {
-  const auto renews_it = [&](const http::Headers& other) {
-    return http::may_answer(stored, other);
+  const auto renews_it = [&](const Flight& other) {
+    return http::may_answer(stored, other.request.headers);
   };
-  if (find_joinable(*plan, renews_it) != nullptr) {
+  if (stored.response.status == 206 || find_joinable(*plan, renews_it) != nullptr) {
     return false;
   }
   try {
-    launch({.plan = plan, .request = http::for_whole_body(plan->request), .background = true},
+    launch({.plan = plan,
+            .request = http::for_whole_body(plan->request),
+            .purpose = Flight::Purpose::refresh},
            &stored);
   } catch (const Error&) {
     return false;  // Callers who wait have more need of the origin; a later request tries again.
   }
-  metrics_.refreshes.add();
+  parts_.metrics.refreshes.add();
   return true;
 }
 
-bool Flights::join(const Plan& plan, const http::Headers& selecting,
+bool Flights::join(const Plan& plan, const http::Headers& selecting, bool needs_head,
                    std::weak_ptr<Passenger> passenger) {
-  Flight* flight = find_joinable(plan, [&](const http::Headers& other) {
-    return http::selects(other, selecting) &&
+  Flight* flight = find_joinable(plan, [&](const Flight& candidate) {
+    const http::Headers& other = candidate.request.headers;
+    return (candidate.arriving ? candidate.arriving->is_open() : !needs_head) &&
+           http::selects(other, selecting) &&
            http::carries_credentials(other) == http::carries_credentials(plan.request.headers);
   });
-  if (flight == nullptr || !is_worth_waiting(plan)) {
+  if (flight == nullptr || !usefulness_.is_expected(plan)) {
     return false;
   }
-  if (flight->waiters.size() == flight->waiters.capacity()) {
-    std::erase_if(flight->waiters, [](const auto& waiter) { return waiter.expired(); });
+  flight->passengers.add(std::move(passenger));
+  if (flight->arriving) {
+    flight->arriving->let_off_soon();
   }
-  flight->waiters.push_back(std::move(passenger));
   return true;
 }
 
 bool Flights::is_in_line(const Plan& plan, const Passenger& passenger) const {
-  const auto is_it = [&](const std::weak_ptr<Passenger>& other) {
-    return other.lock().get() == &passenger;
-  };
   const auto found = flights_.find(destination_of(plan));
   return found != flights_.end() &&
          std::any_of(found->second.begin(), found->second.end(), [&](const Flight& flight) {
-           return !flight.place_in_line.expired() &&
-                  (is_it(flight.leader) ||
-                   std::any_of(flight.waiters.begin(), flight.waiters.end(), is_it));
+           return flight.is_in_line() && flight.passengers.includes(passenger);
          });
 }
 
-void Flights::show_tracker(const Plan& plan, const http::StoredResponse& stored) {
-  if (plan.basis == Basis::origin) {
-    tracker_.observe(std::string(plan.key.url()), stored);
-  }
-}
-
 void Flights::invalidate(const Selection& selection) {
-  const auto invalidate_one = [&](Flight& flight) {
-    const Plan& plan = *flight.plan;
-    std::vector<Selection>& tags = flight.purged_tags;
-    if (selection.kind != Selection::Kind::tag) {
-      flight.invalidated =
-          flight.invalidated || plan.own_key.value_or(plan.key).is_among(selection, "");
-    } else if (tags.size() == kMostPurgedTags) {
-      flight.invalidated = true;
-    } else if (std::find(tags.begin(), tags.end(), selection) == tags.end()) {
-      tags.push_back(selection);  // A response's tags are not known until it arrives.
-    }
-  };
   const bool is_url = selection.kind == Selection::Kind::url;
   const std::string resource = is_url ? Key::resource_of(selection.value) : "";
   for (auto next = flights_.lower_bound({resource, {}});
        next != flights_.end() && (!is_url || next->first.first == resource); ++next) {
-    std::for_each(next->second.begin(), next->second.end(), invalidate_one);
+    for (Flight& flight : next->second) {
+      flight.race.note_purge(selection, *flight.plan);
+    }
   }
 }
 
-Flights::Flight* Flights::find_joinable(const Plan& plan, const RequestFilter& suits) {
+Flight* Flights::find_joinable(const Plan& plan, const Filter& suits) {
   if (const auto found = flights_.find(destination_of(plan)); found != flights_.end()) {
     for (Flight& flight : found->second) {
-      if (flight.joinable && !flight.invalidated && !flight.overtaken &&
-          suits(flight.request.headers)) {
+      if ((flight.is_for_all() || flight.arriving) && !flight.race.is_lost() && suits(flight)) {
         return &flight;
       }
     }
@@ -147,76 +111,48 @@ Flights::Flight* Flights::find_joinable(const Plan& plan, const RequestFilter& s
   return nullptr;
 }
 
-bool Flights::is_worth_waiting(const Plan& plan) {
-  const auto until = not_worth_waiting_until_.get(usefulness_key(plan));
-  return !until || clock_.now() >= *until;
-}
-
-// Makes the flight one that validates `stored`, if that is possible.
-void Flights::aim(Flight& flight, const http::StoredResponse* stored) {
-  http::Request& request = flight.request;
-  // An origin ignores If-Modified-Since in a POST (RFC 9110, section 13.1.3).
-  const bool needs_tag = flight.plan->query_method == "POST";
-  if (stored != nullptr &&
-      (needs_tag ? stored->response.headers.has("ETag")
-                 : http::has_validator(stored->response.headers) || request.method == "HEAD")) {
-    flight.validated = *stored;
-    request = http::with_validators(std::move(request), http::validators_of(*stored));
-  }
-  flight.joinable = flight.validated ||
-                    (http::is_for_whole_body(request) && !http::is_conditional(request.headers));
-}
-
 void Flights::ask_tier(FlightList::iterator flight) {
-  const http::Directives& directives = flight->plan->directives;
-  const bool may_wait = flight->joinable && !directives.no_cache &&
-                        directives.max_age != Seconds(0) && !directives.only_if_cached &&
-                        is_worth_waiting(*flight->plan);
+  const Plan& plan = *flight->plan;
+  const bool may_wait = flight->is_for_all() && !plan.is_reload() &&
+                        !plan.directives.only_if_cached && usefulness_.is_expected(plan);
   const auto will_do = [this, flight](const http::StoredResponse& stored) {
     return suffices(*flight, stored);
   };
-  copies_.load(flight->plan, will_do, may_wait,
-               [this, flight](Tier::Found found) { take_from_tier(flight, std::move(found)); });
+  flight->in_tier->load(will_do, may_wait, [this, flight](TierCopies::Copy loaded) {
+    take_from_tier(flight, std::move(loaded));
+  });
 }
 
-void Flights::take_from_tier(FlightList::iterator flight, Tier::Found found) {
+void Flights::take_from_tier(FlightList::iterator flight, TierCopies::Copy loaded) {
   const Plan& plan = *flight->plan;
-  flight->claim = std::move(found.claim);
-  std::optional<http::StoredResponse>& loaded = found.response;
-  const std::optional<http::StoredResponse> known = loaded ? copies_.find(plan) : std::nullopt;
-  if (loaded && (flight->overtaken || was_purged(*flight, loaded->response.headers) ||
+  const std::optional<http::StoredResponse> known =
+      loaded ? parts_.copies.find(plan) : std::nullopt;
+  if (loaded && (flight->race.is_overtaken() || flight->race.was_purged(loaded->response.headers) ||
                  (known && known->received >= loaded->received))) {
     loaded.reset();
   }
   if (loaded) {
-    copies_.put(plan, *loaded, kTierCost);
-    show_tracker(plan, *loaded);
+    parts_.keeper.put(plan, *loaded, kTierCost);
   }
   const bool will_do = loaded && suffices(*flight, *loaded);
-  (will_do ? metrics_.tier.hits : metrics_.tier.misses).add();
+  (will_do ? parts_.metrics.tier.hits : parts_.metrics.tier.misses).add();
   if (will_do || plan.directives.only_if_cached) {
     finish(flight,
            Arrival{.from_tier = true, .shareable = will_do ? std::move(loaded) : std::nullopt});
     return;
   }
   if (loaded) {
-    aim(*flight, &*loaded);
+    flight->aim(&*loaded);
   }
   send_or_finish(flight);
 }
 
 // A refresh is after something better than what is about to expire.
 bool Flights::suffices(const Flight& flight, const http::StoredResponse& stored) const {
-  if (flight.background) {
-    return !stored.always_validate && !http::is_about_to_expire(stored, clock_.now());
+  if (flight.purpose == Flight::Purpose::refresh) {
+    return !stored.always_validate && !http::is_about_to_expire(stored, parts_.clock.now());
   }
-  return http::judge(stored, flight.plan->directives, clock_.now()) != http::Reuse::validate;
-}
-
-bool Flights::was_purged(const Flight& flight, const http::Headers& response) {
-  return flight.invalidated ||
-         std::any_of(flight.purged_tags.begin(), flight.purged_tags.end(),
-                     [&](const Selection& tag) { return tag.matches("", response); });
+  return http::judge(stored, flight.plan->directives, parts_.clock.now()) != http::Reuse::validate;
 }
 
 void Flights::send_or_finish(FlightList::iterator flight) {
@@ -228,10 +164,12 @@ void Flights::send_or_finish(FlightList::iterator flight) {
 }
 
 void Flights::send(FlightList::iterator flight) {
-  flight->place_in_line = quotas_.fetch(
+  flight->state = Flight::State::at_origin;
+  flight->place_in_line = parts_.quotas.fetch(
       {flight->plan, flight->plan->for_origin(flight->request), flight->patience,
-       [flight] { return flight->has_passengers(); },
-       [this, flight](Result<Fetched> result) { receive(flight, std::move(result)); }});
+       [flight] { return !flight->passengers.empty(); },
+       [this, flight](Result<Fetched> result) { receive(flight, std::move(result)); },
+       flight->reception(parts_.clock)});
 }
 
 void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
@@ -239,10 +177,14 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
     finish(flight, *error);
     return;
   }
-  const Fetched& fetched = std::get<Fetched>(result);
+  auto& fetched = std::get<Fetched>(result);
   const int status = fetched.response.status;
-  Arrival arrival{
-      .response = fetched.response, .origin_status = status, .decoded = fetched.decoded};
+  Arrival arrival{.response = fetched.response,
+                  .origin_status = status,
+                  .decoded = fetched.decoded,
+                  .was_unconditional = !http::is_conditional(flight->request.headers) &&
+                                       http::is_conditional(flight->plan->request.headers),
+                  .stream = std::move(fetched.stream)};
 
   if (fetched.held_back) {
     arrival.not_stored = http::NotStored::retry_after;
@@ -263,121 +205,139 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
       flight->request = http::for_whole_body(std::move(flight->request));
     } else if (status == 304) {
       // It confirms some other body than ours, so ours is out of date and we have none to give.
-      drop_outdated(flight, fetched.response.headers);
+      overtake_older(flight, fetched.response.headers, parts_.keeper.drop_outdated(*flight));
       send_without_validators(flight);
       return;
     }
   }
-  keep(flight, fetched, arrival);
+  unload(flight, fetched, std::move(arrival));
+}
+
+void Flights::unload(FlightList::iterator flight, const Fetched& fetched, Arrival arrival) {
+  parts_.keeper.prepare(*flight, fetched.timing, arrival);
+  std::optional<http::StoredResponse>& shareable = arrival.shareable;
+  if (arrival.revalidated && flight->validated->pieces != 0) {
+    arrival.pieced = flight->validated;
+    if (shareable) {
+      shareable->pieces = flight->validated->pieces;
+    }
+  } else if (shareable && shareable->response.status != 206) {
+    const Span whole = whole_of(shareable->response.headers);
+    const bool is_part = arrival.response.status == 206 && carried_by(arrival.response) != whole;
+    const bool is_large = whole.has_end() && whole.size() > parts_.tier.limits.body_bytes;
+    if (is_part || (arrival.stream && is_large)) {
+      parts_.keeper.cut_up(*flight, arrival);
+    } else if (arrival.stream) {
+      try {
+        gather(flight, fetched, arrival);
+        return;
+      } catch (const Error&) {
+        // It takes little memory to pass the body on.
+        shareable.reset();
+        arrival.not_stored = http::NotStored::too_large;
+      }
+    }
+  }
+  conclude(flight, fetched.elapsed, arrival);
+}
+
+void Flights::gather(FlightList::iterator flight, const Fetched& fetched, const Arrival& arrival) {
+  Arrival head = arrival;
+  head.shareable->pieces = new_version_id();
+  head.pieced = head.shareable;
+  BodyStreamPtr source = std::exchange(head.stream, nullptr);
+  const auto on_end = [this, flight, fetched, head](const Result<http::Body>& body) {
+    take_gathered(flight, fetched, head, body);
+  };
+  std::shared_ptr<Download> download = parts_.downloads.start(
+      std::move(source), {.version = {flight->plan, *head.pieced},
+                          .span = whole_of(head.pieced->response.headers),
+                          .whole_limit = std::max<uint64_t>(parts_.tier.limits.body_bytes, 1),
+                          .goes_on_alone = true,
+                          .on_outgrown = [flight] { flight->arriving->let_off_soon(); },
+                          .on_end = on_end});
+  const Downloads::Parts& parts = parts_.downloads.parts();
+  flight->state = Flight::State::arriving;
+  flight->arriving =
+      std::make_unique<Arriving>(parts.loop, flight->passengers, flight->race, std::move(head),
+                                 std::move(download), parts.pieces.room_for(*flight->plan));
+  flight->arriving->let_off();
+}
+
+// Purges may have come since the head did, so it is prepared anew.
+void Flights::take_gathered(FlightList::iterator flight, const Fetched& fetched, Arrival arrival,
+                            const Result<http::Body>& body) {
+  if (const Error* error = std::get_if<Error>(&body)) {
+    finish(flight, *error);
+    return;
+  }
+  const Download& download = flight->arriving->download();
+  arrival.shareable.reset();
+  arrival.response.body = std::get<http::Body>(body);
+  if (download.is_whole()) {
+    arrival.pieced.reset();
+    parts_.keeper.prepare(*flight, fetched.timing, arrival);
+  } else {
+    for (http::Response* head : {&arrival.response, &arrival.pieced->response}) {
+      head->headers.set("Content-Length", std::to_string(download.received()));
+    }
+    if (flight->arriving->is_open()) {
+      arrival.shareable = arrival.pieced;
+    } else {
+      const bool is_late =
+          flight->race.is_overtaken() || flight->race.was_purged(arrival.response.headers);
+      arrival.not_stored = is_late ? http::NotStored::invalidated : http::NotStored::too_large;
+    }
+  }
+  conclude(flight, fetched.elapsed, arrival);
+}
+
+void Flights::conclude(FlightList::iterator flight, Micros fetch_time, Arrival& arrival) {
+  overtake_older(flight, arrival.response.headers,
+                 parts_.keeper.store(*flight, fetch_time, arrival));
   if (arrival.not_stored) {
-    metrics_.not_stored[*arrival.not_stored].add();
+    parts_.metrics.not_stored[*arrival.not_stored].add();
   }
   remember_usefulness(*flight, arrival);
   finish(flight, arrival);
 }
 
 void Flights::send_without_validators(FlightList::iterator flight) {
-  flight->request = http::with_validators(std::move(flight->request), {});
-  flight->validated.reset();
+  flight->make_unconditional();
   send_or_finish(flight);
-}
-
-void Flights::keep(FlightList::iterator flight, const Fetched& fetched, Arrival& arrival) {
-  const Plan& plan = *flight->plan;
-  if (was_purged(*flight, arrival.response.headers)) {
-    arrival.not_stored = http::NotStored::invalidated;
-    return;
-  }
-  const http::Request& request = flight->request;
-  http::Response response = arrival.response;
-  if (arrival.revalidated) {
-    response.headers.remove("Set-Cookie");  // A 304's cookie is for the caller who asked.
-  }
-  auto prepared = prepare_to_keep(plan, request, response, fetched.timing);
-  if (const auto* reason = std::get_if<http::NotStored>(&prepared)) {
-    arrival.not_stored = *reason;
-    if (!flight->overtaken && shows_a_change(*flight, response.status)) {
-      drop_outdated(flight, response.headers);
-    }
-    return;
-  }
-  arrival.shareable = std::move(std::get<http::StoredResponse>(prepared));
-  http::note_decoded(arrival.decoded, request.headers, *arrival.shareable);
-  if (flight->overtaken) {
-    arrival.not_stored = http::NotStored::invalidated;
-  } else if (http::is_server_error(arrival.origin_status) && stored_outranks_error(*flight)) {
-    arrival.not_stored = http::NotStored::status;
-  } else {
-    arrival.not_stored = copies_.put(plan, *arrival.shareable, fetched.elapsed);
-    show_tracker(plan, *arrival.shareable);
-    if (flight->claim) {
-      flight->claim->save(*arrival.shareable);
-    }
-    overtake_older(flight, response.headers, arrival.shareable->selected_by);
-  }
-}
-
-// Whether a response that cannot be stored still shows that the stored one is out of date.
-bool Flights::shows_a_change(const Flight& flight, int status) {
-  if (status == 200 || status == 206) {
-    return flight.validated || http::is_for_whole_body(flight.request);
-  }
-  // A 403 may be a spent quota, but a 401 means that the copy's owner is not known any more.
-  const bool disowned = status == 401 && flight.plan->basis != Basis::origin;
-  return (status < 400 && status != 304) || status == 404 || status == 410 || disowned;
-}
-
-void Flights::drop_outdated(FlightList::iterator flight, const http::Headers& response) {
-  const Plan& plan = *flight->plan;
-  copies_.drop(plan);
-  // What one signed-in caller is told says nothing about the copies that others hold.
-  if (plan.basis == Basis::origin && !flight->request.headers.has("Authorization")) {
-    tracker_.observe_loss(std::string(plan.key.url()));
-  }
-  overtake_older(flight, response, http::Credentials::keys);
 }
 
 // An older request that is answered later must not bring an older body back.
 void Flights::overtake_older(FlightList::iterator flight, const http::Headers& response,
-                             http::Credentials selected_by) {
+                             Keeper::Supersedes supersedes) {
   FlightList& flights = flights_.at(destination_of(*flight->plan));
-  if (flight == flights.begin()) {
+  if (!supersedes || flight == flights.begin()) {
     return;
   }
   http::Headers selecting = http::selecting_headers(flight->request.headers, response);
-  http::select_by_credentials(std::max(selected_by, http::Credentials::keys),
+  http::select_by_credentials(std::max(*supersedes, http::Credentials::keys),
                               flight->request.headers, selecting);
   const bool authorized = flight->request.headers.has("Authorization");
   for (auto older = flights.begin(); older != flight; ++older) {
     const http::Headers& headers = older->request.headers;
-    older->overtaken = older->overtaken || (http::selects(headers, selecting) &&
-                                            headers.has("Authorization") == authorized);
+    if (http::selects(headers, selecting) && headers.has("Authorization") == authorized) {
+      older->race.note_overtaken();
+    }
   }
-}
-
-bool Flights::stored_outranks_error(const Flight& flight) {
-  const std::optional<http::StoredResponse> stored = copies_.find(*flight.plan);
-  return stored && http::may_replace_error(*stored, {}, clock_.now());
 }
 
 void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) {
-  if (!flight.joinable || !http::is_for_whole_body(flight.request) || arrival.is_passing()) {
+  if (!flight.is_for_all() || !asks_for_all(flight.request) || arrival.is_passing()) {
     return;
   }
-  const std::string key = usefulness_key(*flight.plan);
   const bool is_useful = arrival.shareable && arrival.shareable->fresh_on_arrival;
-  if (flight.claim && !is_useful) {
-    flight.claim->wave_through();
+  if (flight.in_tier && !is_useful) {
+    flight.in_tier->wave_through();
   }
-  if (is_useful) {
-    not_worth_waiting_until_.erase(key);
-  } else {
-    not_worth_waiting_until_.put(key, std::make_shared<TimePoint>(clock_.now() + kRememberedFor),
-                                 {});
-  }
+  usefulness_.note(*flight.plan, is_useful);
 }
 
-Flights::Flight Flights::remove(FlightList::iterator flight) {
+Flight Flights::remove(FlightList::iterator flight) {
   const auto flights = flights_.find(destination_of(*flight->plan));
   Flight removed = std::move(*flight);
   flights->second.erase(flight);
@@ -388,15 +348,7 @@ Flights::Flight Flights::remove(FlightList::iterator flight) {
 }
 
 void Flights::finish(FlightList::iterator flight, const Result<Arrival>& result) {
-  const Flight landed = remove(flight);
-  if (const auto leader = landed.leader.lock()) {
-    leader->land(result, true);
-  }
-  for (const auto& waiter : landed.waiters) {
-    if (const auto passenger = waiter.lock()) {
-      passenger->land(result, false);
-    }
-  }
+  remove(flight).passengers.land(result);
 }
 
 }  // namespace larder::proxy
