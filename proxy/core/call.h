@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "larder/base/clock.h"
@@ -12,12 +13,19 @@ namespace larder::proxy {
 struct Call {
   http::Request request;
   bool follow_redirects = true;
+  /// Those are the ones that take its credentials to no other origin.
+  bool follows_safe_redirects_itself = false;
   std::optional<Millis> timeout;
   bool track = false;  ///< The caller has a cache of its own, and wants a stamp.
   std::optional<uint64_t> known_digest;
   std::optional<Millis> cache_for;
   bool explain = false;  ///< The caller wants Reply::explanations, and no write to be sent.
   PlanPtr plan;          ///< For the first hop, if it has been made already.
+  /// See Wishes::transit. May be null.
+  std::shared_ptr<const http::Headers> transit;
+  bool wants_stream = false;  ///< The body may come as Reply::stream, and then has no limit.
+  /// Gets the origin's 1xx responses, on the engine's thread. May be null.
+  std::function<void(const http::Response&)> on_interim;
 
   /// Back to the defaults, keeping the memory of the URL and headers.
   void clear() {
@@ -26,12 +34,16 @@ struct Call {
     request.headers.clear();
     request.body = {};
     follow_redirects = true;
+    follows_safe_redirects_itself = false;
     timeout.reset();
     track = false;
     known_digest.reset();
     cache_for.reset();
     explain = false;
     plan.reset();
+    transit.reset();
+    wants_stream = false;
+    on_interim = nullptr;
   }
 };
 

@@ -35,7 +35,7 @@ void confirm_copies(Engine& engine, const std::vector<consistency::Copy>& copies
                     Engine::Callback<std::vector<Verdict>> done) {
   const auto batch = std::make_shared<Batch>(
       Batch{.verdicts = std::vector<Verdict>(copies.size()), .done = std::move(done)});
-  const std::shared_ptr<const RuleBook> book = engine.rules().book();
+  const std::shared_ptr<const RuleBook> book = engine.planner().rules().book();
   for (size_t i = 0; i < copies.size(); ++i) {
     const consistency::Copy& copy = copies[i];
     consistency::Copy as_tracked = copy;
@@ -44,7 +44,11 @@ void confirm_copies(Engine& engine, const std::vector<consistency::Copy>& copies
       batch->verdicts[i] = *known;
     } else if (copy.plain) {
       try {
-        engine.fetch({{.url = copy.key}, false, kPatience, true, copy.digest},
+        engine.fetch({.request = {.url = copy.key},
+                      .follow_redirects = false,
+                      .timeout = kPatience,
+                      .track = true,
+                      .known_digest = copy.digest},
                      [batch, i](const Result<Reply>& result) {
                        batch->verdicts[i] = verdict_from(result);
                        batch->finish_one();

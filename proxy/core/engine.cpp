@@ -1,46 +1,13 @@
 #include "larder/proxy/core/engine.h"
 
 #include "larder/base/text.h"
-#include "larder/cache/http/redirect.h"
 #include "larder/proxy/core/confirmation.h"
-#include "larder/proxy/core/exchange.h"
+#include "larder/proxy/core/gathering.h"
+#include "larder/proxy/core/remote_stream.h"
 #include "larder/proxy/core/vetting.h"
-#include "larder/proxy/rules/keeping.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
-namespace {
-
-constexpr Millis kWritePatience(1000);
-
-// A write whose answer was lost may have taken effect all the same.
-bool may_have_arrived(const Error& error) {
-  return error.code() != ErrorCode::origin_unreachable && error.code() != ErrorCode::forbidden &&
-         error.code() != ErrorCode::overloaded;
-}
-
-// A callback to be called `count` times. `done` then gets an error, or else the combined counts.
-template <class Combine>
-Engine::Callback<uint64_t> gathering(size_t count, Combine combine,
-                                     Engine::Callback<uint64_t> done) {
-  struct Tally {
-    size_t unfinished;
-    Result<uint64_t> result;
-  };
-  return [tally = std::make_shared<Tally>(Tally{count, uint64_t{0}}), combine,
-          done = std::move(done)](const Result<uint64_t>& result) {
-    if (std::holds_alternative<Error>(result)) {
-      tally->result = result;
-    } else if (uint64_t* so_far = std::get_if<uint64_t>(&tally->result)) {
-      *so_far = combine(*so_far, std::get<uint64_t>(result));
-    }
-    if (--tally->unfinished == 0) {
-      done(tally->result);
-    }
-  };
-}
-
-}  // namespace
 
 // A call's place among those that the engine has accepted and not yet answered.
 class Engine::Place {
@@ -61,14 +28,31 @@ class Engine::Place {
 Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
     : settings_(std::move(settings)),
       parts_(parts),
+      planner_(settings_, parts.store),
       tracker_(settings_.tracking_bytes, random_seed(), [this] { watchers_.wake_soon(); }),
       watchers_(parts.loop, tracker_, parts.metrics.engine, settings_.max_waiters),
-      copies_(parts.store, parts.tier, parts.budget),
+      copies_(parts.store),
       quotas_(parts.origin, parts.loop, parts.metrics.engine, parts.clock),
-      flights_(quotas_, copies_, tracker_, parts.metrics.engine, parts.clock),
+      pieces_(
+          {parts.loop, parts.store, copies_, parts.tier, parts.budget, settings_.max_object_bytes}),
+      downloads_({parts.loop, pieces_, quotas_, parts.budget, settings_, parts.clock}),
+      keeper_(copies_, downloads_, tracker_, parts.clock),
+      flights_({quotas_,
+                copies_,
+                keeper_,
+                downloads_,
+                {parts.tier, parts.origin, parts.budget, settings_.limits},
+                parts.metrics.engine,
+                parts.clock}),
+      bypass_({parts.loop, quotas_, keeper_, planner_, settings_.encode_host,
+               std::bind_front(&Engine::invalidate, this)}),
+      for_exchanges_{parts.loop,  settings_, planner_,
+                     copies_,     flights_,  bypass_,
+                     downloads_,  tracker_,  parts.metrics.avoided,
+                     parts.clock, has_tier()},
       sweeper_(parts.loop, [this] { sweep_some(); }) {
   set_rules(std::move(rules));
-  if (copies_.has_tier()) {
+  if (has_tier()) {
     parts_.tier->subscribe(
         {[this](const Selection& selection) { invalidate_here(masked(selection)); },
          [this] { distrust_everything(); }});
@@ -79,24 +63,11 @@ void Engine::set_rules(RuleSettings rules) {
   for (Rule& rule : rules.rules) {
     rule.metrics = parts_.metrics.for_rule(rule.name);
   }
-  const auto book = std::make_shared<const RuleBook>(std::move(rules), rules_.book().get());
+  const auto book =
+      std::make_shared<const RuleBook>(std::move(rules), planner_.rules().book().get());
   // First, so that no call under a new rule gets there ahead of its quota.
   loop().post([this, book] { quotas_.adopt(book); });
-  rules_.publish(book);
-}
-
-PlanPtr Engine::plan(const std::shared_ptr<const RuleBook>& book, Call& call) const {
-  return plan(book, http::Url::parse(call.request.url, settings_.encode_host), call, nullptr);
-}
-
-PlanPtr Engine::plan(const std::shared_ptr<const RuleBook>& book, http::Url url, Call& call,
-                     const Plan* led_from) const {
-  vet_url_length(url.key(), settings_.limits);
-  vet_host(url.host, book->settings().allowed_hosts);
-  http::add_url_credentials(url, call.request.headers);
-  return std::make_shared<const Plan>(make_plan(
-      book, std::move(url), call.request, {call.cache_for, call.follow_redirects, led_from},
-      [this](const Key& key) -> const http::Rules& { return store().rules_for(key); }));
+  planner_.rules().publish(book);
 }
 
 void Engine::fetch(Call call, Callback<Reply> done) {
@@ -105,10 +76,13 @@ void Engine::fetch(Call call, Callback<Reply> done) {
   loop().post([this, place, call = std::move(call), done = std::move(done)]() mutable {
     const auto owner = exchanges_.emplace(exchanges_.end());
     auto finish = [this, owner, place, done = std::move(done)](Result<Reply> result) {
+      if (Reply* reply = std::get_if<Reply>(&result); reply != nullptr && reply->stream) {
+        reply->stream = std::make_shared<RemoteStream>(loop(), std::move(reply->stream));
+      }
       done(std::move(result));
       exchanges_.erase(owner);
     };
-    *owner = std::make_shared<Exchange>(*this, std::move(call), std::move(finish));
+    *owner = std::make_shared<Exchange>(for_exchanges_, std::move(call), std::move(finish));
     (*owner)->start();
   });
 }
@@ -174,65 +148,6 @@ void Engine::refresh(PlanPtr plan) {
   });
 }
 
-Quotas::PlaceInLine Engine::pass_through(Quotas::Errand errand) {
-  errand.done = [this, plan = errand.plan, before = invalidations_,
-                 done = std::move(errand.done)](Result<Fetched> result) {
-    const bool overlapped = invalidations_ != before;
-    const Fetched* fetched = std::get_if<Fetched>(&result);
-    if (!plan->is_write || (fetched == nullptr && !may_have_arrived(std::get<Error>(result)))) {
-      done(std::move(result));
-      return;
-    }
-    const std::string& method = plan->request.method;
-    after_write(method, plan->url, fetched != nullptr ? fetched->response : http::Response(),
-                [done, result] { done(result); });
-    if (fetched != nullptr && !overlapped &&
-        http::answers_later_gets(method, plan->url, fetched->response)) {
-      store_as_get(*plan, *fetched);
-    }
-  };
-  return quotas_.fetch(std::move(errand));
-}
-
-// The answer waits for the second tier, so that the caller's next read, through any proxy or after
-// a crash, is not of the old response. But a tier that fails or hangs must not fail the write.
-void Engine::after_write(std::string_view method, const http::Url& url,
-                         const http::Response& response, std::function<void()> then) {
-  const std::vector<std::string> keys =
-      http::invalidated_keys(method, url, response, settings_.encode_host);
-  const auto timer = waiting_writes_.emplace(waiting_writes_.end());
-  const auto unfinished = std::make_shared<size_t>(keys.size());
-  *timer = std::make_unique<io::Timer>(loop(), [this, timer, unfinished, then = std::move(then)] {
-    *unfinished = 0;
-    then();
-    waiting_writes_.erase(timer);
-  });
-  (*timer)->start(keys.empty() ? Millis(0) : kWritePatience);
-  for (const std::string& key : keys) {
-    invalidate({Selection::Kind::url, key},
-               [timer, unfinished](const Result<uint64_t>& /*result*/) {
-                 if (*unfinished > 0 && --*unfinished == 0) {
-                   (*timer)->start_soon();
-                 }
-               });
-  }
-}
-
-void Engine::store_as_get(const Plan& write, const Fetched& fetched) {
-  const Plan get = make_plan(
-      rules_.book(), write.url, {.url = write.request.url, .headers = write.request.headers}, {},
-      [this](const Key& key) -> const http::Rules& { return store().rules_for(key); });
-  if (get.bypass) {
-    return;
-  }
-  auto prepared = prepare_to_keep(get, get.request, fetched.response, fetched.timing);
-  if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {
-    http::note_decoded(fetched.decoded, get.request.headers, *stored);
-    flights_.show_tracker(get, *stored);
-    copies_.put(get, *stored, fetched.elapsed);
-  }
-}
-
 std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
   constexpr uint64_t kBookkeepingBytes = 2 * kKiB;
   auto place = std::make_shared<Place>(*this);
@@ -248,15 +163,15 @@ std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
 }
 
 void Engine::invalidate(const Selection& selection, Callback<uint64_t> done) {
-  const std::vector<Selection> selections = rules_.book()->in_keys(selection);
-  const Callback<uint64_t> one_done = gathering(selections.size(), std::plus(), std::move(done));
+  const std::vector<Selection> selections = planner_.rules().book()->in_keys(selection);
+  const Callback<uint64_t> one_done = summing(selections.size(), std::move(done));
   for (const Selection& in_keys : selections) {
     invalidate_keys(in_keys, one_done);
   }
 }
 
 void Engine::invalidate_keys(const Selection& selection, Callback<uint64_t> done) {
-  if (!copies_.has_tier()) {
+  if (!has_tier()) {
     invalidate_here(selection, std::move(done));
     return;
   }
@@ -274,7 +189,7 @@ void Engine::distrust_everything() {
 }
 
 void Engine::invalidate_here(const Selection& selection, Callback<uint64_t> done) {
-  ++invalidations_;
+  bypass_.note_purge(selection);
   flights_.invalidate(selection);
   tracker_.invalidate(selection);
   store().purge(selection, [this, done = std::move(done)](uint64_t dropped) {

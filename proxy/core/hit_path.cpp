@@ -17,20 +17,20 @@ HitPath::HitPath(Engine& engine, size_t thread)
     : engine_(engine), thread_(thread), reader_(engine.store().reader(thread)) {}
 
 std::optional<Reply> HitPath::answer(Call& call) {
-  engine_.rules().update(rules_);
+  engine_.planner().rules().update(rules_);
   Hit hit;
   if (!call.track && !call.cache_for) {
     find_as_written(call, hit);
   }
   if (!hit.reply) {
-    call.plan = engine_.plan(rules_.book, call);
+    call.plan = engine_.planner().plan(rules_.book, call);
     if (call.track || call.plan->bypass) {
       return std::nullopt;
     }
     find_by_plan(call, hit);
   }
   if (hit.refresh) {
-    engine_.refresh(call.plan ? call.plan : engine_.plan(rules_.book, call));
+    engine_.refresh(call.plan ? call.plan : engine_.planner().plan(rules_.book, call));
   } else if (hit.reply) {
     engine_.avoided().of_thread(thread_).add();
     if (hit.reply->rule) {
@@ -82,7 +82,8 @@ void HitPath::find_by_plan(const Call& call, Hit& hit) {
 bool HitPath::take(const Call& call, const http::Directives& directives, const Object& object,
                    const http::StoredResponse* stored, Hit& hit) {
   const TimePoint now = engine_.clock().now();
-  if (stored == nullptr || http::judge(*stored, directives, now) != http::Reuse::fresh ||
+  if (stored == nullptr || stored->pieces != 0 ||
+      http::judge(*stored, directives, now) != http::Reuse::fresh ||
       (call.follow_redirects && http::is_redirect(stored->response))) {
     return false;
   }

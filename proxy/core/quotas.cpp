@@ -84,13 +84,17 @@ Quotas::PlaceInLine Quotas::fetch(Errand errand) {
 // `gate` is null for a request without a quota.
 void Quotas::send(Errand errand, Gate* gate) {
   const PlanPtr plan = errand.plan;
-  origin_.fetch(plan->url, errand.request,
+  origin_.fetch(plan->url, errand.request, std::move(errand.reception),
                 [this, plan, request = errand.request, is_counted = gate != nullptr,
                  done = std::move(errand.done)](Result<Fetched> result) {
-                  if (const Fetched* fetched = std::get_if<Fetched>(&result)) {
+                  Fetched* fetched = std::get_if<Fetched>(&result);
+                  if (fetched != nullptr) {
                     pauses_.observe(*plan, request, fetched->response, longest_pause_);
                   }
-                  if (is_counted) {
+                  if (is_counted && fetched != nullptr && fetched->stream) {
+                    fetched->stream = when_released(std::move(fetched->stream), while_alive_,
+                                                    [this, plan] { release(plan->rule->name); });
+                  } else if (is_counted) {
                     release(plan->rule->name);
                   }
                   done(std::move(result));

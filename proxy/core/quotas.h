@@ -20,6 +20,7 @@ class Quotas {
     /// Asked once it has had to wait. A request that nobody waits for any more is not sent.
     std::function<bool()> is_wanted;
     Origin::Callback done;
+    Reception reception;
   };
 
   /// Unexpired for as long as the errand is in line.
@@ -72,6 +73,7 @@ class Quotas {
   Pauses pauses_;
   Millis longest_pause_{};
   std::map<std::string, Gate> gates_;  // By the rule's name.
+  std::shared_ptr<const void> while_alive_ = std::make_shared<char>();
 };
 
 /// What a call fails with when its time ends in the rule's line.

@@ -33,7 +33,11 @@ Reply make_reply(const http::StoredResponse& stored, http::Body body, const http
       .outcome = outcome,
       .age = std::min(std::chrono::floor<Seconds>(http::age_of(stored, now)), http::kForever),
       .not_stored = forwarding.not_stored};
-  http::tailor(reply.response, request, now);
+  if (stored.pieces == 0) {
+    http::tailor(reply.response, request, now);
+  } else {
+    reply.awaited = tailor_head(reply.response, request, now);
+  }
 
   std::string status = forwarding.reason.empty() ? "Larder; hit" : describe(forwarding, outcome);
   const Seconds ttl = std::chrono::floor<Seconds>(stored.lifetime) - reply.age;

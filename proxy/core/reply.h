@@ -2,12 +2,14 @@
 
 #include <optional>
 #include <string>
-#include <variant>
 
-#include "larder/base/error.h"
+#include "larder/base/internal/result.h"
 #include "larder/base/outcome.h"
 #include "larder/cache/consistency/messages.h"
+#include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/cache/http/storing.h"
+#include "larder/proxy/core/body_stream.h"
+#include "larder/proxy/core/spans.h"
 #include "larder/proxy/rules/explanation.h"
 
 namespace larder::proxy {
@@ -24,18 +26,12 @@ struct Reply {
   /// Why a response that was stored will not spare the next request, if it will not.
   std::optional<http::NotStored> stored_in_vain;
   std::vector<Explanation> explanations;  ///< One for each hop, if the call asked for them.
+  /// The bytes that belong to the response and have yet to be found. Unset once it leaves the
+  /// engine.
+  std::optional<Span> awaited;
+  BodyStreamPtr stream;  ///< If it is set, it has the body in place of the response.
+  std::vector<http::CookieSetter> cookie_setters;  ///< Of the response's first cookies, in order.
 };
-
-template <class T>
-using Result = std::variant<T, Error>;
-
-template <class T>
-T& value_or_throw(Result<T>& result) {
-  if (const Error* error = std::get_if<Error>(&result)) {
-    throw Error(*error);
-  }
-  return std::get<T>(result);
-}
 
 /// What the Cache-Status header says about a request that went to the origin (RFC 9211).
 struct Forwarding {

@@ -32,6 +32,8 @@ struct EngineSettings {
   /// The first one takes the keys that no prefix matches.
   std::vector<PartitionSettings> partitions = {{}};
   MessageLimits limits;
+  /// The most that one fetch adds to the cache in pieces.
+  uint64_t max_object_bytes = kGiB;
   uint64_t max_waiters = 16'384;
   /// How long a call without a timeout waits in a rule's line.
   Millis patience = Seconds(30);

@@ -5,6 +5,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/hash.h"
 #include "larder/cache/http/freshness.h"
+#include "larder/proxy/core/spans.h"
 
 namespace larder::proxy {
 namespace {
@@ -31,8 +32,11 @@ Variants variants_except(const std::shared_ptr<const Object>& object, Predicate 
   return kept;
 }
 
-auto answers(const http::Headers& request) {
-  return [&](const http::StoredResponse& variant) { return http::may_answer(variant, request); };
+// A 206 is kept only while nothing has come after it, since it may be of an older version.
+auto is_outdated_by(const http::Headers& request) {
+  return [&](const http::StoredResponse& variant) {
+    return variant.response.status == 206 || http::may_answer(variant, request);
+  };
 }
 
 struct Cursor {
@@ -66,7 +70,9 @@ Object::Object(Variants newest_first, uint32_t sweeps_so_far, MemoryBudget& budg
 }
 
 const http::StoredResponse* Object::select(const http::Headers& request) const {
-  const auto found = std::find_if(variants.begin(), variants.end(), answers(request));
+  const auto found = std::find_if(
+      variants.begin(), variants.end(),
+      [&](const http::StoredResponse& variant) { return http::may_answer(variant, request); });
   return found == variants.end() ? nullptr : &*found;
 }
 
@@ -138,7 +144,7 @@ std::shared_ptr<const Object> Store::find(const Key& key) {
     const auto taker = std::find_if(sweeps_.begin(), sweeps_.end(), [&](const Sweep& sweep) {
       return sweep.takes(key.text(), *object, variant);
     });
-    if (taker != sweeps_.end()) {
+    if (taker != sweeps_.end() && !Key::is_piece(key.text())) {
       ++taker->dropped;
     }
     return taker != sweeps_.end();
@@ -162,12 +168,12 @@ void Store::count_use(const Key& key) {
 
 std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& request,
                                           http::StoredResponse response, Micros fetch_time) {
-  const uint64_t capacity = partition_for(key.text()).cache.capacity();
+  const uint64_t capacity = capacity_for(key);
   if (http::heap_bytes_of(response) > capacity) {
     drop_variants(key, request);
     return http::NotStored::too_large;
   }
-  Variants variants = variants_except(find(key), answers(request));
+  Variants variants = variants_except(find(key), is_outdated_by(request));
   variants.insert(variants.begin(), std::move(response));
   // Older variants must not make the URL so large that it is refused, or push out all others.
   while (variants.size() > Object::kMaxVariants ||
@@ -182,9 +188,10 @@ std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& r
 
 bool Store::drop_variants(const Key& key, const http::Headers& request) {
   const std::shared_ptr<const Object> object = find(key);
-  const bool found = object && object->select(request) != nullptr;
+  const bool found = object && std::any_of(object->variants.begin(), object->variants.end(),
+                                           is_outdated_by(request));
   if (found) {
-    replace(key, variants_except(object, answers(request)), {});
+    replace(key, variants_except(object, is_outdated_by(request)), {});
   }
   return found;
 }
@@ -260,14 +267,16 @@ Listing Store::list(std::string_view prefix, std::string_view cursor_text, size_
     }
     const Partition& partition = *partitions_[cursor.partition];
     const auto add = [&](std::string_view key, const Object& object) {
-      if (!key.starts_with(prefix) || object.is_purged()) {
+      if (!key.starts_with(prefix) || object.is_purged() || Key::is_piece(key)) {
         return;
       }
       for (const http::StoredResponse& variant : object.variants) {
         url_bytes += key.size();
         listing.responses.push_back(
             {std::string(Key::url_in(key)), partition.settings.name, variant.response.status,
-             variant.response.body.size(), std::chrono::floor<Seconds>(http::age_of(variant, now)),
+             variant.pieces != 0 ? whole_of(variant.response.headers).size()
+                                 : variant.response.body.size(),
+             std::chrono::floor<Seconds>(http::age_of(variant, now)),
              std::chrono::floor<Seconds>(http::time_to_live(variant, now))});
       }
     };
@@ -318,8 +327,8 @@ bool Store::replace(const Key& key, Variants variants, Micros fetch_time) {
   }
   auto object = std::make_shared<Object>(std::move(variants), sweeps_begun_, budget_);
   if (key.is_scoped()) {
-    object->membership =
-        std::make_unique<ResourceIndex::Member>(resources_, key, object->variants.size());
+    object->membership = std::make_unique<ResourceIndex::Member>(
+        resources_, key, Key::is_piece(key.text()) ? 0 : object->variants.size());
     weight.size += ResourceIndex::bytes_for(key);
   }
   const WriteLock lock(*this);

@@ -101,6 +101,8 @@ class Store {
   /// Thread-safe.
   const http::Rules& rules_for(const Key& key) { return partition_for(key.text()).settings.rules; }
 
+  uint64_t capacity_for(const Key& key) { return partition_for(key.text()).cache.capacity(); }
+
   /// Does not count as a use.
   std::shared_ptr<const Object> find(const Key& key);
   void count_use(const Key& key);

@@ -4,7 +4,8 @@
 #include <memory>
 
 #include "larder/cache/http/selection.h"
-#include "larder/proxy/core/reply.h"
+#include "larder/cache/http/storing.h"
+#include "larder/proxy/core/gathering.h"
 #include "larder/proxy/rules/key.h"
 
 namespace larder::proxy {
@@ -19,7 +20,8 @@ class Tier {
   class Claim {
    public:
     virtual ~Claim() = default;
-    virtual void save(const http::StoredResponse& response) = 0;
+    /// If it `overwrites` other content, that goes even should the save fail.
+    virtual void save(const http::StoredResponse& response, bool overwrites) = 0;
     /// Tells those others that waiting is of no use for this URL.
     virtual void wave_through() {}
   };
@@ -36,6 +38,7 @@ class Tier {
   struct Found {
     std::optional<http::StoredResponse> response;  ///< The newest that may answer the request.
     std::unique_ptr<Claim> claim;                  ///< Null when nothing may be saved.
+    bool is_conclusive = false;                    ///< Whether the tier could tell what it holds.
   };
 
   /// What a shared tier hears from other proxies.
@@ -50,13 +53,27 @@ class Tier {
 
   virtual void load(Query query, std::function<void(Found)> done) = 0;
 
+  /// Saves what can never be outdated, and so needs no claim. Calls back whatever came of it.
+  virtual void put(const Key& key, const http::StoredResponse& response,
+                   std::function<void()> done) = 0;
+
+  /// Tells which of these scoped keys of one resource it seems to have.
+  virtual void holds(std::vector<Key> keys, std::function<void(std::vector<bool>)> done) = 0;
+
+  /// In bytes, as far as it is known.
+  virtual uint64_t capacity() const { return UINT64_MAX; }
+
+  // What these two select is not loaded from now on. If they fail they are tried again.
+
   /// Drops a key whose copy turned out to be outdated, without telling anybody.
   virtual void drop(const Key& key) = 0;
 
   /// The selection is in terms of keys. Calls back with how many responses went, once that will
   /// last.
-  virtual void purge(const http::Selection& selection,
-                     std::function<void(Result<uint64_t>)> done) = 0;
+  virtual void purge(const http::Selection& selection, Counted done) = 0;
+
+  /// Prepares for the proxy's end. Returns false while something would be lost; then ask again.
+  virtual bool wind_down() = 0;
 };
 
 }  // namespace larder::proxy

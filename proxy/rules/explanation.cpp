@@ -3,6 +3,7 @@
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 #include "larder/cache/http/freshness.h"
+#include "larder/cache/http/internal/bypass.h"
 #include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/proxy/rules/query.h"
@@ -63,7 +64,7 @@ std::string cause_of_method(const Plan& plan, const std::string& method) {
   if (http::is_retrieval(method) && !plan.bypass) {
     return "a HEAD is answered from a GET's copy, but brings no body to keep";
   }
-  if (stands_for_another_method(plan.request.headers)) {
+  if (http::stands_for_another_method(plan.request.headers)) {
     return "a header makes the origin take the request for another method";
   }
   if (http::is_retrieval(method) || is_query_method(method)) {
@@ -136,7 +137,7 @@ void add_caveats(const Plan& plan, const Observation& seen, Explanation& explana
              (http::is_retrieval(explanation.method) || is_query_method(explanation.method))) {
     explanation.why += "; the proxy's --max-cache-for forbids cache_for";
   }
-  if (plan.directives.no_cache || plan.directives.max_age == Seconds(0)) {
+  if (plan.is_reload()) {
     explanation.why +=
         "; the request's own Cache-Control or Pragma sends it to the origin each time";
   }
@@ -152,12 +153,11 @@ void add_caveats(const Plan& plan, const Observation& seen, Explanation& explana
 }  // namespace
 
 Explanation explain(const Plan& plan, const Observation& seen) {
-  Explanation explanation{
-      .url = std::string(plan.key.url()),
-      .method = plan.query_method.empty() ? plan.request.method : plan.query_method,
-      .rule = plan.rule ? plan.rule->name : "",
-      .status = seen.response != nullptr ? seen.response->status : 0,
-      .outcome = seen.outcome};
+  Explanation explanation{.url = std::string(plan.key.url()),
+                          .method = plan.method(),
+                          .rule = plan.rule ? plan.rule->name : "",
+                          .status = seen.response != nullptr ? seen.response->status : 0,
+                          .outcome = seen.outcome};
   describe_key(plan, seen, explanation);
 
   std::optional<NotStored> reason = seen.not_stored ? seen.not_stored : plan.bypass;

@@ -2,6 +2,7 @@
 
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/redirect.h"
+#include "larder/cache/http/validation.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
@@ -21,11 +22,12 @@ bool is_overridden(const Plan& plan, const http::Response& response) {
   return is_success(response.status) || (plan.follows_redirects && http::is_redirect(response));
 }
 
-// These are for the request that fetched them, and may be secrets.
-void remove_credentials(StoredResponse& stored) {
-  stored.response.headers.remove("Set-Cookie");
-  stored.response.headers.remove("Authentication-Info");
-  stored.response.headers.shrink_to_fit();
+// The cache does not see those headers, and so could not tell the variants apart.
+bool varies_on_transit(const Plan& plan, const http::Headers& response) {
+  const std::vector<std::string_view> names =
+      plan.transit ? response.list("Vary") : std::vector<std::string_view>();
+  return std::any_of(names.begin(), names.end(),
+                     [&](std::string_view name) { return plan.transit->has(name); });
 }
 
 Prepared keep_whatever_it_says(const Plan& plan, const http::Request& request,
@@ -49,7 +51,7 @@ Prepared keep_whatever_it_says(const Plan& plan, const http::Request& request,
                         .fresh_on_arrival = plan.lifetime > Millis(0)};
   stored.lifetime = lifetime_under(plan, stored);
   stored.response.headers.remove("Age");
-  remove_credentials(stored);
+  http::remove_credentials(stored.response.headers);
   return stored;
 }
 
@@ -64,7 +66,7 @@ Prepared keep_privately(const Plan& plan, const http::Request& request,
   rules.shared = false;
   Prepared prepared = http::prepare_to_store(request, response, timing, rules);
   if (auto* stored = std::get_if<StoredResponse>(&prepared)) {
-    remove_credentials(*stored);
+    http::remove_credentials(stored->response.headers);
     stored->lifetime = lifetime_under(plan, *stored);
   }
   return prepared;
@@ -74,6 +76,9 @@ Prepared keep_privately(const Plan& plan, const http::Request& request,
 
 Prepared prepare_to_keep(const Plan& plan, const http::Request& request,
                          const http::Response& response, http::Timing timing) {
+  if (varies_on_transit(plan, response.headers)) {
+    return NotStored::vary_star;
+  }
   if (plan.basis == Basis::origin) {
     return http::prepare_to_store(request, response, timing, plan.rules);
   }
@@ -114,6 +119,25 @@ StoredResponse as_seen_by(const Plan& plan, StoredResponse stored) {
     stored.stale_while_revalidate = Seconds(0);
   }
   return stored;
+}
+
+std::optional<StoredResponse> under_todays_settings(const Plan& plan, StoredResponse loaded) {
+  if (plan.overrides()) {
+    return as_seen_by(plan, std::move(loaded));
+  }
+  // Taking its birth for the time of the request gives it the same age again.
+  const Prepared prepared = prepare_to_keep(plan, http::for_whole_body(plan.request),
+                                            loaded.response, {loaded.born, loaded.received});
+  const auto* today = std::get_if<StoredResponse>(&prepared);
+  if (today == nullptr) {
+    return std::nullopt;
+  }
+  // A configured lifetime is for the caller who fetched the copy, and this may be another's.
+  const bool may_be_anothers = today->selected_by > loaded.selected_by;
+  if (today->lifetime < loaded.lifetime || !may_be_anothers) {
+    loaded.lifetime = today->lifetime;
+  }
+  return loaded;
 }
 
 const Key& home_of(const Plan& plan, const StoredResponse& stored) {

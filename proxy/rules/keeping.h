@@ -20,6 +20,11 @@ Millis lifetime_under(const Plan& plan, const http::StoredResponse& stored);
 /// The copy with that lifetime.
 http::StoredResponse as_seen_by(const Plan& plan, http::StoredResponse stored);
 
+/// A copy from a tier, which was stored under settings that may have changed since. Nothing if
+/// they would not keep it now.
+std::optional<http::StoredResponse> under_todays_settings(const Plan& plan,
+                                                          http::StoredResponse loaded);
+
 /// Which of the plan's keys the copy goes under.
 const Key& home_of(const Plan& plan, const http::StoredResponse& stored);
 

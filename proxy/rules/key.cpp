@@ -1,8 +1,14 @@
 #include "larder/proxy/rules/key.h"
 
+#include "larder/base/text.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
+namespace {
+
+constexpr std::string_view kPieceScope = " piece:";
+
+}  // namespace
 
 Key::Key(std::string_view url, std::string_view scope) : text_(mask_secrets(url)) {
   if (!scope.empty()) {
@@ -14,6 +20,14 @@ Key Key::from_text(std::string_view text) {
   Key key;
   key.text_ = text;
   return key;
+}
+
+Key Key::of_piece(std::string_view name) const {
+  return from_text(concat({url(), kPieceScope, name}));
+}
+
+bool Key::is_piece(std::string_view text) {
+  return contains(text, kPieceScope);
 }
 
 bool Key::is_among(const http::Selection& selection, std::string_view tags) const {

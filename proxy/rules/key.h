@@ -22,6 +22,10 @@ class Key {
   /// The key whose text() this is.
   static Key from_text(std::string_view text);
 
+  /// The key of a piece of this one's body. It is scoped.
+  Key of_piece(std::string_view name) const;
+  static bool is_piece(std::string_view text);
+
   const std::string& text() const { return text_; }
   std::string_view url() const { return url_in(text_); }
   bool is_scoped() const { return url().size() != text_.size(); }

@@ -1,5 +1,7 @@
 #include "larder/proxy/rules/pattern.h"
 
+#include <functional>
+
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 
@@ -65,6 +67,13 @@ bool Pattern::may_match_from(std::string_view start) const {
 
 size_t Pattern::literal_size() const {
   return text_.size() - static_cast<size_t>(std::count(text_.begin(), text_.end(), '*'));
+}
+
+std::vector<std::string> texts_of(const std::vector<Pattern>& patterns) {
+  std::vector<std::string> texts;
+  std::transform(patterns.begin(), patterns.end(), std::back_inserter(texts),
+                 std::mem_fn(&Pattern::text));
+  return texts;
 }
 
 bool any_matches(const std::vector<Pattern>& patterns, std::string_view text) {

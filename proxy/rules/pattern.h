@@ -29,6 +29,8 @@ class Pattern {
   std::string text_;
 };
 
+std::vector<std::string> texts_of(const std::vector<Pattern>& patterns);
+
 bool any_matches(const std::vector<Pattern>& patterns, std::string_view text);
 
 }  // namespace larder::proxy

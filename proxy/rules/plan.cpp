@@ -5,7 +5,7 @@
 
 #include "larder/base/text.h"
 #include "larder/cache/http/freshness.h"
-#include "larder/cache/http/validation.h"
+#include "larder/cache/http/internal/bypass.h"
 #include "larder/proxy/rules/digest.h"
 #include "larder/proxy/rules/query.h"
 
@@ -28,26 +28,6 @@ void choose_basis(const RuleSettings& settings, std::string_view method, const W
   }
 }
 
-std::optional<http::NotStored> why_bypassed(const http::Request& request, const Plan& plan) {
-  const http::Headers& headers = request.headers;
-  const bool is_plain_get = http::is_retrieval(request.method) && request.body.empty();
-  if ((!is_plain_get && plan.basis == Basis::origin) || stands_for_another_method(headers)) {
-    return http::NotStored::method;
-  }
-  if (plan.directives.no_store) {
-    return http::NotStored::request_no_store;
-  }
-  // Only an origin can evaluate these two (RFC 9111, section 4.3.2), or any for a POST.
-  if (headers.has("If-Match") || headers.has("If-Unmodified-Since") ||
-      (!is_plain_get && http::is_conditional(headers))) {
-    return http::NotStored::conditional;
-  }
-  if (!is_plain_get && headers.has("Range")) {
-    return http::NotStored::partial;
-  }
-  return std::nullopt;
-}
-
 // Their order is part of the stored format.
 std::string_view name_in_digest(Basis basis) {
   constexpr std::array<std::string_view, 4> kNames = {"origin", "private", "ttl", "cache-for"};
@@ -68,11 +48,7 @@ Digest start_scope(std::string_view terms, const Rule* rule) {
   Digest digest;
   digest.add(terms);
   for (const auto list : {&Rule::ignored_query, &Rule::ignored_headers}) {
-    std::vector<std::string> texts;
-    for (size_t i = 0; rule != nullptr && i < (rule->*list).size(); ++i) {
-      texts.push_back((rule->*list)[i].text());
-    }
-    add_sorted(std::move(texts), digest);
+    add_sorted(rule != nullptr ? texts_of(rule->*list) : std::vector<std::string>(), digest);
   }
   return digest;
 }
@@ -123,6 +99,9 @@ http::Request Plan::for_origin(http::Request seen) const {
   for (const http::Header header : withheld) {
     seen.headers.add(header.name, header.value);
   }
+  for (const http::Header header : transit ? *transit : http::Headers()) {
+    seen.headers.add(header.name, header.value);
+  }
   if (!query_method.empty()) {
     seen.method = query_method;
     seen.body = query_body;
@@ -135,13 +114,14 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
                const RulesOfPartition& rules_of) {
   Plan plan{.url = std::move(url),
             .follows_redirects = wishes.follow_redirects,
-            .directives = http::request_directives(request.headers)};
+            .directives = http::request_directives(request.headers),
+            .transit = wishes.transit};
   const std::string whole_url = plan.url.key();
   if (const Rule* rule = book->match(whole_url)) {
     plan.rule = {book, rule};
   }
   choose_basis(book->settings(), request.method, wishes, plan);
-  plan.bypass = why_bypassed(request, plan);
+  plan.bypass = http::why_bypassed(request, plan.directives, plan.basis != Basis::origin);
   plan.is_write = !http::is_safe(request.method) && plan.bypass == http::NotStored::method;
 
   const std::string key_url = without_ignored(whole_url, plan.rule.get());
@@ -179,11 +159,6 @@ bool covers_method(const Rule& rule, std::string_view method) {
   const std::string_view name = method == "HEAD" ? "GET" : method;
   return rule.methods.empty() ? name == "GET"
                               : std::count(rule.methods.begin(), rule.methods.end(), name) > 0;
-}
-
-bool stands_for_another_method(const http::Headers& headers) {
-  return headers.has("X-HTTP-Method-Override") || headers.has("X-HTTP-Method") ||
-         headers.has("X-Method-Override");
 }
 
 // Without Accept-Encoding or Range the cache would give one caller's bytes to another.

@@ -27,6 +27,8 @@ struct Wishes {
   /// The hop that redirected here, or null. An origin may send different questions to one URL for
   /// their answers, so after an override a copy is for the request that led to it.
   const Plan* led_from = nullptr;
+  /// Headers about the way that the request took, which only the origin gets. May be null.
+  std::shared_ptr<const http::Headers> transit;
 };
 
 /// What the operator and the caller ask for, as one value for one hop of a request.
@@ -41,6 +43,8 @@ struct Plan {
   Basis basis = Basis::origin;
   Millis lifetime{};  ///< Of a success, from its receipt; see overrides().
   bool follows_redirects = true;
+  /// False once a copy that is kept in pieces has turned out to lack some.
+  bool takes_pieces = true;
 
   /// Why the cache takes no part, if it does not.
   std::optional<http::NotStored> bypass;
@@ -58,11 +62,18 @@ struct Plan {
 
   // What the origin gets besides.
   http::Headers withheld;
+  std::shared_ptr<const http::Headers> transit;  ///< May be null.
   std::string query_method;  ///< Empty unless it is a POST or the like, which `request` hides.
   http::Body query_body;
 
   /// Whether `lifetime` holds, whatever the origin says.
   bool overrides() const { return basis == Basis::ttl_rule || basis == Basis::caller; }
+
+  /// Whether the caller wants a request of its own to the origin, whatever is stored.
+  bool is_reload() const { return directives.no_cache || directives.max_age == Seconds(0); }
+
+  /// The caller's.
+  const std::string& method() const { return query_method.empty() ? request.method : query_method; }
 
   /// `seen` is `request`, perhaps with other validators.
   http::Request for_origin(http::Request seen) const;
@@ -80,9 +91,6 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
 bool is_query_method(std::string_view method);
 
 bool covers_method(const Rule& rule, std::string_view method);
-
-/// Whether the request has X-HTTP-Method-Override or the like.
-bool stands_for_another_method(const http::Headers& headers);
 
 /// Whether the rule, which may be null, leaves this header out of the key.
 bool ignores_header(const Rule* rule, std::string_view name);

@@ -2,6 +2,7 @@
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
+#include "larder/cache/http/internal/bypass.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/proxy/rules/keeping.h"
 #include "larder/proxy/rules/query.h"
@@ -16,7 +17,7 @@ constexpr Millis kSuggestedTtl = std::chrono::hours(1);
 bool a_rule_could_help(const Plan& plan, const Observation& seen, NotStored reason) {
   const std::string& method = plan.request.method;
   if (reason == NotStored::method) {
-    return plan.bypass && !stands_for_another_method(plan.request.headers) &&
+    return plan.bypass && !http::stands_for_another_method(plan.request.headers) &&
            (method == "GET" || is_query_method(method));
   }
   const bool is_about_headers =
@@ -61,14 +62,15 @@ std::string name_for(std::string_view endpoint) {
   return name;
 }
 
-// A POST next door may well be a write, so its rule is for the one endpoint.
+// A POST next door may well be a write, so its rule is for the one endpoint. Nor does a folder's
+// page say anything about what is below it.
 Rule rule_to_amend(const Plan& plan, const std::string& method) {
   const std::string url = plan.url.key();
   const std::string_view endpoint = without_query(url);
   Rule rule = plan.rule ? *plan.rule : Rule();
   const bool adds_method = !covers_method(rule, method);
   const std::string_view rest = endpoint.size() < url.size() ? "?*" : "";
-  const Pattern pattern(concat({endpoint, adds_method ? rest : "*"}));
+  const Pattern pattern(concat({endpoint, adds_method || endpoint.ends_with('/') ? rest : "*"}));
   const auto is_as_narrow = [&](const Pattern& other) {
     return other.matches(url) && other.literal_size() >= pattern.literal_size();
   };
@@ -89,13 +91,6 @@ std::string line_of(std::string_view key, const std::vector<std::string>& values
   }
   const bool brackets = is_list || quoted.size() > 1;
   return concat({key, brackets ? " = [" : " = ", join(quoted, ", "), brackets ? "]\n" : "\n"});
-}
-
-std::vector<std::string> texts_of(const std::vector<Pattern>& patterns) {
-  std::vector<std::string> texts;
-  std::transform(patterns.begin(), patterns.end(), std::back_inserter(texts),
-                 std::mem_fn(&Pattern::text));
-  return texts;
 }
 
 std::string exactly(Millis time) {
@@ -154,7 +149,7 @@ std::string remedy_for(const Plan& plan, const Observation& seen, std::optional<
   if (reason ? !a_rule_could_help(plan, seen, *reason) : signature.empty()) {
     return "";
   }
-  const std::string& method = plan.query_method.empty() ? plan.request.method : plan.query_method;
+  const std::string& method = plan.method();
   Rule rule = rule_to_amend(plan, method);
   for (const std::string& name : signature) {
     rule.ignored_query.emplace_back(name);
