@@ -1,24 +1,12 @@
 #include "larder/proxy/origin/address_guard.h"
 
-#include <arpa/inet.h>
-
-#include <cstring>
-
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 
 namespace larder::proxy {
 namespace {
 
-constexpr size_t kIpv4Offset = 12;
-
-IpAddress mapped(const void* ipv4) {
-  IpAddress address{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff}};
-  std::memcpy(&address.bytes[kIpv4Offset], ipv4, 4);
-  return address;
-}
-
-bool any_covers(const std::vector<Network>& networks, const IpAddress& address) {
+bool any_covers(const std::vector<Network>& networks, const io::IpAddress& address) {
   return std::any_of(networks.begin(), networks.end(),
                      [&](const Network& network) { return network.covers(address); });
 }
@@ -50,49 +38,10 @@ const std::vector<Network>& special_networks() {
 
 }  // namespace
 
-std::optional<IpAddress> IpAddress::parse(std::string_view text) {
-  const std::string terminated(text);
-  IpAddress address;
-  if (::inet_pton(AF_INET6, terminated.c_str(), address.bytes.data()) == 1) {
-    return address;
-  }
-  in_addr ipv4{};
-  if (::inet_pton(AF_INET, terminated.c_str(), &ipv4) == 1) {
-    return mapped(&ipv4);
-  }
-  return std::nullopt;
-}
-
-std::optional<IpAddress> IpAddress::from(const sockaddr& address) {
-  if (address.sa_family == AF_INET) {
-    return mapped(&reinterpret_cast<const sockaddr_in&>(address).sin_addr);
-  }
-  if (address.sa_family != AF_INET6) {
-    return std::nullopt;
-  }
-  IpAddress ipv6;
-  std::memcpy(ipv6.bytes.data(), &reinterpret_cast<const sockaddr_in6&>(address).sin6_addr, 16);
-  return ipv6;
-}
-
-bool IpAddress::is_ipv4() const {
-  return *this == mapped(&bytes[kIpv4Offset]);
-}
-
-bool IpAddress::is_loopback() const {
-  return is_ipv4() ? bytes[kIpv4Offset] == 127 : *this == parse("::1");
-}
-
-std::string IpAddress::to_string() const {
-  std::array<char, INET6_ADDRSTRLEN> text{};
-  return ::inet_ntop(is_ipv4() ? AF_INET : AF_INET6, &bytes[is_ipv4() ? kIpv4Offset : 0],
-                     text.data(), text.size());
-}
-
 Network Network::parse(std::string_view text) {
   text = trim(text);
   const size_t slash = text.find('/');
-  const std::optional<IpAddress> base = IpAddress::parse(text.substr(0, slash));
+  const std::optional<io::IpAddress> base = io::IpAddress::parse(text.substr(0, slash));
   const uint64_t width = contains(text, ':') ? 128 : 32;
   const std::optional<uint64_t> bits =
       slash == std::string_view::npos ? width : parse_unsigned(text.substr(slash + 1));
@@ -102,7 +51,7 @@ Network Network::parse(std::string_view text) {
   return {*base, static_cast<int>(*bits + 128 - width)};
 }
 
-bool Network::covers(const IpAddress& address) const {
+bool Network::covers(const io::IpAddress& address) const {
   for (int bit = 0; bit < bits; bit += 8) {
     const auto byte = static_cast<size_t>(bit / 8);
     if ((address.bytes[byte] ^ base.bytes[byte]) >> std::max(bit + 8 - bits, 0) != 0) {
@@ -112,15 +61,15 @@ bool Network::covers(const IpAddress& address) const {
   return address.is_ipv4() == base.is_ipv4();
 }
 
-bool is_public(const IpAddress& address) {
+bool is_public(const io::IpAddress& address) {
   static const Network nat64 = Network::parse("64:ff9b::/96");
   static const Network global_unicast = Network::parse("2000::/3");
-  const IpAddress target = nat64.covers(address) ? mapped(&address.bytes[kIpv4Offset]) : address;
+  const io::IpAddress target = nat64.covers(address) ? address.embedded_ipv4() : address;
   return (target.is_ipv4() || global_unicast.covers(target)) &&
          !any_covers(special_networks(), target);
 }
 
-bool is_allowed(const IpAddress& address, const std::vector<Network>& exceptions) {
+bool is_allowed(const io::IpAddress& address, const std::vector<Network>& exceptions) {
   return any_covers(exceptions, address) || is_public(address);
 }
 

@@ -57,6 +57,13 @@ void Authorities::load_the_systems() const {
   ERR_clear_error();
 }
 
+void Authorities::install_in(SSL_CTX* context) {
+  if (!std::exchange(has_the_systems_, true)) {
+    load_the_systems();
+  }
+  SSL_CTX_set1_cert_store(context, store_.get());
+}
+
 CURLcode Authorities::install_in(CURL* handle) {
   if (!std::exchange(has_the_systems_, true)) {
     load_the_systems();

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+struct ssl_ctx_st;
 struct x509_store_st;
 
 namespace larder::proxy {
@@ -21,6 +22,9 @@ class Authorities {
 
   /// Has the handle's connections trust these and no others. They must not outlive this object.
   CURLcode install_in(CURL* handle);
+
+  /// The same for connections that are not libcurl's.
+  void install_in(ssl_ctx_st* context);
 
  private:
   void load_the_systems() const;

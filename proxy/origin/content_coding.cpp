@@ -17,7 +17,7 @@ namespace larder::proxy {
 namespace {
 
 using Sink = std::function<void(std::string_view)>;
-using Piece = std::array<char, 32'768>;
+using Buffer = std::array<char, 32'768>;
 
 // Each decoder returns whether the input was whole and valid.
 
@@ -29,7 +29,7 @@ bool inflate_all(std::string_view encoded, int window_bits, const Sink& sink) {
   const std::unique_ptr<z_stream, int (*)(z_stream*)> owner(&stream, inflateEnd);
   stream.next_in = reinterpret_cast<const Bytef*>(encoded.data());
   stream.avail_in = static_cast<uInt>(encoded.size());
-  Piece piece;
+  Buffer piece;
   int status = Z_OK;
   while (status == Z_OK) {
     stream.next_out = reinterpret_cast<Bytef*>(piece.data());
@@ -57,7 +57,7 @@ bool decode_brotli(std::string_view encoded, const Sink& sink) {
       BrotliDecoderCreateInstance(nullptr, nullptr, nullptr), BrotliDecoderDestroyInstance);
   const auto* input = reinterpret_cast<const uint8_t*>(encoded.data());
   size_t input_left = encoded.size();
-  Piece piece;
+  Buffer piece;
   BrotliDecoderResult status = BROTLI_DECODER_RESULT_NEEDS_MORE_OUTPUT;
   while (status == BROTLI_DECODER_RESULT_NEEDS_MORE_OUTPUT) {
     auto* output = reinterpret_cast<uint8_t*>(piece.data());
@@ -74,7 +74,7 @@ bool decode_zstd(std::string_view encoded, const Sink& sink) {
                                                                    ZSTD_freeDCtx);
   ZSTD_DCtx_setParameter(context.get(), ZSTD_d_windowLogMax, 23);  // RFC 9659: 8 MB at most.
   ZSTD_inBuffer input{encoded.data(), encoded.size(), 0};
-  Piece piece;
+  Buffer piece;
   while (true) {
     ZSTD_outBuffer output{piece.data(), piece.size(), 0};
     const size_t status = ZSTD_decompressStream(context.get(), &output, &input);

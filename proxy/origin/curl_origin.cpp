@@ -4,6 +4,7 @@
 
 #include "larder/base/text.h"
 #include "larder/proxy/origin/fetch.h"
+#include "larder/proxy/origin/guard_verdicts.h"
 
 namespace larder::proxy {
 namespace {
@@ -33,9 +34,10 @@ struct Era {
 
 class PooledOrigin final : public CurlOrigin {
  public:
-  PooledOrigin(OriginTerms terms, OriginParts parts, Lookup lookup)
+  PooledOrigin(OriginTerms terms, OriginParts parts, io::Lookup lookup)
       : parts_(parts),
         resolver_(parts.loop, std::move(lookup), parts.clock),
+        verdicts_(parts.loop, resolver_),
         tidier_(parts.loop, [this] { forget_past_eras(); }) {
     adopt(std::move(terms));
   }
@@ -53,26 +55,31 @@ class PooledOrigin final : public CurlOrigin {
                        links->pools,
                        parts_.metrics,
                        {era.settings, parts_.budget, parts_.clock, sockets_, *links->authorities}});
+    verdicts_.adopt(era.settings);
     forget_past_eras();
   }
 
-  void fetch(const http::Url& url, const http::Request& request, Callback done) override {
+  void fetch(const http::Url& url, const http::Request& request, Reception reception,
+             Callback done) override {
     const std::string origin = url.origin();
     check_limits(origin);
     Era& era = eras_.back();
-    const auto slot = fetches_.insert(fetches_.end(), {lease_for(url), std::move(done), &era});
-    slot->fetch = std::make_unique<Fetch>(
-        *era.context, url, request,
-        [this, slot](Result<Fetched> result) { finish(slot, std::move(result)); });
+    const auto slot = fetches_.insert(fetches_.end(), {lease_for(url), &era});
+    slot->fetch =
+        std::make_unique<Fetch>(*era.context, url, request, std::move(reception), std::move(done),
+                                [this, slot](const Error* error) { retire(slot, error); });
     ++era.fetches;
     ++fetches_by_origin_[origin];
     parts_.metrics.fetches_in_flight.set(fetches_.size());
   }
 
+  void check_guard(const http::Url& url, std::function<void(bool)> done) override {
+    verdicts_.check(url.host, std::move(done));
+  }
+
  private:
   struct Slot {
     MemoryBudget::Lease lease;
-    Callback done;
     Era* era;
     std::unique_ptr<Fetch> fetch;
   };
@@ -106,8 +113,7 @@ class PooledOrigin final : public CurlOrigin {
     return lease;
   }
 
-  void finish(std::list<Slot>::iterator slot, Result<Fetched> result) {
-    const Callback done = std::move(slot->done);
+  void retire(std::list<Slot>::iterator slot, const Error* error) {
     const Micros took = slot->fetch->elapsed();
     const auto count = fetches_by_origin_.find(slot->fetch->url().origin());
     if (--count->second == 0) {
@@ -122,18 +128,15 @@ class PooledOrigin final : public CurlOrigin {
     EngineMetrics& metrics = parts_.metrics;
     metrics.fetches_in_flight.set(fetches_.size());
     metrics.origin_durations.observe(took);
-    if (Fetched* fetched = std::get_if<Fetched>(&result)) {
-      fetched->elapsed = took;
-    } else {
-      const Error& error = std::get<Error>(result);
-      metrics.origin_errors[error.code()].add();
-      parts_.log.warn_sparingly("origins", error.what());
+    if (error != nullptr) {
+      metrics.origin_errors[error->code()].add();
+      parts_.log.warn_sparingly("origins", error->what());
     }
-    done(std::move(result));
   }
 
   OriginParts parts_;
-  Resolver resolver_;
+  io::Resolver resolver_;
+  GuardVerdicts verdicts_;
   OriginSockets sockets_;
   std::list<Era> eras_;  // The current one last.
   io::Timer tidier_;
@@ -147,7 +150,8 @@ OriginTerms::OriginTerms(OriginSettings origin_settings)
     : settings(std::move(origin_settings)),
       authorities(std::make_shared<Authorities>(settings.ca_file)) {}
 
-std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts, Lookup lookup) {
+std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts,
+                                             io::Lookup lookup) {
   return std::make_unique<PooledOrigin>(std::move(terms), parts, std::move(lookup));
 }
 

@@ -3,11 +3,11 @@
 #include <memory>
 
 #include "larder/io/event_loop.h"
+#include "larder/io/resolver.h"
 #include "larder/proxy/core/memory_budget.h"
 #include "larder/proxy/core/origin.h"
 #include "larder/proxy/observe/log.h"
 #include "larder/proxy/observe/metrics.h"
-#include "larder/proxy/origin/resolver.h"
 #include "larder/proxy/origin/settings.h"
 
 namespace larder::proxy {
@@ -39,6 +39,7 @@ class CurlOrigin : public Origin {
   virtual void adopt(OriginTerms terms) = 0;
 };
 
-std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts, Lookup lookup);
+std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts,
+                                             io::Lookup lookup);
 
 }  // namespace larder::proxy

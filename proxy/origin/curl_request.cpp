@@ -62,7 +62,7 @@ void CurlRequest::set_destination(const Route& route) {
   true_name_ = route.egress != nullptr ? route.egress->host : url_.host;
   if (route.egress != nullptr) {
     set_egress(route);
-  } else if (!IpAddress::parse(url_.host)) {
+  } else if (!io::IpAddress::parse(url_.host)) {
     append(redirection_, "::" + pin(route.addresses, url_.port));
     set(CURLOPT_CONNECT_TO, redirection_.get());
   }
@@ -83,9 +83,9 @@ void CurlRequest::set_egress(const Route& route) {
 }
 
 // Returns a HOST:PORT that libcurl will take to have these addresses.
-std::string CurlRequest::pin(const Addresses& addresses, uint16_t port) {
+std::string CurlRequest::pin(const io::Addresses& addresses, uint16_t port) {
   std::vector<std::string> texts;
-  for (const IpAddress& address : addresses) {
+  for (const io::IpAddress& address : addresses) {
     texts.push_back(address.is_ipv4() ? address.to_string() : "[" + address.to_string() + "]");
   }
   const std::string in_order = join(texts, ",");

@@ -8,15 +8,15 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/message.h"
 #include "larder/cache/http/url.h"
+#include "larder/io/resolver.h"
 #include "larder/proxy/origin/authorities.h"
-#include "larder/proxy/origin/resolver.h"
 #include "larder/proxy/origin/settings.h"
 
 namespace larder::proxy {
 
 /// How a request is to travel.
 struct Route {
-  Addresses addresses;                ///< It connects to no others.
+  io::Addresses addresses;            ///< It connects to no others.
   const http::Url* egress = nullptr;  ///< If it is set, the addresses are its own.
   const ClientCertificate* client_certificate = nullptr;
   CURLSH* tls_sessions = nullptr;
@@ -56,7 +56,7 @@ class CurlRequest {
   using List = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
   void set_destination(const Route& route);
-  std::string pin(const Addresses& addresses, uint16_t port);
+  std::string pin(const io::Addresses& addresses, uint16_t port);
   void set_egress(const Route& route);
   void set_tls(const Route& route, Authorities& authorities);
   void set_method();

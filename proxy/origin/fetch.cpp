@@ -2,6 +2,7 @@
 
 #include "larder/base/text.h"
 #include "larder/proxy/core/vetting.h"
+#include "larder/proxy/origin/guard_verdicts.h"
 
 namespace larder::proxy {
 namespace {
@@ -11,29 +12,6 @@ constexpr Millis kConnectCheckInterval(250);
 
 // Behind an egress proxy there may be no name server that answers.
 constexpr Millis kPatienceWhenVetting(1000);
-
-Addresses allowed_among(Addresses addresses, const std::string& host,
-                        const OriginSettings& settings) {
-  if (addresses.empty()) {
-    throw Error(ErrorCode::origin_unreachable, quote(host) + " has no address");
-  }
-  const std::vector<std::string>& exempt = settings.private_hosts;
-  if (std::find(exempt.begin(), exempt.end(), host) != exempt.end()) {
-    return addresses;
-  }
-  const std::string first = addresses.front().to_string();
-  std::erase_if(addresses, [&](const IpAddress& address) {
-    return !is_allowed(address, settings.allowed_networks);
-  });
-  if (addresses.empty()) {
-    throw Error(
-        ErrorCode::forbidden,
-        concat({host == first ? "" : quote(host) + " resolves to ", first,
-                host == first ? " is" : ", which is",
-                " not a public address; to allow it, start the proxy with --allow-net ", first}));
-  }
-  return addresses;
-}
 
 }  // namespace
 
@@ -48,12 +26,15 @@ void Fetch::attempt(Step step) {
   }
 }
 
-Fetch::Fetch(const Context& context, http::Url url, http::Request request, Origin::Callback done)
+Fetch::Fetch(const Context& context, http::Url url, http::Request request, Reception reception,
+             Origin::Callback done, Inflow::Ended on_end)
     : context_(context),
       settings_(context.transfers.settings),
       url_(std::move(url)),
       request_(std::move(request)),
+      reception_(std::move(reception)),
       done_(std::move(done)),
+      on_end_(std::move(on_end)),
       decoder_(request_, settings_.limits, context.transfers.budget),
       timer_(context.loop, [this] { on_timer(); }) {
   attempt([this] { begin(); });
@@ -68,16 +49,16 @@ void Fetch::begin() {
     route_.client_certificate = &settings_.client_certificate;
   }
   if (!settings_.egress || is_listed(url_.host, settings_.direct_hosts)) {
-    look_up(url_.host, settings_.connect_timeout, [this](Result<Addresses> found) {
+    look_up(url_.host, settings_.connect_timeout, [this](Result<io::Addresses> found) {
       connect(allowed_among(value_or_throw(found), url_.host, settings_));
     });
     return;
   }
   // The egress proxy chooses among the addresses, so all of them must pass.
   is_only_vetting_ = true;
-  look_up(url_.host, kPatienceWhenVetting, [this](const Result<Addresses>& found) {
-    if (const Addresses* addresses = std::get_if<Addresses>(&found)) {
-      for (const IpAddress& address : *addresses) {
+  look_up(url_.host, kPatienceWhenVetting, [this](const Result<io::Addresses>& found) {
+    if (const io::Addresses* addresses = std::get_if<io::Addresses>(&found)) {
+      for (const io::IpAddress& address : *addresses) {
         allowed_among({address}, url_.host, settings_);
       }
     }
@@ -86,15 +67,15 @@ void Fetch::begin() {
 }
 
 void Fetch::look_up(const std::string& host, Millis patience,
-                    std::function<void(Result<Addresses>)> then) {
+                    std::function<void(Result<io::Addresses>)> then) {
   on_resolved_.reset();
-  if (const std::optional<Addresses> addresses = context_.resolver.known(host)) {
+  if (const std::optional<io::Addresses> addresses = context_.resolver.known(host)) {
     then(*addresses);
     return;
   }
   timer_.start(std::min(patience, settings_.timeout));
-  on_resolved_ = std::make_shared<Resolver::Callback>(
-      [this, then = std::move(then)](const Result<Addresses>& result) {
+  on_resolved_ = std::make_shared<io::Resolver::Callback>(
+      [this, then = std::move(then)](const Result<io::Addresses>& result) {
         attempt([&] { then(result); });
       });
   context_.resolver.resolve(host, on_resolved_);
@@ -103,8 +84,8 @@ void Fetch::look_up(const std::string& host, Millis patience,
 void Fetch::go_through_egress() {
   is_only_vetting_ = false;
   route_.egress = &*settings_.egress;
-  look_up(route_.egress->host, settings_.connect_timeout, [this](Result<Addresses> found) {
-    const Addresses* addresses = std::get_if<Addresses>(&found);
+  look_up(route_.egress->host, settings_.connect_timeout, [this](Result<io::Addresses> found) {
+    const io::Addresses* addresses = std::get_if<io::Addresses>(&found);
     if (addresses == nullptr || addresses->empty()) {
       throw Error(ErrorCode::origin_unreachable,
                   concat({"cannot look up ", quote(route_.egress->host), "; see --egress-proxy"}));
@@ -113,9 +94,11 @@ void Fetch::go_through_egress() {
   });
 }
 
-void Fetch::connect(Addresses addresses) {
+void Fetch::connect(io::Addresses addresses) {
   route_.addresses = std::move(addresses);
-  route_.allow_http2 = context_.pools.may_offer_http2(url_, request_);
+  // Over HTTP/2 libcurl would hold megabytes for each slow reader.
+  const bool may_be_paused = reception_.wants_stream && reception_.wants_stream({});
+  route_.allow_http2 = !may_be_paused && context_.pools.may_offer_http2(url_, request_);
   start_transfer();
 }
 
@@ -123,7 +106,8 @@ void Fetch::start_transfer() {
   running_.reset();
   was_sent_earlier_ = was_sent();
   route_.tls_sessions = pool().tls_sessions();
-  Transfer& transfer = transfer_.emplace(context_.transfers, url_, decoder_, route_);
+  Transfer& transfer = transfer_.emplace(context_.transfers, url_, decoder_, reception_, route_,
+                                         [this] { on_bytes(); });
   running_.emplace(pool(), transfer.handle(), [this](CURLcode code) { on_transferred(code); });
   connect_deadline_ = SteadyClock::now() + settings_.connect_timeout;
   set_timer();
@@ -143,6 +127,8 @@ void Fetch::on_timer() {
     const std::string& host = route_.egress != nullptr ? route_.egress->host : url_.host;
     finish(Error(ErrorCode::origin_timeout,
                  concat({"looking up ", quote(host), " took too long; see --connect-timeout"})));
+  } else if (transfer_->is_streaming()) {
+    hand_over_stream();
   } else if (elapsed() >= settings_.timeout) {
     time_out();
   } else if (!transfer_->has_connected() && SteadyClock::now() >= connect_deadline_) {
@@ -160,12 +146,36 @@ void Fetch::time_out() {
   if (route_.allow_http2 && !transfer_->has_answer()) {
     context_.pools.pause_http2(url_);
   }
-  finish(Error(ErrorCode::origin_timeout,
-               concat({url_.origin(), " did not finish its response within ",
-                       format_duration(settings_.timeout), "; see --origin-timeout"})));
+  finish(too_slow(url_, settings_.timeout));
+}
+
+// A response that ends before the timer fires is handed over whole.
+void Fetch::on_bytes() {
+  if (inflow_) {
+    inflow_->on_bytes();
+  } else {
+    timer_.start_soon();
+  }
+}
+
+void Fetch::hand_over_stream() {
+  timer_.stop();
+  inflow_ = std::make_shared<Inflow>(context_.loop, *transfer_, url_, settings_.timeout,
+                                     context_.metrics.origin_bytes, std::move(on_end_));
+  Fetched fetched = transfer_->head();
+  fetched.elapsed = elapsed();
+  fetched.stream = inflow_->stream();
+  std::exchange(done_, nullptr)(std::move(fetched));
 }
 
 void Fetch::on_transferred(CURLcode code) {
+  if (!inflow_ && transfer_->is_streaming() && transfer_->is_over_limit()) {
+    hand_over_stream();
+  }
+  if (inflow_) {
+    inflow_->on_transferred(code);
+    return;
+  }
   std::optional<Result<Fetched>> result;
   const bool was_kept = transfer_->was_on_used_connection();
   try {
@@ -232,8 +242,12 @@ Error Fetch::with_effect_stated(const Error& error) const {
 void Fetch::finish(Result<Fetched> result) {
   if (const Error* error = std::get_if<Error>(&result)) {
     result = with_effect_stated(*error);
+  } else {
+    std::get<Fetched>(result).elapsed = elapsed();
   }
-  std::exchange(done_, nullptr)(std::move(result));
+  const Origin::Callback done = std::move(done_);
+  std::exchange(on_end_, nullptr)(std::get_if<Error>(&result));
+  done(std::move(result));
 }
 
 }  // namespace larder::proxy

@@ -4,8 +4,8 @@
 
 #include "larder/proxy/observe/metrics.h"
 #include "larder/proxy/origin/connection_pools.h"
+#include "larder/proxy/origin/inflow.h"
 #include "larder/proxy/origin/response_decoder.h"
-#include "larder/proxy/origin/transfer.h"
 
 namespace larder::proxy {
 
@@ -16,14 +16,16 @@ class Fetch {
   /// What all fetches have in common. It must outlive them.
   struct Context {
     io::EventLoop& loop;
-    Resolver& resolver;
+    io::Resolver& resolver;
     ConnectionPools& pools;
     EngineMetrics& metrics;
     Transfer::Context transfers;
   };
 
-  /// Starts at once. Calls back once, and not before it has returned; the callback may destroy it.
-  Fetch(const Context& context, http::Url url, http::Request request, Origin::Callback done);
+  /// Starts at once, and calls back as Origin::fetch() does. `on_end` must destroy it. That comes
+  /// just ahead of `done`, unless the response is a stream.
+  Fetch(const Context& context, http::Url url, http::Request request, Reception reception,
+        Origin::Callback done, Inflow::Ended on_end);
 
   const http::Url& url() const { return url_; }
   Micros elapsed() const;
@@ -34,13 +36,15 @@ class Fetch {
 
   void begin();
   void look_up(const std::string& host, Millis patience,
-               std::function<void(Result<Addresses>)> then);
+               std::function<void(Result<io::Addresses>)> then);
   void go_through_egress();
-  void connect(Addresses addresses);
+  void connect(io::Addresses addresses);
   void start_transfer();
   void set_timer();
   void on_timer();
   void time_out();
+  void on_bytes();
+  void hand_over_stream();
   void on_transferred(CURLcode code);
   std::optional<Fetched> decoded(Fetched fetched);
   bool may_try_new_connection() const;
@@ -54,18 +58,21 @@ class Fetch {
   const OriginSettings& settings_;
   http::Url url_;
   http::Request request_;
+  Reception reception_;
   Origin::Callback done_;
+  Inflow::Ended on_end_;
   ResponseDecoder decoder_;
   SteadyClock::time_point started_ = SteadyClock::now();
   io::Timer timer_;
   std::optional<Error> failure_;  // To be reported when the timer fires.
-  std::shared_ptr<Resolver::Callback> on_resolved_;
+  std::shared_ptr<io::Resolver::Callback> on_resolved_;
   bool is_only_vetting_ = false;  // The lookup under way is not needed to connect.
   Route route_;
   bool was_sent_earlier_ = false;
   SteadyClock::time_point connect_deadline_;
   std::optional<Transfer> transfer_;
   std::optional<CurlMulti::Running> running_;
+  std::shared_ptr<Inflow> inflow_;  // Once the head has been handed over.
 };
 
 }  // namespace larder::proxy

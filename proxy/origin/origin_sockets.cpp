@@ -44,7 +44,7 @@ int OriginSockets::open(const curl_sockaddr& peer) {
   FileDescriptor opened(::socket(peer.family, peer.socktype | SOCK_CLOEXEC, peer.protocol));
   const int descriptor = opened.get();
   if (opened) {
-    const IpAddress address = IpAddress::from(peer.addr).value_or(IpAddress());
+    const io::IpAddress address = io::IpAddress::from(peer.addr).value_or(io::IpAddress());
     by_descriptor_[descriptor] = {std::make_shared<OriginSocket>(OriginSocket{std::move(opened)}),
                                   {0, address.bytes, port_of(peer.addr)}};
     without_local_port_.push_back(descriptor);
@@ -66,7 +66,7 @@ void OriginSockets::close(int descriptor) {
   *entry.mapped().socket = {};
 }
 
-std::shared_ptr<OriginSocket> OriginSockets::find(int local_port, const IpAddress& peer,
+std::shared_ptr<OriginSocket> OriginSockets::find(int local_port, const io::IpAddress& peer,
                                                   int peer_port) {
   learn_local_ports();
   const auto named = by_ends_.find({local_port, peer.bytes, peer_port});

@@ -38,10 +38,10 @@ class OriginSockets {
   void close(int descriptor);
 
   /// The connection with these ends, which is all that libcurl tells of it; or null.
-  std::shared_ptr<OriginSocket> find(int local_port, const IpAddress& peer, int peer_port);
+  std::shared_ptr<OriginSocket> find(int local_port, const io::IpAddress& peer, int peer_port);
 
  private:
-  using Ends = std::tuple<int, decltype(IpAddress::bytes), int>;
+  using Ends = std::tuple<int, decltype(io::IpAddress::bytes), int>;
   struct Entry {
     std::shared_ptr<OriginSocket> socket;
     Ends ends;

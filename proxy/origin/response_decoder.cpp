@@ -4,7 +4,7 @@
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/cache/http/validation.h"
-#include "larder/proxy/origin/body_buffer.h"
+#include "larder/proxy/core/body_buffer.h"
 #include "larder/proxy/origin/content_coding.h"
 
 namespace larder::proxy {

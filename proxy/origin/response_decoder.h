@@ -28,6 +28,11 @@ class ResponseDecoder {
   /// How large a body may come with this head. The limit proper is on the decoded bytes.
   uint64_t body_limit(const http::Response& head) const;
 
+  /// Whether a response with this head is the answer as it comes.
+  bool leaves_alone(const http::Response& head) const {
+    return !further_ && unwanted_codings(head).empty();
+  }
+
   /// The answer to the request that was asked, or nothing if request() must be sent first. Throws
   /// Error as BodyBuffer does.
   std::optional<Fetched> take(Fetched fetched);

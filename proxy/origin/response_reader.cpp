@@ -13,6 +13,10 @@ namespace {
 // libcurl has two, and we have two.
 constexpr uint64_t kCopiesOfHeaders = 4;
 
+// With the budget spent, a stream goes on with one of libcurl's buffers in hand and one on its way
+// out. That is paid for ahead, since a stream that has begun cannot be refused.
+constexpr uint64_t kBytesOfStarvedStream = 32 * kKiB;
+
 [[noreturn]] void reject_broken(const std::string& what) {
   throw Error(ErrorCode::origin_broken, what);
 }
@@ -49,12 +53,14 @@ void merge_equal_lengths(http::Headers& headers) {
 
 }  // namespace
 
-ResponseReader::ResponseReader(const ResponseDecoder& decoder, const MessageLimits& limits,
-                               MemoryBudget& budget)
+ResponseReader::ResponseReader(const ResponseDecoder& decoder, const Reception& reception,
+                               const MessageLimits& limits, MemoryBudget& budget)
     : decoder_(decoder),
+      reception_(reception),
       limits_(limits),
       budget_(budget),
       header_lease_(budget),
+      stream_lease_(budget),
       body_(limits.body_bytes, budget) {}
 
 void ResponseReader::add_header_line(std::string_view line) {
@@ -110,6 +116,11 @@ void ResponseReader::add_field() {
 
 void ResponseReader::end_headers() {
   if (response_.status < 200) {
+    // The other two are about this connection alone.
+    if (response_.status > 101 && reception_.on_interim) {
+      http::remove_hop_by_hop(response_.headers);
+      reception_.on_interim(response_);
+    }
     response_ = {};
     return;
   }
@@ -120,51 +131,85 @@ void ResponseReader::end_headers() {
   body_.set_limit(decoder_.body_limit(response_));
   if (expects_body()) {
     declared_length_ = declared_length(response_.headers);
-    body_.reserve(declared_length_.value_or(0));
   }
   merge_equal_lengths(response_.headers);
+  consider_streaming();
+  if (!is_streaming_) {
+    body_.reserve(declared_length_.value_or(0));
+  }
+}
+
+void ResponseReader::add_body(std::string_view piece) {
+  body_bytes_ += piece.size();
+  consider_streaming();
+  body_.add(piece);
+}
+
+void ResponseReader::consider_streaming() {
+  if (is_streaming_ || response_.status >= 300 || !expects_body()) {
+    return;
+  }
+  const bool is_wanted = (reception_.streams_what_is_too_large && is_over_limit()) ||
+                         (reception_.wants_stream && reception_.wants_stream(response_));
+  if (is_wanted && decoder_.leaves_alone(response_) && !needs_decoding_to_prove_whole()) {
+    if (!stream_lease_.try_set(kBytesOfStarvedStream)) {
+      throw budget_.refusal();
+    }
+    is_streaming_ = true;
+    body_.lift_bounds();
+  }
+}
+
+http::Response ResponseReader::tidy_head(TimePoint received) const {
+  http::Response head = response_;
+  http::remove_hop_by_hop(head.headers);
+  if (!head.headers.has("Date")) {
+    head.headers.add("Date", http::format_date(received));
+  }
+  return head;
 }
 
 http::Response ResponseReader::finish(TimePoint received) {
   if (!headers_complete_) {
     reject_broken("closed the connection in the middle of its headers");
   }
-  if (declared_length_ && *declared_length_ != body_.size()) {
+  if (declared_length_ && *declared_length_ != body_bytes_) {
     reject_broken("sent a body that differs from its Content-Length");
   }
-  response_.body = body_.take();
-  if (expects_body() && !declared_length_ && !response_.headers.has("Transfer-Encoding")) {
-    check_body_without_length();
+  http::Response response = tidy_head(received);
+  response.body = body_.take();
+  if (ends_with_connection()) {
+    check_body_without_length(response.body);
   }
-  http::remove_hop_by_hop(response_.headers);
-  if (!response_.headers.has("Date")) {
-    response_.headers.add("Date", http::format_date(received));
-  }
-  return std::move(response_);
+  return response;
+}
+
+bool ResponseReader::ends_with_connection() const {
+  return expects_body() && !declared_length_ && !response_.headers.has("Transfer-Encoding");
+}
+
+bool ResponseReader::needs_decoding_to_prove_whole() const {
+  const std::vector<std::string_view> codings = response_.headers.list("Content-Encoding");
+  // HTTP/2 marks a body's end, and seldom has a length for a coded one.
+  return response_.status == 200 && ends_with_connection() && (is_http1_ || body_bytes_ == 0) &&
+         !codings.empty() && can_decode(codings.back());
 }
 
 // Where only the connection's end marks the body's, other headers may still show that it was cut.
-void ResponseReader::check_body_without_length() const {
+void ResponseReader::check_body_without_length(const http::Body& body) const {
   const auto range =
       http::parse_content_range(response_.headers.first("Content-Range").value_or(""));
   const bool part_is_short =
-      response_.status == 206 && range && range->last - range->first + 1 != response_.body.size();
-  if (part_is_short || (response_.status == 200 && !is_whole_coding())) {
+      response_.status == 206 && range && range->last - range->first + 1 != body_bytes_;
+  if (part_is_short || (needs_decoding_to_prove_whole() && !is_whole_coding(body))) {
     reject_broken("closed the connection before the end of the body");
   }
 }
 
-bool ResponseReader::is_whole_coding() const {
-  const std::vector<std::string_view> codings = response_.headers.list("Content-Encoding");
-  if (codings.empty() || !can_decode(codings.back())) {
-    return true;
-  }
-  // HTTP/2 marks a body's end, and seldom has a length for a coded one.
-  if (!is_http1_ && !response_.body.empty()) {
-    return true;
-  }
+bool ResponseReader::is_whole_coding(const http::Body& body) const {
   try {
-    decoded_size(codings.back(), response_.body.view(), limits_.body_bytes);
+    decoded_size(response_.headers.list("Content-Encoding").back(), body.view(),
+                 limits_.body_bytes);
   } catch (const Error& error) {
     return error.code() == ErrorCode::too_large;
   }

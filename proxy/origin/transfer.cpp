@@ -12,6 +12,11 @@ namespace {
 // time on its way, and nobody says when that is. No origin's is as short as this.
 constexpr Millis kLongestIdleForWrites(100);
 
+constexpr uint64_t kMostUnreadBytes = 256 * kKiB;
+
+// What libcurl lets an origin send ahead on HTTP/2, and holds for a transfer that is paused.
+constexpr uint64_t kHttp2Window = 10 * kMiB;
+
 ssl_st* tls_of(CURL* handle) {
   curl_tlssessioninfo* session = nullptr;
   curl_easy_getinfo(handle, CURLINFO_TLS_SSL_PTR, &session);
@@ -21,12 +26,14 @@ ssl_st* tls_of(CURL* handle) {
 }  // namespace
 
 Transfer::Transfer(const Context& context, const http::Url& url, const ResponseDecoder& decoder,
-                   const Route& route)
+                   const Reception& reception, const Route& route, std::function<void()> on_bytes)
     : context_(context),
       url_(url),
       request_(decoder.request()),
       route_(route),
-      reader_(decoder, context.settings.limits, context.budget),
+      on_bytes_(std::move(on_bytes)),
+      reader_(decoder, reception, context.settings.limits, context.budget),
+      held_by_curl_(context.budget),
       timing_{context.clock.now(), context.clock.now()},
       curl_(url, request_, route, context.authorities) {
   curl_.set(CURLOPT_CONNECTTIMEOUT_MS, static_cast<long>(context.settings.connect_timeout.count()));
@@ -57,19 +64,14 @@ void Transfer::set_callbacks() {
     if (!self.reader_.headers_complete()) {
       self.timing_.received = self.context_.clock.now();
     }
-    return self.succeeds([&] {
-      self.reader_.add_header_line({data, size});
-    })
-               ? size
-               : CURL_WRITEFUNC_ERROR;
+    const bool is_taken = self.succeeds([&] { self.reader_.add_header_line({data, size}); });
+    if (self.is_streaming()) {
+      self.on_bytes_();
+    }
+    return is_taken ? size : CURL_WRITEFUNC_ERROR;
   };
-  const curl_write_callback on_body = [](char* data, size_t, size_t size, void* user) -> size_t {
-    auto& self = *static_cast<Transfer*>(user);
-    return self.succeeds([&] {
-      self.reader_.add_body({data, size});
-    })
-               ? size
-               : CURL_WRITEFUNC_ERROR;
+  const curl_write_callback on_body = [](char* data, size_t, size_t size, void* user) {
+    return static_cast<Transfer*>(user)->take_from_curl({data, size});
   };
   curl_.set(CURLOPT_HEADERFUNCTION, on_header);
   curl_.set(CURLOPT_HEADERDATA, this);
@@ -77,12 +79,39 @@ void Transfer::set_callbacks() {
   curl_.set(CURLOPT_WRITEDATA, this);
 }
 
+size_t Transfer::take_from_curl(std::string_view bytes) {
+  if (is_streaming() && unread_bytes() >= (context_.budget.exhausted() ? 1 : kMostUnreadBytes)) {
+    is_paused_ = true;
+    if (is_multiplexed_) {
+      held_by_curl_.set(static_cast<int64_t>(std::min(kHttp2Window, reader_.bytes_to_come())));
+    }
+    return CURL_WRITEFUNC_PAUSE;
+  }
+  const bool is_taken = succeeds([&] { reader_.add_body(bytes); });
+  if (is_streaming()) {
+    on_bytes_();
+  }
+  return is_taken ? bytes.size() : CURL_WRITEFUNC_ERROR;
+}
+
+http::Body Transfer::take_bytes() {
+  http::Body bytes = reader_.take_bytes();
+  if (std::exchange(is_paused_, false)) {
+    held_by_curl_.set(0);
+    // It may deliver what it holds at once, and tells of a failure in that only here.
+    if (const CURLcode code = curl_easy_pause(handle(), CURLPAUSE_CONT); code != CURLE_OK) {
+      throw failure_ ? said_of(url_, *failure_) : explain(code);
+    }
+  }
+  return bytes;
+}
+
 void Transfer::set_socket_callbacks() {
   const curl_prereq_callback on_connected = [](void* user, char* peer, char*, int peer_port,
                                                int local_port) {
     auto& self = *static_cast<Transfer*>(user);
     const bool may_send = self.succeeds([&] {
-      const IpAddress address = IpAddress::parse(peer).value_or(IpAddress());
+      const io::IpAddress address = io::IpAddress::parse(peer).value_or(io::IpAddress());
       self.before_sending(self.context_.sockets.find(local_port, address, peer_port));
     });
     // An abort closes a connection that is not multiplexed.
@@ -91,8 +120,8 @@ void Transfer::set_socket_callbacks() {
   // The addresses were vetted already. This holds even if libcurl were to find others.
   const curl_opensocket_callback on_open = [](void* user, curlsocktype, curl_sockaddr* peer) {
     auto& self = *static_cast<Transfer*>(user);
-    const Addresses& vetted = self.route_.addresses;
-    const std::optional<IpAddress> address = IpAddress::from(peer->addr);
+    const io::Addresses& vetted = self.route_.addresses;
+    const std::optional<io::IpAddress> address = io::IpAddress::from(peer->addr);
     int socket = CURL_SOCKET_BAD;
     if (address && std::count(vetted.begin(), vetted.end(), *address) > 0) {
       self.succeeds([&] { socket = self.context_.sockets.open(*peer); });
@@ -146,6 +175,7 @@ void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
     return;
   }
   was_on_used_connection_ = socket->last_used.has_value();
+  is_multiplexed_ = socket->is_multiplexed();
   socket_ = std::move(socket);
   socket_->last_used = SteadyClock::now();
   ++attempts_;
@@ -233,13 +263,6 @@ Error Transfer::explain(CURLcode code) const {
                     route_.egress != nullptr ? " through --egress-proxy: " : ": ", detail})};
   }
   return {ErrorCode::origin_broken, concat({origin, " sent no complete response: ", detail})};
-}
-
-Error said_of(const http::Url& url, const Error& error) {
-  if (error.code() == ErrorCode::overloaded) {
-    return error;
-  }
-  return {error.code(), concat({url.origin(), " ", error.what()})};
 }
 
 }  // namespace larder::proxy

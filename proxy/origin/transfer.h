@@ -23,9 +23,10 @@ class Transfer {
     Authorities& authorities;
   };
 
-  /// The arguments must outlive the transfer, which sends the decoder's request().
+  /// The arguments must outlive the transfer, which sends the decoder's request(). While the
+  /// response is a stream, `on_bytes` hears of each arrival, from within libcurl.
   Transfer(const Context& context, const http::Url& url, const ResponseDecoder& decoder,
-           const Route& route);
+           const Reception& reception, const Route& route, std::function<void()> on_bytes);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
 
@@ -42,7 +43,16 @@ class Transfer {
   /// What a transfer that has not connected in time fails with.
   Error connect_timeout() const;
 
-  /// What came of it, given libcurl's verdict. Throws Error.
+  // For a response that comes as a stream. The transfer pauses while much of it is unread.
+  bool is_streaming() const { return reader_.is_streaming(); }
+  bool is_over_limit() const { return reader_.is_over_limit(); }
+  bool is_paused() const { return is_paused_; }
+  uint64_t unread_bytes() const { return reader_.unread_bytes(); }
+  Fetched head() const { return {reader_.tidy_head(timing_.received), timing_}; }
+  /// Throws Error.
+  http::Body take_bytes();
+
+  /// What came of it, given libcurl's verdict, with the unread bytes for a body. Throws Error.
   Fetched finish(CURLcode code);
 
  private:
@@ -50,6 +60,7 @@ class Transfer {
   bool succeeds(Step step) noexcept;
 
   void set_callbacks();
+  size_t take_from_curl(std::string_view bytes);
   void set_socket_callbacks();
   void watch_upload();
   void before_sending(std::shared_ptr<OriginSocket> socket);
@@ -61,20 +72,20 @@ class Transfer {
   const http::Url& url_;
   const http::Request& request_;
   const Route& route_;
+  std::function<void()> on_bytes_;
   ResponseReader reader_;
+  MemoryBudget::Lease held_by_curl_;
   http::Timing timing_;
   std::shared_ptr<OriginSocket> socket_;  // The one that the request went out on.
   int attempts_ = 0;
   bool was_on_used_connection_ = false;
   bool refused_connection_ = false;
+  bool is_multiplexed_ = false;
+  bool is_paused_ = false;
   bool answered_early_ = false;
   bool out_of_descriptors_ = false;
   std::optional<Error> failure_;  // Why one of our callbacks stopped the transfer.
   CurlRequest curl_;
 };
-
-/// Puts the origin's name ahead of a message that reads on from it. A refusal for lack of memory is
-/// the proxy's own, and stays as it is.
-Error said_of(const http::Url& url, const Error& error);
 
 }  // namespace larder::proxy
