@@ -2,16 +2,17 @@
 
 #include <optional>
 
-#include "larder/proxy/rpc/settings.h"
-#include "larder/proxy/rpc/tls.h"
-#include "larder/proxy/rpc/tokens.h"
+#include "larder/proxy/serve/settings.h"
+#include "larder/proxy/serve/tls.h"
+#include "larder/proxy/serve/tokens.h"
 
 namespace larder::proxy {
 
-/// What the Thrift port shows callers and asks of them. A reload replaces it. Immutable.
+/// What a port shows callers and asks of them. A reload replaces it. Immutable.
 struct Admission {
   /// Throws UsageError for a certificate that cannot be used.
-  explicit Admission(const RpcSettings& settings) : tokens(settings.tokens, settings.admin_tokens) {
+  explicit Admission(const ServeSettings& settings)
+      : tokens(settings.tokens, settings.admin_tokens) {
     if (!settings.tls_certificate_file.empty()) {
       tls.emplace(settings.tls_certificate_file, settings.tls_key_file);
     }

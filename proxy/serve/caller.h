@@ -1,20 +1,46 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <string>
 
-#include "larder/idl/scanner.h"
-#include "larder/proxy/rpc/output_queue.h"
-#include "larder/proxy/rpc/tokens.h"
+#include "larder/proxy/serve/output_queue.h"
+#include "larder/proxy/serve/tokens.h"
 
 namespace larder::proxy {
+
+/// Supplies the further parts of a reply. It is used on the connection's thread only.
+class Feed {
+ public:
+  virtual ~Feed() = default;
+
+  /// All that was written has been sent.
+  virtual void on_room() = 0;
+};
+
+/// What follows the bytes that were written for a deferred call.
+struct Sequel {
+  enum Kind {
+    next_reply,
+    more,   ///< Of the same reply.
+    end,    ///< Of the connection.
+    reset,  ///< The same at once, in a way that the caller cannot take for a proper end.
+  };
+
+  Kind kind = next_reply;
+  /// With `more`, and may be null. The connection holds it until the next write, or its own end.
+  std::shared_ptr<Feed> feed;
+  /// Only the connection's end marks the reply's, so until all is sent any end must be a reset.
+  bool has_no_framing = false;
+};
 
 /// What handlers need of the connection that a call came on.
 class Caller {
  public:
   /// Writes a reply. It runs on the connection's thread, unless the connection is gone by then.
-  using WriteReply = std::function<void(OutputQueue&)>;
-  /// Hands over the reply to a deferred call. Call it once, from any thread.
+  using WriteReply = std::function<Sequel(OutputQueue&)>;
+  /// Hands over the reply to a deferred call. Call it from any thread; again only after
+  /// Sequel::more.
   using Resume = std::function<void(WriteReply)>;
 
   virtual ~Caller() = default;
@@ -28,8 +54,8 @@ class Caller {
 
   virtual bool has_unanswered_calls() const = 0;
 
-  wire::Format format;
   std::string peer;
+  bool uses_tls = false;
   std::optional<Tokens::Proof> token;
   Role role = Role::stranger;
   /// Set when the connection is over the limit, and is only kept to be told so.

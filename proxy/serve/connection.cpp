@@ -1,9 +1,9 @@
-#include "larder/proxy/rpc/connection.h"
+#include "larder/proxy/serve/connection.h"
 
 #include <array>
 
 #include "larder/base/text.h"
-#include "larder/proxy/rpc/worker.h"
+#include "larder/proxy/serve/worker.h"
 
 namespace larder::proxy {
 namespace {
@@ -19,14 +19,16 @@ constexpr Seconds kRefusalTimeout(2);
 
 }  // namespace
 
-Connection::Connection(Worker& worker, std::unique_ptr<Stream> stream)
+Connection::Connection(Worker& worker, Door& door, std::unique_ptr<Stream> stream)
     : worker_(worker),
       stream_(std::move(stream)),
       watcher_(worker.loop(), stream_->descriptor(),
                [this](io::Readiness ready) { on_ready(ready); }),
+      conversation_(door.open(*this)),
       lease_(worker.context().budget),
       last_progress_(worker.coarse_now()) {
-  if (!stream_->is_plain()) {
+  uses_tls = !stream_->is_plain();
+  if (uses_tls) {
     seat_.emplace(worker.tls_room(), *this);
   }
   settle();
@@ -41,14 +43,14 @@ bool Connection::leave_if_idle() {
 }
 
 void Connection::check_timeouts() {
-  const RpcSettings& settings = worker_.context().settings;
+  const ServeSettings& settings = worker_.context().settings;
   const auto quiet = worker_.coarse_now() - last_progress_ - worker_.tick();
   const bool mid_message = !output_.empty() || (!input_.empty() && !call_is_waiting_);
   if (state_ == State::lingering || refused) {
     if (quiet > kRefusalTimeout) {
       close();
     }
-  } else if (mid_message || (!scanner_ && role == Role::stranger)) {
+  } else if (mid_message || (!conversation_->has_begun() && role == Role::stranger)) {
     if (quiet > settings.slow_client_timeout) {
       close("it was too slow; see --slow-client-timeout");
     }
@@ -154,39 +156,30 @@ size_t Connection::serve_calls(std::string_view bytes) {
   std::string_view rest = bytes;
   call_is_waiting_ = false;
   try {
-    if (!scanner_) {
-      const std::optional<wire::Format> detected = wire::detect_format(rest);
-      if (!detected) {
-        return 0;
-      }
-      format = *detected;
-      scanner_.emplace(format, worker_.scan_limits());
-    }
     while (!rest.empty()) {
       if (!may_start_call()) {
         call_is_waiting_ = true;
         break;
       }
-      const std::optional<wire::Message> message = scanner_->scan(rest);
-      if (!message) {
+      const Conversation::Step step = conversation_->start_call(rest);
+      if (step.kind == Conversation::Step::unfinished) {
         check_room_for(rest.size());
         break;
       }
-      if (message->header.type != wire::MessageType::call) {
-        throw Error(ErrorCode::invalid_request, "the message is not a call that expects a reply");
-      }
-      if (!worker_.dispatcher().dispatch(*message, *this)) {
+      if (step.kind == Conversation::Step::must_wait) {
         call_is_waiting_ = true;
         break;
       }
-      rest.remove_prefix(message->size);
-      if (refused) {
+      rest.remove_prefix(step.bytes);
+      if (refused || step.kind == Conversation::Step::last) {
         state_ = State::refusing;
         return bytes.size();
       }
     }
   } catch (const Error& error) {
-    refuse(rest, error);
+    // There is no telling where the next call starts, so this ends the connection.
+    state_ = State::refusing;
+    conversation_->refuse(rest, error);
     return bytes.size();
   }
   return bytes.size() - rest.size();
@@ -197,26 +190,9 @@ void Connection::check_room_for(size_t unfinished_bytes) const {
   if (unfinished_bytes <= kFreeAllowance) {
     return;
   }
-  Tokens::require(Role::caller, role);
+  conversation_->check_may_buffer(unfinished_bytes);
   if (refused || worker_.context().budget.exhausted()) {
     throw worker_.context().budget.refusal();
-  }
-}
-
-// There is no telling where the next message starts, so this ends the connection.
-void Connection::refuse(std::string_view bytes, const Error& error) {
-  state_ = State::refusing;
-  const std::string line = concat({"refusing ", peer, ": ", error.what()});
-  if (!scanner_) {
-    worker_.context().log.warn_sparingly(error.what(), line);
-    // Most likely somebody has pointed curl or a browser at this port.
-    reply_now().own_bytes() +=
-        concat({"HTTP/1.0 400 Bad Request\r\n\r\nLarder: ", error.what(), "\n"});
-    return;
-  }
-  worker_.context().log.debug(line);
-  if (const std::optional<wire::MessageHeader> call = wire::peek_header(bytes, format)) {
-    worker_.dispatcher().refuse(*call, error, *this);
   }
 }
 
@@ -247,19 +223,37 @@ Caller::Resume Connection::defer(bool exclusive) {
 }
 
 void Connection::complete(std::list<PendingReply>::iterator place, const WriteReply& write) {
-  write(place->bytes);
-  place->ready = true;
+  take_sequel(*place, write(place->bytes));
   if (output_.empty()) {
     note_progress(kProgressBytes);  // The wait so far was not the caller's doing.
   }
-  while (!pending_.empty() && pending_.front().ready) {
-    output_.append(std::move(pending_.front().bytes));
+  while (!pending_.empty()) {
+    output_.append(std::exchange(pending_.front().bytes, {}));
+    if (!pending_.front().ready) {
+      break;
+    }
     pending_.pop_front();
   }
   if (!stream_->is_plain()) {
     advance();
   } else if (state_ != State::closed && !std::exchange(in_turn_, true)) {
     worker_.turn().add_writer(*this);
+  }
+}
+
+void Connection::take_sequel(PendingReply& reply, Sequel sequel) {
+  reply.ready = sequel.kind != Sequel::more;
+  reply.feed = std::move(sequel.feed);
+  reply.feed_waits = reply.feed != nullptr;
+  if (sequel.has_no_framing || sequel.kind == Sequel::reset) {
+    stream_->set_resets(true);
+  }
+  if (sequel.kind == Sequel::reset) {
+    close();
+  } else if (sequel.kind == Sequel::end) {
+    state_ = state_ == State::open ? State::refusing : state_;
+    call_is_waiting_ = false;
+    std::string().swap(input_);
   }
 }
 
@@ -293,6 +287,9 @@ void Connection::on_sent(IoResult result) {
 // Decides what to wait for next.
 void Connection::settle() {
   const bool all_answered = pending_.empty() && output_.empty() && !call_is_waiting_;
+  if (all_answered && state_ != State::closed) {
+    stream_->set_resets(false);
+  }
   if (all_answered && state_ == State::refusing) {
     stream_->end_output();
     state_ = State::lingering;
@@ -302,6 +299,9 @@ void Connection::settle() {
   }
   if (state_ == State::closed) {
     return;
+  }
+  if (output_.empty() && !pending_.empty() && std::exchange(pending_.front().feed_waits, false)) {
+    pending_.front().feed->on_room();
   }
   size_t held = (input_.empty() ? 0 : input_.capacity()) + output_.footprint();
   for (const PendingReply& reply : pending_) {

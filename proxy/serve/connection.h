@@ -6,21 +6,21 @@
 
 #include "larder/io/event_loop.h"
 #include "larder/proxy/core/memory_budget.h"
-#include "larder/proxy/rpc/caller.h"
-#include "larder/proxy/rpc/stream.h"
-#include "larder/proxy/rpc/tls_room.h"
+#include "larder/proxy/serve/door.h"
+#include "larder/proxy/serve/stream.h"
+#include "larder/proxy/serve/tls_room.h"
 
 namespace larder::proxy {
 
 class Worker;
 
-/// One caller's connection: it finds the calls in what arrives, and sends the replies in the same
+/// One caller's connection: it hands what arrives to its door, and sends the replies in the same
 /// order. While it is idle it holds no buffer. It is used on its worker's thread only.
 class Connection final : public Caller,
                          public TlsRoom::Occupant,
                          public std::enable_shared_from_this<Connection> {
  public:
-  Connection(Worker& worker, std::unique_ptr<Stream> stream);
+  Connection(Worker& worker, Door& door, std::unique_ptr<Stream> stream);
 
   /// Closes the connection if it has been idle or slow for too long.
   void check_timeouts();
@@ -55,6 +55,8 @@ class Connection final : public Caller,
     OutputQueue bytes;
     bool ready = false;
     bool exclusive = false;
+    std::shared_ptr<Feed> feed;
+    bool feed_waits = false;
   };
 
   void on_ready(io::Readiness ready);
@@ -63,9 +65,9 @@ class Connection final : public Caller,
   void take_input(std::string_view fresh);
   size_t serve_calls(std::string_view bytes);
   void check_room_for(size_t unfinished_bytes) const;
-  void refuse(std::string_view bytes, const Error& error);
   bool may_start_call() const;
   void complete(std::list<PendingReply>::iterator place, const WriteReply& write);
+  void take_sequel(PendingReply& reply, Sequel sequel);
   void send();
   void settle();
   void note_progress(size_t bytes);
@@ -74,9 +76,9 @@ class Connection final : public Caller,
   Worker& worker_;
   std::unique_ptr<Stream> stream_;
   io::Watcher watcher_;
-  std::optional<wire::Scanner> scanner_;  // Once the first bytes have shown the format.
-  std::string input_;                     // What was read and is not yet dispatched.
-  std::list<PendingReply> pending_;       // From the first reply that is not ready on.
+  std::unique_ptr<Conversation> conversation_;
+  std::string input_;                // What was read and is not yet dispatched.
+  std::list<PendingReply> pending_;  // From the first reply that is not ready on.
   OutputQueue output_;
   MemoryBudget::Lease lease_;
   std::optional<TlsRoom::Seat> seat_;

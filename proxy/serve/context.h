@@ -4,13 +4,13 @@
 #include "larder/proxy/observe/access_log.h"
 #include "larder/proxy/observe/log.h"
 #include "larder/proxy/observe/metrics.h"
-#include "larder/proxy/rpc/settings.h"
+#include "larder/proxy/serve/settings.h"
 
 namespace larder::proxy {
 
 /// What every serving thread works with. All of it is thread-safe and must outlive the server.
-struct RpcContext {
-  const RpcSettings& settings;
+struct ServeContext {
+  const ServeSettings& settings;
   Engine& engine;
   MemoryBudget& budget;
   Metrics& metrics;

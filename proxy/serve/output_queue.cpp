@@ -1,4 +1,4 @@
-#include "larder/proxy/rpc/output_queue.h"
+#include "larder/proxy/serve/output_queue.h"
 
 #include <algorithm>
 #include <utility>

@@ -1,9 +1,9 @@
-#include "larder/proxy/rpc/server.h"
+#include "larder/proxy/serve/server.h"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
-#include "larder/proxy/rpc/worker.h"
+#include "larder/proxy/serve/worker.h"
 
 namespace larder::proxy {
 namespace {
@@ -16,15 +16,19 @@ constexpr int kUnsentBytesInKernel = 512 * 1024;
 
 }  // namespace
 
-Server::Server(io::EventLoop& loop, FileDescriptor listener, const RpcContext& context)
+Server::Server(io::EventLoop& loop, std::vector<Port> ports, const ServeContext& context)
     : context_(context), admission_(context.settings) {
-  for (size_t thread = 0; thread < context.settings.threads; ++thread) {
-    workers_.push_back(std::make_unique<Worker>(context_, admission_.tokens, thread));
+  std::vector<MakeDoor> doors;
+  for (Port& port : ports) {
+    ::setsockopt(port.listener.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kUnsentBytesInKernel,
+                 sizeof(int));
+    acceptors_.emplace_back(loop, std::move(port.listener),
+                            std::bind_front(&Server::admit, this, doors.size()));
+    doors.push_back(std::move(port.make_door));
   }
-  ::setsockopt(listener.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kUnsentBytesInKernel, sizeof(int));
-  acceptor_.emplace(loop, std::move(listener), [this](FileDescriptor socket, const Endpoint& peer) {
-    admit(std::move(socket), peer);
-  });
+  for (size_t thread = 0; thread < context.settings.threads; ++thread) {
+    workers_.push_back(std::make_unique<Worker>(context_, doors, admission_.tokens, thread));
+  }
 }
 
 Server::~Server() = default;
@@ -37,7 +41,7 @@ void Server::set_admission(Admission admission, const std::shared_ptr<void>& pen
 }
 
 void Server::drain() {
-  acceptor_.reset();
+  acceptors_.clear();
   for (const auto& worker : workers_) {
     worker->drain();
   }
@@ -49,7 +53,7 @@ void Server::stop() {
   }
 }
 
-void Server::admit(FileDescriptor socket, const Endpoint& peer) {
+void Server::admit(size_t door, FileDescriptor socket, const Endpoint& peer) {
   const uint64_t open = context_.metrics.connections;
   const uint64_t limit = context_.settings.max_connections;
   if (open >= limit + kRefusalsAtOnce) {
@@ -58,7 +62,8 @@ void Server::admit(FileDescriptor socket, const Endpoint& peer) {
   ++context_.metrics.connections;
   std::unique_ptr<Stream> stream = admission_.tls ? admission_.tls->wrap(std::move(socket))
                                                   : std::make_unique<Stream>(std::move(socket));
-  workers_[next_worker_++ % workers_.size()]->adopt(std::move(stream), peer.host, open >= limit);
+  workers_[next_worker_++ % workers_.size()]->adopt(door, std::move(stream), peer.host,
+                                                    open >= limit);
 }
 
 }  // namespace larder::proxy

@@ -1,23 +1,28 @@
 #pragma once
 
+#include <list>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "larder/io/socket.h"
-#include "larder/proxy/rpc/admission.h"
-#include "larder/proxy/rpc/context.h"
+#include "larder/proxy/serve/admission.h"
+#include "larder/proxy/serve/door.h"
 
 namespace larder::proxy {
 
 class Worker;
 
-/// The Thrift port: it accepts connections and deals them out to the serving threads.
+/// The ports: it accepts connections and deals them out to the serving threads.
 /// It is used on the thread of the loop that accepts.
 class Server {
  public:
+  struct Port {
+    FileDescriptor listener;
+    MakeDoor make_door;
+  };
+
   /// Throws UsageError for a certificate that cannot be used.
-  Server(io::EventLoop& loop, FileDescriptor listener, const RpcContext& context);
+  Server(io::EventLoop& loop, std::vector<Port> ports, const ServeContext& context);
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
   ~Server();
@@ -33,13 +38,13 @@ class Server {
   void stop();
 
  private:
-  void admit(FileDescriptor socket, const Endpoint& peer);
+  void admit(size_t door, FileDescriptor socket, const Endpoint& peer);
 
-  RpcContext context_;
+  ServeContext context_;
   Admission admission_;
   std::vector<std::unique_ptr<Worker>> workers_;
   size_t next_worker_ = 0;
-  std::optional<io::Acceptor> acceptor_;
+  std::list<io::Acceptor> acceptors_;
 };
 
 }  // namespace larder::proxy

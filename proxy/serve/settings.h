@@ -5,10 +5,12 @@
 #include <vector>
 
 #include "larder/base/clock.h"
+#include "larder/base/error.h"
+#include "larder/base/text.h"
 
 namespace larder::proxy {
 
-struct RpcSettings {
+struct ServeSettings {
   size_t threads = 1;
   bool io_uring = true;  ///< Where the kernel allows it.
   uint64_t max_connections = 16'384;
@@ -20,5 +22,11 @@ struct RpcSettings {
   std::vector<std::string> tokens;  ///< Empty when anybody may call.
   std::vector<std::string> admin_tokens;
 };
+
+inline Error too_many_connections(const ServeSettings& settings) {
+  return {ErrorCode::overloaded,
+          concat({"the proxy has its ", std::to_string(settings.max_connections),
+                  " connections; try again shortly, or raise --max-connections"})};
+}
 
 }  // namespace larder::proxy

@@ -1,6 +1,8 @@
-#include "larder/proxy/rpc/stream.h"
+#include "larder/proxy/serve/stream.h"
 
 #include <sys/socket.h>
+
+#include <utility>
 
 #include <cerrno>
 
@@ -27,6 +29,13 @@ IoResult Stream::read(std::span<char> buffer) {
 IoResult Stream::write(std::span<iovec> pieces) {
   return interpret_socket_call(io::SocketBatch::perform_one(descriptor(), pieces, true),
                                IoResult::wants_write);
+}
+
+void Stream::set_resets(bool resets) {
+  if (std::exchange(resets_, resets) != resets) {
+    const linger none{.l_onoff = resets ? 1 : 0, .l_linger = 0};
+    ::setsockopt(descriptor(), SOL_SOCKET, SO_LINGER, &none, sizeof none);
+  }
 }
 
 void Stream::end_output() {

@@ -36,11 +36,18 @@ class Stream {
 
   virtual void end_output();
 
+  /// Whether its closing is a reset, even if the process is killed.
+  void set_resets(bool resets);
+
   /// About how much memory its TLS session holds just now.
   virtual size_t session_bytes() const { return 0; }
 
+ protected:
+  bool resets() const { return resets_; }
+
  private:
   FileDescriptor socket_;
+  bool resets_ = false;
 };
 
 /// What recv() or sendmsg() meant, given its result or the negated errno.

@@ -1,4 +1,4 @@
-#include "larder/proxy/rpc/tls.h"
+#include "larder/proxy/serve/tls.h"
 
 #include <openssl/err.h>
 #include <openssl/ssl.h>
@@ -22,7 +22,11 @@ class TlsStream final : public Stream {
   TlsStream(const TlsStream&) = delete;
   TlsStream& operator=(const TlsStream&) = delete;
 
-  ~TlsStream() override { say_goodbye(); }
+  ~TlsStream() override {
+    if (!resets()) {
+      say_goodbye();
+    }
+  }
 
   bool is_plain() const override { return false; }
 
@@ -113,7 +117,7 @@ TlsContext::TlsContext(const std::string& certificate_file, const std::string& k
   }
   ERR_clear_error();  // An earlier reload may have failed.
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
-  // Thrift messages delimit themselves, so a caller may hang up without a close_notify.
+  // Calls delimit themselves, so a caller may hang up without a close_notify.
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
                                 SSL_MODE_RELEASE_BUFFERS);

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "larder/proxy/rpc/stream.h"
+#include "larder/proxy/serve/stream.h"
 
 struct ssl_ctx_st;
 

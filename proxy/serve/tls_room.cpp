@@ -1,4 +1,4 @@
-#include "larder/proxy/rpc/tls_room.h"
+#include "larder/proxy/serve/tls_room.h"
 
 namespace larder::proxy {
 

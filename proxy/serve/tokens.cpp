@@ -1,4 +1,4 @@
-#include "larder/proxy/rpc/tokens.h"
+#include "larder/proxy/serve/tokens.h"
 
 #include <openssl/crypto.h>
 #include <openssl/sha.h>

@@ -1,6 +1,6 @@
-#include "larder/proxy/rpc/turn.h"
+#include "larder/proxy/serve/turn.h"
 
-#include "larder/proxy/rpc/connection.h"
+#include "larder/proxy/serve/connection.h"
 
 namespace larder::proxy {
 namespace {

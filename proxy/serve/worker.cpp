@@ -1,13 +1,13 @@
-#include "larder/proxy/rpc/worker.h"
+#include "larder/proxy/serve/worker.h"
 
-#include "larder/proxy/rpc/connection.h"
+#include "larder/proxy/serve/connection.h"
 
 namespace larder::proxy {
 
-Worker::Worker(const RpcContext& context, Tokens tokens, size_t thread)
+Worker::Worker(const ServeContext& context, const std::vector<MakeDoor>& doors, Tokens tokens,
+               size_t thread)
     : context_(context),
       tokens_(std::move(tokens)),
-      dispatcher_(context, tokens_, thread),
       read_buffer_(64 * kKiB),
       // A quarter of the budget stays for calls and bodies.
       tls_room_(context.budget.limit() / 4 * 3 / context.settings.threads,
@@ -15,17 +15,20 @@ Worker::Worker(const RpcContext& context, Tokens tokens, size_t thread)
       turn_(context.settings.io_uring),
       ticker_(loop_, [this] { on_tick(); }),
       turn_ender_(loop_, [this] { end_turn(); }) {
+  for (const MakeDoor& make_door : doors) {
+    doors_.push_back(make_door(context, tokens_, thread));
+  }
   ticker_.start(tick());
   thread_.emplace(loop_, "larder-serve");
 }
 
 Worker::~Worker() = default;
 
-void Worker::adopt(std::unique_ptr<Stream> stream, std::string peer, bool refused) {
+void Worker::adopt(size_t door, std::unique_ptr<Stream> stream, std::string peer, bool refused) {
   // A task must be copyable, and the stream is not.
   auto handed = std::make_shared<std::unique_ptr<Stream>>(std::move(stream));
-  loop_.post([this, handed, peer = std::move(peer), refused]() mutable {
-    auto connection = std::make_shared<Connection>(*this, std::move(*handed));
+  loop_.post([this, door, handed, peer = std::move(peer), refused]() mutable {
+    auto connection = std::make_shared<Connection>(*this, *doors_.at(door), std::move(*handed));
     connection->peer = std::move(peer);
     connection->role = tokens_.role_for(std::nullopt);
     connection->refused = refused;
@@ -51,14 +54,8 @@ void Worker::drain() {
   });
 }
 
-wire::ScanLimits Worker::scan_limits() const {
-  constexpr uint64_t kSlack = 64 * kKiB;  // So that the more exact limits speak first.
-  const MessageLimits& limits = context_.engine.settings().limits;
-  return {.message_bytes = limits.body_bytes + limits.header_bytes + limits.url_bytes + kSlack};
-}
-
 Millis Worker::tick() const {
-  const RpcSettings& settings = context_.settings;
+  const ServeSettings& settings = context_.settings;
   const Millis shortest = std::min(settings.idle_timeout, settings.slow_client_timeout);
   return std::clamp(shortest / 4, Millis(5), Millis(1000));
 }

@@ -6,10 +6,10 @@
 #include <vector>
 
 #include "larder/io/event_loop.h"
-#include "larder/proxy/rpc/dispatcher.h"
-#include "larder/proxy/rpc/stream.h"
-#include "larder/proxy/rpc/tls_room.h"
-#include "larder/proxy/rpc/turn.h"
+#include "larder/proxy/serve/door.h"
+#include "larder/proxy/serve/stream.h"
+#include "larder/proxy/serve/tls_room.h"
+#include "larder/proxy/serve/turn.h"
 
 namespace larder::proxy {
 
@@ -18,7 +18,8 @@ class Connection;
 /// One serving thread: an event loop and the connections on it.
 class Worker {
  public:
-  Worker(const RpcContext& context, Tokens tokens, size_t thread);
+  Worker(const ServeContext& context, const std::vector<MakeDoor>& doors, Tokens tokens,
+         size_t thread);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   ~Worker();
@@ -26,7 +27,7 @@ class Worker {
   // These are thread-safe.
 
   /// Takes over a connection that has been counted in Metrics::connections.
-  void adopt(std::unique_ptr<Stream> stream, std::string peer, bool refused);
+  void adopt(size_t door, std::unique_ptr<Stream> stream, std::string peer, bool refused);
 
   /// Open connections get the role that their token is now worth. `pending` is held until then.
   void set_tokens(Tokens tokens, const std::shared_ptr<void>& pending);
@@ -41,9 +42,7 @@ class Worker {
 
   // These are for its connections.
 
-  const RpcContext& context() const { return context_; }
-  Dispatcher& dispatcher() { return dispatcher_; }
-  wire::ScanLimits scan_limits() const;
+  const ServeContext& context() const { return context_; }
   std::span<char> read_buffer() { return read_buffer_; }
 
   /// What is added to it is dealt with before the loop waits again.
@@ -63,10 +62,10 @@ class Worker {
   void on_tick();
   void end_turn();
 
-  const RpcContext& context_;
+  const ServeContext& context_;
   Tokens tokens_;
   io::EventLoop loop_;
-  Dispatcher dispatcher_;
+  std::vector<std::unique_ptr<Door>> doors_;
   std::vector<char> read_buffer_;
   TlsRoom tls_room_;
   std::unordered_map<Connection*, std::shared_ptr<Connection>> connections_;
