@@ -5,7 +5,7 @@
 #include "larder/idl/codec.h"
 #include "larder/proxy/core/reply.h"
 #include "larder/proxy/observe/metrics.h"
-#include "larder/proxy/rpc/caller.h"
+#include "larder/proxy/serve/caller.h"
 
 namespace larder::proxy {
 
@@ -22,6 +22,8 @@ struct Envelope {
     output.own_bytes() += wire::encode(format, header(), result);
   }
 
+  void write_error(OutputQueue& output, const Error& error) const;
+
   wire::Format format;
   std::string name;
   int32_t sequence;
@@ -32,12 +34,10 @@ class CallSupport {
  public:
   explicit CallSupport(CallMetrics& metrics) : metrics_(metrics) {}
 
-  CallMetrics& metrics() { return metrics_; }
-
   /// Reads a generated struct of arguments. Throws Error.
   template <class Arguments>
-  void decode(const wire::Message& message, const Caller& caller, Arguments& arguments) {
-    const bool compact = caller.format.protocol == wire::Protocol::compact;
+  void decode(const wire::Message& message, Arguments& arguments) {
+    const bool compact = message.format.protocol == wire::Protocol::compact;
     (compact ? compact_decoder_ : binary_decoder_).read(message.content, arguments);
   }
 
@@ -56,8 +56,10 @@ template <class T, class Write, class Submit>
 void ask_engine(Caller& caller, bool exclusive, Write write, Submit submit) {
   const auto done = [resume = caller.defer(exclusive),
                      shared = std::make_shared<Write>(std::move(write))](Result<T> result) {
-    resume(
-        [shared, outcome = std::move(result)](OutputQueue& output) { (*shared)(output, outcome); });
+    resume([shared, outcome = std::move(result)](OutputQueue& output) {
+      (*shared)(output, outcome);
+      return Sequel();
+    });
   };
   try {
     submit(done);

@@ -1,4 +1,4 @@
-#include "larder/proxy/rpc/control_calls.h"
+#include "larder/proxy/thrift/control_calls.h"
 
 #include <thrift/TApplicationException.h>
 
@@ -6,7 +6,7 @@
 #include "larder/generated/CacheProxy.h"
 #include "larder/idl/consistency.h"
 #include "larder/proxy/core/vetting.h"
-#include "larder/proxy/rpc/translate.h"
+#include "larder/proxy/thrift/translate.h"
 
 namespace larder::proxy {
 namespace {
@@ -19,7 +19,8 @@ void write_success(OutputQueue& output, const Envelope& envelope, Value value) {
   envelope.write(output, result);
 }
 
-void reject_unknown(const wire::MessageHeader& call, Caller& caller, const Log& log) {
+void reject_unknown(const wire::Message& message, Caller& caller, const Log& log) {
+  const wire::MessageHeader& call = message.header;
   using apache::thrift::TApplicationException;
   std::string why = "this proxy has no method " + quote(call.name);
   if (contains(call.name, ':')) {
@@ -29,7 +30,7 @@ void reject_unknown(const wire::MessageHeader& call, Caller& caller, const Log& 
   }
   const TApplicationException unknown(TApplicationException::UNKNOWN_METHOD, why);
   caller.reply_now().own_bytes() += wire::encode(
-      caller.format, {call.name, wire::MessageType::exception, call.sequence}, unknown);
+      message.format, {call.name, wire::MessageType::exception, call.sequence}, unknown);
 }
 
 }  // namespace
@@ -52,15 +53,15 @@ bool ControlCalls::handle(const wire::Message& message, Caller& caller) {
   } else if (name == "confirm") {
     confirm(message, caller);
   } else {
-    reject_unknown(message.header, caller, context_.log);
+    reject_unknown(message, caller, context_.log);
   }
   return true;
 }
 
 template <class Arguments>
-Arguments ControlCalls::decode(const wire::Message& message, const Caller& caller) {
+Arguments ControlCalls::decode(const wire::Message& message) {
   Arguments arguments;
-  support_.decode(message, caller, arguments);
+  support_.decode(message, arguments);
   return arguments;
 }
 
@@ -68,7 +69,7 @@ Arguments ControlCalls::decode(const wire::Message& message, const Caller& calle
 template <class ResultStruct, class T, class Convert, class Submit>
 void ControlCalls::ask(const wire::Message& message, Caller& caller, Convert convert,
                        Submit submit) {
-  auto write = [this, convert, envelope = Envelope(message.header, caller.format)](
+  auto write = [this, convert, envelope = Envelope(message.header, message.format)](
                    OutputQueue& output, const Result<T>& result) {
     if (const Error* error = std::get_if<Error>(&result)) {
       support_.write_error(output, envelope, *error);
@@ -86,8 +87,8 @@ bool ControlCalls::purge(const wire::Message& message, Caller& caller) {
   }
   const Selection selection =
       message.header.name == "purge"
-          ? Selection{.value = decode<wire::CacheProxy_purge_args>(message, caller).url}
-          : translate(decode<wire::CacheProxy_purgeMatching_args>(message, caller).selection);
+          ? Selection{.value = decode<wire::CacheProxy_purge_args>(message).url}
+          : translate(decode<wire::CacheProxy_purgeMatching_args>(message).selection);
   vet_url_length(selection.value, context_.engine.settings().limits);
   ask<wire::CacheProxy_purge_result, uint64_t>(
       message, caller, [](uint64_t count) { return static_cast<int64_t>(count); },
@@ -97,8 +98,7 @@ bool ControlCalls::purge(const wire::Message& message, Caller& caller) {
 
 void ControlCalls::list(const wire::Message& message, Caller& caller) {
   Tokens::require(Role::admin, caller.role);
-  const wire::ListRequest request =
-      decode<wire::CacheProxy_listEntries_args>(message, caller).request;
+  const wire::ListRequest request = decode<wire::CacheProxy_listEntries_args>(message).request;
   vet_url_length(request.prefix, context_.engine.settings().limits);
   const auto limit = static_cast<size_t>(request.limit > 0 ? std::min(request.limit, 1000) : 100);
   ask<wire::CacheProxy_listEntries_result, Listing>(
@@ -110,12 +110,12 @@ void ControlCalls::list(const wire::Message& message, Caller& caller) {
 
 void ControlCalls::explain(const wire::Message& message, Caller& caller) {
   Tokens::require(Role::caller, caller.role);
-  wire::Request request = decode<wire::CacheProxy_explain_args>(message, caller).request;
+  wire::Request request = decode<wire::CacheProxy_explain_args>(message).request;
   Call call{.explain = true};
   translate(request, context_.budget, call);
   call.track = false;
   vet_request(call.request, context_.engine.settings().limits);
-  call.plan = context_.engine.plan(context_.engine.rules().book(), call);
+  call.plan = context_.engine.planner().plan(context_.engine.planner().rules().book(), call);
   ask<wire::CacheProxy_explain_result, Reply>(
       message, caller, [](const Reply& reply) { return translate(reply.explanations); },
       [&](auto done) { context_.engine.fetch(std::move(call), std::move(done)); });
@@ -124,27 +124,26 @@ void ControlCalls::explain(const wire::Message& message, Caller& caller) {
 void ControlCalls::stats(const wire::Message& message, Caller& caller) {
   Tokens::require(Role::caller, caller.role);
   write_success<wire::CacheProxy_stats_result>(
-      caller.reply_now(), Envelope(message.header, caller.format),
+      caller.reply_now(), Envelope(message.header, message.format),
       translate(context_.metrics, context_.engine.store().usage()));
 }
 
 void ControlCalls::authenticate(const wire::Message& message, Caller& caller) {
   caller.token.reset();
   caller.role = tokens_.role_for(caller.token);
-  caller.token =
-      Tokens::proof_of(decode<wire::CacheProxy_authenticate_args>(message, caller).token);
+  caller.token = Tokens::proof_of(decode<wire::CacheProxy_authenticate_args>(message).token);
   caller.role = tokens_.role_for(caller.token);
   if (caller.role == Role::stranger) {
     throw Error(ErrorCode::unauthenticated, "the token is not the one in the proxy's --token-file");
   }
-  Envelope(message.header, caller.format)
+  Envelope(message.header, message.format)
       .write(caller.reply_now(), wire::CacheProxy_authenticate_result());
 }
 
 void ControlCalls::watch(const wire::Message& message, Caller& caller) {
   Tokens::require(Role::caller, caller.role);
   wire::CacheProxy_watch_args arguments;
-  support_.decode(message, caller, arguments);
+  support_.decode(message, arguments);
   const consistency::Position after{static_cast<uint64_t>(arguments.epoch),
                                     static_cast<uint64_t>(arguments.sequence)};
   ask<wire::CacheProxy_watch_result, consistency::Notices>(
@@ -155,7 +154,7 @@ void ControlCalls::watch(const wire::Message& message, Caller& caller) {
 void ControlCalls::confirm(const wire::Message& message, Caller& caller) {
   using Verdicts = std::vector<consistency::Verdict>;
   Tokens::require(Role::caller, caller.role);
-  auto copies = wire::from_wire(decode<wire::CacheProxy_confirm_args>(message, caller).copies);
+  auto copies = wire::from_wire(decode<wire::CacheProxy_confirm_args>(message).copies);
   ask<wire::CacheProxy_confirm_result, Verdicts>(
       message, caller, [](const Verdicts& verdicts) { return wire::to_wire(verdicts); },
       [&](auto done) { context_.engine.confirm(std::move(copies), std::move(done)); });

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "larder/proxy/rpc/call_support.h"
-#include "larder/proxy/rpc/context.h"
+#include "larder/proxy/serve/context.h"
+#include "larder/proxy/thrift/call_support.h"
 
 namespace larder::proxy {
 
@@ -9,7 +9,7 @@ namespace larder::proxy {
 /// One for each serving thread; not thread-safe.
 class ControlCalls {
  public:
-  ControlCalls(const RpcContext& context, CallSupport& support, const Tokens& tokens)
+  ControlCalls(const ServeContext& context, CallSupport& support, const Tokens& tokens)
       : context_(context), support_(support), tokens_(tokens) {}
 
   /// Like Dispatcher::dispatch(), but it throws Error for the caller to answer with.
@@ -17,7 +17,7 @@ class ControlCalls {
 
  private:
   template <class Arguments>
-  Arguments decode(const wire::Message& message, const Caller& caller);
+  Arguments decode(const wire::Message& message);
   template <class ResultStruct, class T, class Convert, class Submit>
   void ask(const wire::Message& message, Caller& caller, Convert convert, Submit submit);
 
@@ -29,7 +29,7 @@ class ControlCalls {
   void watch(const wire::Message& message, Caller& caller);
   void confirm(const wire::Message& message, Caller& caller);
 
-  const RpcContext& context_;
+  const ServeContext& context_;
   CallSupport& support_;
   const Tokens& tokens_;
 };

@@ -1,10 +1,8 @@
-#include "larder/proxy/rpc/dispatcher.h"
-
-#include "larder/base/text.h"
+#include "larder/proxy/thrift/dispatcher.h"
 
 namespace larder::proxy {
 
-Dispatcher::Dispatcher(const RpcContext& context, const Tokens& tokens, size_t thread)
+Dispatcher::Dispatcher(const ServeContext& context, const Tokens& tokens, size_t thread)
     : context_(context),
       support_(context.metrics.calls(thread)),
       retrievals_(context, support_, thread),
@@ -14,22 +12,25 @@ bool Dispatcher::dispatch(const wire::Message& message, Caller& caller) {
   const std::string_view name = message.header.name;
   try {
     if (caller.refused) {
-      throw Error(ErrorCode::overloaded,
-                  concat({"the proxy has its ", std::to_string(context_.settings.max_connections),
-                          " connections; try again shortly, or raise --max-connections"}));
+      throw too_many_connections(context_.settings);
     }
     if (name == "get" || name == "fetch" || name == "getDocument") {
       return retrievals_.handle(message, caller);
     }
     return controls_.handle(message, caller);
   } catch (const Error& error) {
-    refuse(message.header, error, caller);
+    refuse(Envelope(message.header, message.format), error, caller);
     return true;
   }
 }
 
-void Dispatcher::refuse(const wire::MessageHeader& call, const Error& error, Caller& caller) {
-  support_.write_error(caller.reply_now(), Envelope(call, caller.format), error);
+void Dispatcher::refuse(const Envelope& call, const Error& error, Caller& caller) {
+  support_.write_error(caller.reply_now(), call, error);
+}
+
+wire::ScanLimits scan_limits_for(const MessageLimits& limits) {
+  constexpr uint64_t kSlack = 64 * kKiB;  // So that the more exact limits speak first.
+  return {.message_bytes = limits.body_bytes + limits.header_bytes + limits.url_bytes + kSlack};
 }
 
 }  // namespace larder::proxy

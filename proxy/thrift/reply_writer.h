@@ -2,7 +2,7 @@
 
 #include "larder/idl/scanner.h"
 #include "larder/proxy/core/reply.h"
-#include "larder/proxy/rpc/output_queue.h"
+#include "larder/proxy/serve/output_queue.h"
 
 // The replies that carry a body. Thrift's generated writers would copy the body twice, so these
 // write the same bytes around it; the tests compare the two byte for byte.

@@ -1,9 +1,9 @@
-#include "larder/proxy/rpc/retrieval_calls.h"
+#include "larder/proxy/thrift/retrieval_calls.h"
 
 #include "larder/generated/CacheProxy.h"
 #include "larder/proxy/core/vetting.h"
-#include "larder/proxy/rpc/reply_writer.h"
-#include "larder/proxy/rpc/translate.h"
+#include "larder/proxy/thrift/reply_writer.h"
+#include "larder/proxy/thrift/translate.h"
 
 namespace larder::proxy {
 namespace {
@@ -20,9 +20,10 @@ struct RetrievalCalls::Arguments {
   wire::CacheProxy_fetch_args fetch;
 };
 
-RetrievalCalls::RetrievalCalls(const RpcContext& context, CallSupport& support, size_t thread)
+RetrievalCalls::RetrievalCalls(const ServeContext& context, CallSupport& support, size_t thread)
     : context_(context),
       support_(support),
+      visits_(context, thread),
       hit_path_(context.engine, thread),
       arguments_(std::make_unique<Arguments>()) {}
 
@@ -36,15 +37,15 @@ bool RetrievalCalls::handle(const wire::Message& message, Caller& caller) {
   };
   bool taken = true;
   try {
-    decode(message, caller);
+    decode(message);
     vet_request(call_.request, context_.engine.settings().limits);
     if (const std::optional<Reply> hit = hit_path_.answer(call_)) {
-      answer(caller.reply_now(), caller.format, message.header, *hit, visit());
+      answer(caller.reply_now(), message.format, message.header, *hit, visit());
     } else {
-      taken = forward(message.header, caller, started);
+      taken = forward(message, caller, started);
     }
   } catch (const Error& error) {
-    fail(caller.reply_now(), Envelope(message.header, caller.format), error, visit());
+    fail(caller.reply_now(), Envelope(message.header, message.format), error, visit());
   }
   if (message.size > kLargeMessage) {
     arguments_ = std::make_unique<Arguments>();
@@ -53,31 +54,31 @@ bool RetrievalCalls::handle(const wire::Message& message, Caller& caller) {
   return taken;
 }
 
-void RetrievalCalls::decode(const wire::Message& message, const Caller& caller) {
+void RetrievalCalls::decode(const wire::Message& message) {
   call_.clear();
   if (message.header.name != "fetch") {
     arguments_->get.url.clear();
-    support_.decode(message, caller, arguments_->get);
+    support_.decode(message, arguments_->get);
     call_.request.url.swap(arguments_->get.url);
     return;
   }
   wire::Request& request = arguments_->fetch.request;
   request.url.clear();
   request.__isset = {};
-  support_.decode(message, caller, arguments_->fetch);
+  support_.decode(message, arguments_->fetch);
   translate(request, context_.budget, call_);
 }
 
-bool RetrievalCalls::forward(const wire::MessageHeader& header, Caller& caller,
+bool RetrievalCalls::forward(const wire::Message& message, Caller& caller,
                              SteadyClock::time_point started) {
   const bool exclusive = call_.plan->is_write;
   if (exclusive && caller.has_unanswered_calls()) {
     return false;
   }
-  auto write = [this, started, envelope = Envelope(header, caller.format), peer = caller.peer,
-                method = call_.request.method,
-                url = call_.request.url](OutputQueue& output, const Result<Reply>& result) {
-    const Visit visit{started, peer, method, url};
+  auto write = [this, envelope = Envelope(message.header, message.format),
+                lasting = LastingVisit(started, caller.peer, call_)](OutputQueue& output,
+                                                                     const Result<Reply>& result) {
+    const Visit visit = lasting.view();
     if (const Reply* reply = std::get_if<Reply>(&result)) {
       answer(output, envelope.format, envelope.header(), *reply, visit);
     } else {
@@ -102,33 +103,13 @@ void RetrievalCalls::answer(OutputQueue& output, wire::Format format,
          Error(ErrorCode::origin_broken, "the origin sent only a part of the document"), visit);
     return;
   }
-  support_.metrics().durations[reply.outcome].observe(SteadyClock::now() - visit.started);
-  support_.metrics().body_bytes[reply.outcome].add(response.body.size());
-  if (context_.access_log != nullptr) {
-    const std::optional<http::NotStored> reason =
-        reply.not_stored ? reply.not_stored : reply.stored_in_vain;
-    log(visit, {.status = response.status,
-                .outcome = to_string(reply.outcome),
-                .body_bytes = response.body.size(),
-                .reason = reason ? to_string(*reason) : "",
-                .rule = reply.rule ? std::string_view(reply.rule->name) : ""});
-  }
+  visits_.note_answer(visit, reply, response.body.size());
 }
 
 void RetrievalCalls::fail(OutputQueue& output, const Envelope& envelope, const Error& error,
                           const Visit& visit) {
-  support_.write_error(output, envelope, error);
-  if (context_.access_log != nullptr) {
-    log(visit, {.outcome = to_string(error.code())});
-  }
-}
-
-void RetrievalCalls::log(const Visit& visit, AccessRecord record) const {
-  record.peer = visit.peer;
-  record.method = visit.method;
-  record.url = visit.url;
-  record.elapsed = std::chrono::duration_cast<Micros>(SteadyClock::now() - visit.started);
-  context_.access_log->write(record);
+  envelope.write_error(output, error);
+  visits_.note_failure(visit, error.code());
 }
 
 }  // namespace larder::proxy

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "larder/proxy/core/hit_path.h"
-#include "larder/proxy/rpc/call_support.h"
-#include "larder/proxy/rpc/context.h"
+#include "larder/proxy/serve/visits.h"
+#include "larder/proxy/thrift/call_support.h"
 
 namespace larder::proxy {
 
@@ -10,31 +10,24 @@ namespace larder::proxy {
 /// One for each serving thread; not thread-safe.
 class RetrievalCalls {
  public:
-  RetrievalCalls(const RpcContext& context, CallSupport& support, size_t thread);
+  RetrievalCalls(const ServeContext& context, CallSupport& support, size_t thread);
   ~RetrievalCalls();
 
   /// Like Dispatcher::dispatch(). Throws Error for a caller without a token.
   bool handle(const wire::Message& message, Caller& caller);
 
  private:
-  // What is logged and counted of a call.
-  struct Visit {
-    SteadyClock::time_point started;
-    std::string_view peer;
-    std::string_view method;
-    std::string_view url;
-  };
   struct Arguments;
 
-  void decode(const wire::Message& message, const Caller& caller);
-  bool forward(const wire::MessageHeader& header, Caller& caller, SteadyClock::time_point started);
+  void decode(const wire::Message& message);
+  bool forward(const wire::Message& message, Caller& caller, SteadyClock::time_point started);
   void answer(OutputQueue& output, wire::Format format, const wire::MessageHeader& call,
               const Reply& reply, const Visit& visit);
   void fail(OutputQueue& output, const Envelope& envelope, const Error& error, const Visit& visit);
-  void log(const Visit& visit, AccessRecord record) const;
 
-  const RpcContext& context_;
+  const ServeContext& context_;
   CallSupport& support_;
+  Visits visits_;
   HitPath hit_path_;
   // These are reused from call to call, so that a hit allocates as little as possible.
   std::unique_ptr<Arguments> arguments_;

@@ -1,4 +1,4 @@
-#include "larder/proxy/rpc/translate.h"
+#include "larder/proxy/thrift/translate.h"
 
 #include "larder/base/command_line.h"
 #include "larder/base/text.h"

@@ -1,0 +1,120 @@
+#include "larder/proxy/thrift/json.h"
+
+#include <thrift/TApplicationException.h>
+#include <thrift/protocol/TBinaryProtocol.h>
+#include <thrift/protocol/TJSONProtocol.h>
+#include <thrift/transport/TBufferTransports.h>
+
+#include <map>
+
+#include "larder/base/error.h"
+#include "larder/generated/CacheProxy.h"
+#include "larder/idl/scanner.h"
+
+namespace larder::proxy {
+namespace {
+
+namespace protocols = apache::thrift::protocol;
+using apache::thrift::transport::TMemoryBuffer;
+using Buffer = std::shared_ptr<TMemoryBuffer>;
+
+// JSON does not show whether a string is text or Base64, so it takes the generated structs.
+using Copy = void (*)(protocols::TProtocol& from, protocols::TProtocol& to);
+
+template <class Struct>
+void copy_struct(protocols::TProtocol& from, protocols::TProtocol& to) {
+  Struct value;
+  value.read(&from);
+  value.write(&to);
+}
+
+struct Method {
+  Copy arguments;
+  Copy result;
+};
+
+template <class Arguments, class ResultStruct>
+constexpr Method kMethod{copy_struct<Arguments>, copy_struct<ResultStruct>};
+
+Method method_named(const std::string& name) {
+  using namespace wire;
+  static const std::map<std::string, Method> methods = {
+      {"authenticate", kMethod<CacheProxy_authenticate_args, CacheProxy_authenticate_result>},
+      {"confirm", kMethod<CacheProxy_confirm_args, CacheProxy_confirm_result>},
+      {"explain", kMethod<CacheProxy_explain_args, CacheProxy_explain_result>},
+      {"fetch", kMethod<CacheProxy_fetch_args, CacheProxy_fetch_result>},
+      {"get", kMethod<CacheProxy_get_args, CacheProxy_get_result>},
+      {"getDocument", kMethod<CacheProxy_getDocument_args, CacheProxy_getDocument_result>},
+      {"listEntries", kMethod<CacheProxy_listEntries_args, CacheProxy_listEntries_result>},
+      {"purge", kMethod<CacheProxy_purge_args, CacheProxy_purge_result>},
+      {"purgeMatching", kMethod<CacheProxy_purgeMatching_args, CacheProxy_purgeMatching_result>},
+      {"stats", kMethod<CacheProxy_stats_args, CacheProxy_stats_result>},
+      {"watch", kMethod<CacheProxy_watch_args, CacheProxy_watch_result>}};
+  const auto found = methods.find(name);
+  // These two take any arguments, and any ProxyError.
+  return found != methods.end() ? found->second
+                                : kMethod<CacheProxy_stats_args, CacheProxy_stats_result>;
+}
+
+// Generated code makes room for as many elements as a list declares.
+class BoundedJson final : public protocols::TJSONProtocol {
+ public:
+  using TJSONProtocol::TJSONProtocol;
+
+  uint32_t readListBegin_virt(protocols::TType& type, uint32_t& size) override {
+    const uint32_t used = readListBegin(type, size);
+    if (size > elements_left_) {
+      throw std::length_error("a list is too long");
+    }
+    elements_left_ -= size;
+    return used;
+  }
+
+ private:
+  size_t elements_left_ = wire::ScanLimits().elements;
+};
+
+// The door has applied our limit already. Thrift's own would be 100 MiB.
+Buffer reader_of(std::string_view bytes) {
+  return std::make_shared<TMemoryBuffer>(
+      reinterpret_cast<uint8_t*>(const_cast<char*>(bytes.data())),
+      static_cast<uint32_t>(bytes.size()), TMemoryBuffer::OBSERVE,
+      std::make_shared<apache::thrift::TConfiguration>(INT32_MAX));
+}
+
+template <class From, class To>
+std::string copy_message(std::string_view bytes, Copy Method::*content) {
+  const auto written = std::make_shared<TMemoryBuffer>();
+  From from(reader_of(bytes));
+  To to(written);
+  std::string name;
+  protocols::TMessageType type{};
+  int32_t sequence = 0;
+  from.readMessageBegin(name, type, sequence);
+  to.writeMessageBegin(name, type, sequence);
+  const Copy copy = type == protocols::T_EXCEPTION
+                        ? copy_struct<apache::thrift::TApplicationException>
+                        : method_named(name).*content;
+  copy(from, to);
+  from.readMessageEnd();
+  to.writeMessageEnd();
+  return written->getBufferAsString();
+}
+
+}  // namespace
+
+std::string binary_call_from_json(std::string_view json) {
+  try {
+    return copy_message<BoundedJson, protocols::TBinaryProtocol>(json, &Method::arguments);
+  } catch (const std::exception&) {
+    throw Error(ErrorCode::invalid_request,
+                "the body is not a call in Thrift's JSON protocol; send it with TJSONProtocol");
+  }
+}
+
+std::string json_from_binary_reply(std::string_view binary) {
+  return copy_message<protocols::TBinaryProtocol, protocols::TJSONProtocol>(binary,
+                                                                            &Method::result);
+}
+
+}  // namespace larder::proxy
