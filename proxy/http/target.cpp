@@ -1,0 +1,99 @@
+#include "larder/proxy/http/target.h"
+
+#include "larder/base/text.h"
+#include "larder/proxy/http/refusal.h"
+
+namespace larder::proxy {
+namespace {
+
+void refuse_tunnels(const RequestHead& head) {
+  if (head.method == "CONNECT") {
+    throw Refusal(
+        501, ErrorCode::invalid_request,
+        "CONNECT is not served, since a tunnel cannot be cached; leave https_proxy unset, "
+        "and put the URL in the path: http://THIS-PROXY/https://HOST/PATH");
+  }
+  for (const std::string_view protocol : head.headers.list("Upgrade")) {
+    // Clients offer these two unasked, and go on in HTTP/1.1 if the offer is ignored.
+    if (protocol != "h2c" && !protocol.starts_with("TLS/")) {
+      throw Refusal(
+          501, ErrorCode::invalid_request,
+          concat({"the upgrade to ", quote(protocol),
+                  " is not served, since it cannot be cached; connect to the origin directly"}));
+    }
+  }
+}
+
+[[noreturn]] void refuse_other_origin() {
+  throw Error(ErrorCode::forbidden, "this port serves only what is under the proxy's --origin");
+}
+
+Target reverse_target(std::string_view target, const http::Url& origin) {
+  const std::string base = base_of(origin);
+  if (!target.starts_with('/')) {
+    const http::Url url = http::Url::parse(target);
+    if (url.origin() != origin.origin() || !url.credentials.empty()) {
+      refuse_other_origin();
+    }
+    const std::string whole = url.as_written();
+    if (!whole.starts_with(base + "/")) {
+      refuse_other_origin();
+    }
+    return reverse_target(std::string_view(whole).substr(base.size()), origin);
+  }
+  // Origins differ in what they take for a step up.
+  const bool has_path = origin.target != "/";
+  if (has_path && contains(http::decode_escapes(target.substr(0, target.find('?'))), "..")) {
+    refuse_other_origin();
+  }
+  return {Target::Form::reverse, concat({base, target})};
+}
+
+// Many libraries and load balancers merge the two slashes, and some escape the colons.
+std::optional<std::string> url_in_path(std::string_view target) {
+  const size_t slash = target.find('/', 1);
+  const std::string scheme = http::decode_escapes(target.substr(1, slash - 1));
+  if (slash == std::string_view::npos || !is_one_of(scheme, {"http:", "https:"})) {
+    return std::nullopt;
+  }
+  const std::string_view rest = target.substr(slash + (target.substr(slash, 2) == "//" ? 2 : 1));
+  const std::string_view authority = rest.substr(0, rest.find_first_of("/?#"));
+  const std::string decoded = http::decode_escapes(authority);
+  // Only a host and a port are decoded, so that no escape can move their borders.
+  const bool is_plain = decoded.find_first_of("/?#@\\%") == std::string::npos;
+  return concat({scheme, "//", is_plain ? decoded : authority, rest.substr(authority.size())});
+}
+
+}  // namespace
+
+Target target_of(const RequestHead& head, const HttpSettings& settings) {
+  refuse_tunnels(head);
+  const std::string_view target = head.target;
+  if (target == "*") {
+    throw Refusal(501, ErrorCode::invalid_request, "the target * is not served; name a path");
+  }
+  if (settings.origin) {
+    return reverse_target(target, *settings.origin);
+  }
+  if (!target.starts_with('/')) {
+    return {Target::Form::forward, head.target};
+  }
+  if (target.substr(0, target.find('?')) == "/thrift") {
+    return {Target::Form::thrift};
+  }
+  if (std::optional<std::string> url = url_in_path(target)) {
+    return {Target::Form::in_path, std::move(*url)};
+  }
+  throw Error(
+      ErrorCode::invalid_request,
+      "the path names no URL; ask for /https://HOST/PATH, use this port as an http_proxy, or "
+      "give the proxy an --origin");
+}
+
+std::string base_of(const http::Url& origin) {
+  std::string base = origin.as_written();
+  base.erase(base.find_last_not_of('/') + 1);
+  return base;
+}
+
+}  // namespace larder::proxy
