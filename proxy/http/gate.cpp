@@ -1,0 +1,125 @@
+#include "larder/proxy/http/gate.h"
+
+#include <openssl/evp.h>
+
+#include "larder/base/text.h"
+#include "larder/io/ip_address.h"
+#include "larder/proxy/core/vetting.h"
+#include "larder/proxy/http/refusal.h"
+
+namespace larder::proxy {
+namespace {
+
+std::string from_base64(std::string_view text) {
+  std::string bytes(text.size(), '\0');
+  const int size = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()),
+                                   reinterpret_cast<const unsigned char*>(text.data()),
+                                   static_cast<int>(text.size()));
+  bytes.resize(static_cast<size_t>(std::max(size, 0)));
+  bytes.erase(bytes.find_last_not_of('\0') + 1);  // It decodes the padding too.
+  return bytes;
+}
+
+// With Basic it is the password, or the user where there is no password.
+std::string token_of_credentials(std::string_view credentials) {
+  const size_t space = std::min(credentials.find(' '), credentials.size());
+  const std::string_view rest = trim(credentials.substr(space));
+  if (!equals_ignoring_case(credentials.substr(0, space), "Basic")) {
+    return std::string(rest);
+  }
+  const std::string pair = from_base64(rest);
+  const size_t colon = std::min(pair.find(':'), pair.size());
+  return colon + 1 < pair.size() ? pair.substr(colon + 1) : pair.substr(0, colon);
+}
+
+std::string host_of(std::string_view authority) {
+  const bool is_ipv6 = authority.starts_with('[');
+  return to_lower(is_ipv6 ? authority.substr(1, authority.find(']') - 1)
+                          : authority.substr(0, authority.find(':')));
+}
+
+// No stranger's name server can point these at the door. But browsers do not say who is asking
+// when they connect to the unspecified address.
+bool is_beyond_rebinding(const std::string& host) {
+  if (const std::optional<io::IpAddress> address = io::IpAddress::parse(host)) {
+    return !is_one_of(address->to_string(), {"0.0.0.0", "::"});
+  }
+  return !contains(host, '.') || host.ends_with(".localhost");
+}
+
+}  // namespace
+
+std::optional<Tokens::Proof> token_in(const http::Headers& headers, Target::Form form) {
+  if (const auto token = headers.first("Larder-Token")) {
+    return Tokens::proof_of(*token);
+  }
+  std::optional<std::string_view> credentials = headers.first("Proxy-Authorization");
+  if (!credentials && form == Target::Form::thrift) {
+    credentials = headers.first("Authorization");
+  }
+  return credentials ? std::optional(Tokens::proof_of(token_of_credentials(*credentials)))
+                     : std::nullopt;
+}
+
+Error missing_token() {
+  return {ErrorCode::unauthenticated,
+          "the proxy needs a token of its --token-file with each request; send it as Larder-Token: "
+          "TOKEN, or as Proxy-Authorization, as in http_proxy=http://any:TOKEN@HOST:PORT"};
+}
+
+// A client that has no proxy set takes a 407 for a failure of the network.
+void refuse_stranger(Target::Form form) {
+  throw Refusal(form == Target::Form::forward ? 407 : 401, ErrorCode::unauthenticated,
+                missing_token().what());
+}
+
+void keep_out_web_pages(const RequestHead& head, Target::Form form, const HttpSettings& settings,
+                        bool has_token) {
+  if (form == Target::Form::forward) {
+    return;  // A page cannot choose that form.
+  }
+  const http::Headers& headers = head.headers;
+  const std::string_view authority = headers.first("Host").value_or("");
+  const std::string host = host_of(authority);
+  const bool is_named = is_listed(host, settings.hosts);
+  const bool is_site = form == Target::Form::reverse;
+  if (!is_named && !has_token && !is_beyond_rebinding(host) &&
+      !(is_site && host == settings.origin->host)) {
+    throw Error(ErrorCode::forbidden, concat({"the Host ", quote(host),
+                                              " may be a web page's way in; use an address like "
+                                              "127.0.0.1, or name it with --http-host"}));
+  }
+  if ((is_site && is_named) ||
+      (form == Target::Form::thrift && !allowed_web_origin(headers, settings).empty())) {
+    return;
+  }
+  const std::string_view site = headers.first("Sec-Fetch-Site").value_or("none");
+  const std::optional<std::string_view> page = headers.first("Origin");
+  const bool is_own_page =
+      is_site && (site == "same-origin" || (page && page->ends_with(concat({"://", authority}))));
+  if ((page || site != "none") && !is_own_page) {
+    throw Error(ErrorCode::forbidden,
+                is_site
+                    ? "pages of other sites may not use this port; name it with --http-host to "
+                      "make it a public site"
+                    : "web pages may not use this port; --allow-web-origin lets one call /thrift");
+  }
+}
+
+std::string_view allowed_web_origin(const http::Headers& headers, const HttpSettings& settings) {
+  const std::string_view page = headers.first("Origin").value_or("");
+  const std::vector<std::string>& allowed = settings.web_origins;
+  return std::find(allowed.begin(), allowed.end(), page) != allowed.end() ? page : "";
+}
+
+void refuse_loop(const http::Headers& headers, std::string_view own_name) {
+  for (const std::string_view hop : headers.list("Via")) {
+    if (contains(hop, own_name)) {
+      throw Refusal(508, ErrorCode::invalid_request,
+                    "the request has been through this proxy already; check that its URL, --origin "
+                    "and --egress-proxy do not lead back here");
+    }
+  }
+}
+
+}  // namespace larder::proxy

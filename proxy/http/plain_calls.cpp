@@ -1,0 +1,122 @@
+#include "larder/proxy/http/plain_calls.h"
+
+#include "larder/proxy/core/vetting.h"
+#include "larder/proxy/http/refusal.h"
+#include "larder/proxy/http/relocation.h"
+
+namespace larder::proxy {
+namespace {
+
+std::optional<Millis> cache_for_in(const http::Headers& headers) {
+  const std::optional<std::string_view> text = headers.first("Larder-Cache-For");
+  try {
+    const Millis time = text ? parse_duration(*text) : Millis(0);
+    return time > Millis(0) ? std::optional(std::min<Millis>(time, Seconds(INT32_MAX)))
+                            : std::nullopt;
+  } catch (const UsageError& error) {
+    throw Error(ErrorCode::invalid_request, concat({"Larder-Cache-For: ", error.what()}));
+  }
+}
+
+}  // namespace
+
+void PlainCalls::handle(Incoming request, Caller& caller) {
+  const SteadyClock::time_point started = SteadyClock::now();
+  const Ticket ticket{Manner::of(request.head), request.target.form, request.transit};
+  Call call{.request = {std::move(request.target.url), std::move(request.head.method),
+                        std::move(request.head.headers), std::move(request.body)},
+            .transit = std::move(request.transit),
+            .wants_stream = true};
+  const auto visit = [&] {
+    return Visit{started, caller.peer, call.request.method, call.request.url};
+  };
+  try {
+    vet(call, ticket.form);
+    if (std::optional<Reply> hit = hit_path_.answer(call)) {
+      answer(caller.reply_now(), *hit, ticket, visit());
+      return;
+    }
+  } catch (const Error& error) {
+    refuse(caller.reply_now(), response_for(error, false), error.code(), ticket, visit());
+    return;
+  }
+  forward(std::move(call), ticket, caller, started);
+}
+
+void PlainCalls::vet(Call& call, Target::Form form) const {
+  http::Headers& headers = call.request.headers;
+  call.cache_for = cache_for_in(headers);
+  if (headers.has("Larder-Cache-For") || headers.has("Larder-Token")) {
+    headers.remove("Larder-Cache-For");
+    headers.remove("Larder-Token");
+  }
+  vet_request(call.request, context_.engine.settings().limits);
+  // To this caller every origin is the door, so it would take its credentials to the next one.
+  // And a copy that is kept on the caller's terms includes the redirects that led to it.
+  call.follow_redirects =
+      form == Target::Form::in_path && (call.cache_for || http::carries_credentials(headers));
+  call.follows_safe_redirects_itself = true;
+}
+
+void PlainCalls::forward(Call call, const Ticket& ticket, Caller& caller,
+                         SteadyClock::time_point started) {
+  const Caller::Resume resume = caller.defer(true);
+  if (!ticket.manner.is_http_1_0) {
+    call.on_interim = [resume](const http::Response& response) {
+      resume([response](OutputQueue& output) {
+        write_interim(output, response);
+        return Sequel{Sequel::more};
+      });
+    };
+  }
+  const auto done = [this, resume, ticket,
+                     visit = LastingVisit(started, caller.peer, call)](Result<Reply> result) {
+    resume([=, this, result = std::move(result)](OutputQueue& output) mutable {
+      return answer_late(output, std::move(result), ticket, visit, resume);
+    });
+  };
+  try {
+    context_.engine.fetch(std::move(call), done);
+  } catch (const Error& error) {
+    done(error);
+  }
+}
+
+Sequel PlainCalls::answer_late(OutputQueue& output, Result<Reply> result, const Ticket& ticket,
+                               const LastingVisit& visit, const Caller::Resume& resume) {
+  if (const Error* error = std::get_if<Error>(&result)) {
+    refuse(output, response_for(*error, true), error->code(), ticket, visit.view());
+    return {};
+  }
+  auto& reply = std::get<Reply>(result);
+  if (!reply.stream) {
+    answer(output, reply, ticket, visit.view());
+    return {};
+  }
+  dress(reply, ticket, visit.view());
+  const Framing framing = framing_of_stream(reply.response, ticket.manner);
+  write_head(output, reply.response, ticket.manner, framing);
+  return {Sequel::more,
+          std::make_shared<ReplyFeed>(std::move(reply), framing, resume, visits_, visit),
+          framing == Framing::closing};
+}
+
+void PlainCalls::dress(Reply& reply, const Ticket& ticket, const Visit& visit) const {
+  relocate(reply, ticket.form, visit.url, settings_);
+  reply.response.headers.add("Via", ticket.transit->first("Via").value_or(""));
+}
+
+void PlainCalls::answer(OutputQueue& output, Reply& reply, const Ticket& ticket,
+                        const Visit& visit) {
+  dress(reply, ticket, visit);
+  write_whole(output, reply.response, ticket.manner);
+  visits_.note_answer(visit, reply, reply.response.body.size());
+}
+
+void PlainCalls::refuse(OutputQueue& output, const http::Response& response, ErrorCode code,
+                        const Ticket& ticket, const Visit& visit) {
+  write_whole(output, response, ticket.manner);
+  visits_.note_failure(visit, code, response.status);
+}
+
+}  // namespace larder::proxy

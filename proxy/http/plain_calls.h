@@ -1,0 +1,51 @@
+#pragma once
+
+#include "larder/proxy/core/hit_path.h"
+#include "larder/proxy/http/reply_feed.h"
+#include "larder/proxy/http/target.h"
+
+namespace larder::proxy {
+
+/// Requests for URLs: answered from the hit path, or else handed to the engine. One for each
+/// serving thread; not thread-safe.
+class PlainCalls {
+ public:
+  struct Incoming {
+    RequestHead head;
+    Target target;
+    http::Body body;
+    std::shared_ptr<const http::Headers> transit;  ///< With our Via.
+  };
+
+  PlainCalls(const ServeContext& context, const HttpSettings& settings, size_t thread)
+      : context_(context),
+        settings_(settings),
+        visits_(context, thread),
+        hit_path_(context.engine, thread) {}
+
+  void handle(Incoming request, Caller& caller);
+
+ private:
+  // What the answer needs of its request.
+  struct Ticket {
+    Manner manner;
+    Target::Form form;
+    std::shared_ptr<const http::Headers> transit;
+  };
+
+  void vet(Call& call, Target::Form form) const;
+  void forward(Call call, const Ticket& ticket, Caller& caller, SteadyClock::time_point started);
+  Sequel answer_late(OutputQueue& output, Result<Reply> result, const Ticket& ticket,
+                     const LastingVisit& visit, const Caller::Resume& resume);
+  void dress(Reply& reply, const Ticket& ticket, const Visit& visit) const;
+  void answer(OutputQueue& output, Reply& reply, const Ticket& ticket, const Visit& visit);
+  void refuse(OutputQueue& output, const http::Response& response, ErrorCode code,
+              const Ticket& ticket, const Visit& visit);
+
+  const ServeContext& context_;
+  const HttpSettings& settings_;
+  Visits visits_;
+  HitPath hit_path_;
+};
+
+}  // namespace larder::proxy
