@@ -4,7 +4,7 @@
 
 #include "larder/base/text.h"
 #include "larder/proxy/origin/curl_origin.h"
-#include "larder/proxy/rpc/admission.h"
+#include "larder/proxy/serve/admission.h"
 
 namespace larder::proxy {
 namespace {
@@ -22,8 +22,11 @@ void check_log_folder(const std::string& path) {
 
 std::string check_config(const Config& config) {
   config.engine_settings();
-  config.check_exposure(config.listen.host);
-  const Admission admission(config.rpc);
+  config.check_exposure(config.listen);
+  if (config.http.listen) {
+    config.check_exposure(*config.http.listen);
+  }
+  const Admission admission(config.serve);
   const OriginTerms terms(config.origin_settings());
   check_log_folder(config.access_log);
 

@@ -10,14 +10,14 @@
 #include "larder/proxy/app/flags.h"
 #include "larder/proxy/app/rule_flags.h"
 #include "larder/proxy/origin/international_host.h"
-#include "larder/proxy/rpc/tls.h"
+#include "larder/proxy/serve/tls.h"
 
 namespace larder::proxy {
 namespace {
 
 constexpr std::string_view kUsage =
     "Usage: larder-proxy [FLAGS]\n\n"
-    "A caching HTTP proxy that apps call over Thrift. Every flag is also a variable, as in\n"
+    "A caching HTTP proxy for Thrift and HTTP callers. Every flag is also a variable, as in\n"
     "LARDER_CACHE_SIZE=1G, and a key in the --config file, as in cache-size = \"1G\". A flag wins\n"
     "over a variable, and a variable over the file. Defaults are in brackets. SIGHUP reloads "
     "rules,\n"
@@ -26,6 +26,7 @@ constexpr std::string_view kUsage =
 constexpr std::string_view kExamples =
     "Examples:\n"
     "  larder-proxy --cache-size 1G\n"
+    "  larder-proxy --http-listen 127.0.0.1:8080\n"
     "  larder-proxy --allow-net 10.0.0.0/8 --default-ttl 30s\n"
     "  larder-proxy --listen 0.0.0.0:9090 --token-file token --tls-cert cert.pem --tls-key key.pem";
 
@@ -129,14 +130,22 @@ void apply_file(const std::string& path, const std::set<std::string>& given, Con
 
 void check_together(const Config& config) {
   check_rules(config.rules.rules);
-  if (config.rpc.tls_certificate_file.empty() != config.rpc.tls_key_file.empty()) {
+  if (config.serve.tls_certificate_file.empty() != config.serve.tls_key_file.empty()) {
     throw UsageError("TLS needs both --tls-cert and --tls-key");
   }
   if (config.origin_certificate_file.empty() != config.origin_key_file.empty()) {
     throw UsageError("a client certificate needs both --origin-cert and --origin-key");
   }
-  if (!config.cache_folder.empty() && !config.redis.seeds.empty()) {
+  if (!config.disk.folder.empty() && !config.redis.seeds.empty()) {
     throw UsageError("--cache-dir and --redis are two kinds of second tier; choose one");
+  }
+  const std::optional<Endpoint>& http_port = config.http.listen;
+  if (http_port && http_port->port != 0 &&
+      (http_port == config.listen || http_port == config.metrics_listen)) {
+    throw UsageError("--http-listen needs a port of its own, such as 127.0.0.1:8080");
+  }
+  if (config.http.origin && !config.http.listen) {
+    throw UsageError("--origin is for the HTTP port; add --http-listen 127.0.0.1:8080");
   }
   if (config.max_buffered < 2 * config.limits.body_bytes) {
     throw UsageError(concat({"--max-buffered (", format_size(config.max_buffered),
@@ -165,12 +174,13 @@ PartitionSettings resolve_partition(const NamedPartition& named, const Partition
 }  // namespace
 
 Config::Config() {
-  rpc.threads = std::min<size_t>(io::usable_cores(), 8);
+  serve.threads = std::min<size_t>(io::usable_cores(), 8);
 }
 
 EngineSettings Config::engine_settings() const {
   EngineSettings settings{.partitions = {cache},
                           .limits = limits,
+                          .max_object_bytes = max_object_bytes,
                           .max_waiters = max_waiters,
                           .patience = origin.timeout,
                           .refresh_ahead = refresh_ahead,
@@ -206,11 +216,12 @@ OriginSettings Config::origin_settings() const {
   return settings;
 }
 
-void Config::check_exposure(const std::string& address) const {
-  const std::optional<IpAddress> parsed = IpAddress::parse(address);
+void Config::check_exposure(const Endpoint& port) const {
+  const std::string& address = port.host;
+  const std::optional<io::IpAddress> parsed = io::IpAddress::parse(address);
   const bool is_local = parsed ? parsed->is_loopback() : address == "localhost";
-  if (!is_local && rpc.tokens.empty() && !allow_anonymous) {
-    throw UsageError(concat({"anybody who can reach ", listen.to_string(),
+  if (!is_local && serve.tokens.empty() && !allow_anonymous) {
+    throw UsageError(concat({"anybody who can reach ", port.to_string(),
                              " could use this proxy; add --token-file, or --allow-anonymous"}));
   }
 }

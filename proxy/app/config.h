@@ -6,10 +6,12 @@
 #include "larder/base/command_line.h"
 #include "larder/base/endpoint.h"
 #include "larder/proxy/core/settings.h"
+#include "larder/proxy/http/settings.h"
 #include "larder/proxy/observe/log.h"
 #include "larder/proxy/origin/settings.h"
-#include "larder/proxy/rpc/settings.h"
 #include "larder/proxy/rules/rule_book.h"
+#include "larder/proxy/serve/settings.h"
+#include "larder/proxy/tier/disk_settings.h"
 #include "larder/proxy/tier/redis/redis_tier.h"
 
 namespace larder::proxy {
@@ -30,23 +32,24 @@ struct Config {
 
   Endpoint listen{"127.0.0.1", 9090};
   std::optional<Endpoint> metrics_listen = Endpoint{"127.0.0.1", 9464};
+  HttpSettings http;
   bool allow_anonymous = false;
   /// The whole cache. Named partitions take their sizes out of it and inherit the rest.
   PartitionSettings cache;
   std::vector<NamedPartition> partitions;
   MessageLimits limits;
+  uint64_t max_object_bytes = EngineSettings().max_object_bytes;
   uint64_t max_waiters = EngineSettings().max_waiters;
   uint64_t tracking_bytes = EngineSettings().tracking_bytes;
   uint64_t max_buffered = 128 * kMiB;
   RuleSettings rules;
   bool refresh_ahead = true;
-  std::string cache_folder;
-  uint64_t disk_size = kGiB;
+  DiskSettings disk;
   redis::Settings redis;
   OriginSettings origin;
   std::string origin_certificate_file;
   std::string origin_key_file;
-  RpcSettings rpc;
+  ServeSettings serve;
   Millis drain_timeout = Seconds(10);
   LogLevel log_level = LogLevel::info;
   LogFormat log_format = LogFormat::text;
@@ -65,8 +68,8 @@ struct Config {
   /// Reads the client certificate. Throws UsageError.
   OriginSettings origin_settings() const;
 
-  /// Throws UsageError if strangers could use a port that is bound to `address`.
-  void check_exposure(const std::string& address) const;
+  /// Throws UsageError if strangers could use a port that is bound there.
+  void check_exposure(const Endpoint& port) const;
 };
 
 using Environment = std::map<std::string, std::string>;

@@ -27,6 +27,15 @@ http::Url parse_url(std::string_view text) {
   }
 }
 
+http::Url parse_origin(std::string_view text) {
+  http::Url url = parse_url(text);
+  if (!url.credentials.empty() || contains(url.target, '?')) {
+    throw UsageError(
+        "write it like https://example.com or https://example.com/v1, with no user or query");
+  }
+  return url;
+}
+
 std::string parse_host(std::string_view text) {
   if (text.find_first_of("/*@?#") != std::string_view::npos ||
       (contains(text, ':') && !text.ends_with(']'))) {
@@ -86,12 +95,13 @@ std::vector<Flag> general_flags(Config& config) {
   return {
       {"listen", "HOST:PORT", "The Thrift port (127.0.0.1:9090).",
        set(config.listen, Endpoint::parse)},
-      {"metrics-listen", "HOST:PORT", "Serves /metrics and /healthz; or 'off' (127.0.0.1:9464).",
+      {"metrics-listen", "HOST:PORT",
+       "Serves a page, /metrics and /healthz; or 'off' (127.0.0.1:9464).",
        set(config.metrics_listen, parse_endpoint_or_off)},
       {"threads", "N", "Threads that serve hits (one for each core, at most 8).",
-       set_count(config.rpc.threads, 1, 256)},
+       set_count(config.serve.threads, 1, 256)},
       {"io-uring", "", "Batch socket calls with io_uring where it is allowed (on; =false for off).",
-       set(config.rpc.io_uring, parse_switch)},
+       set(config.serve.io_uring, parse_switch)},
       {"cache-size", "SIZE", "Memory for the cache, bookkeeping included (256MiB).",
        set(config.cache.size, parse_size)},
       {"policy", "NAME",
@@ -118,14 +128,33 @@ std::vector<Flag> general_flags(Config& config) {
   };
 }
 
+std::vector<Flag> http_flags(HttpSettings& http) {
+  return {
+      {"http-listen", "HOST:PORT", "A port for plain HTTP clients, and for Thrift over HTTP (off).",
+       set(http.listen, parse_endpoint_or_off)},
+      {"origin", "URL", "Make that port a reverse proxy for this origin, and no other.",
+       set(http.origin, parse_origin)},
+      {"http-host", "HOST",
+       "A dotted name that callers reach that port by, like *.internal. Repeatable.",
+       append_each(http.hosts, parse_host_pattern)},
+      {"allow-web-origin", "URL", "Let the web pages of this origin call its /thrift. Repeatable.",
+       append_each(http.web_origins,
+                   [](std::string_view text) { return parse_url(text).origin(); })},
+  };
+}
+
 std::vector<Flag> tier_flags(Config& config) {
   return {
       {"cache-dir", "DIR", "Keep responses on disk too, and come back warm after a restart.",
-       set_text(config.cache_folder)},
-      {"disk-size", "SIZE", "The bound on --cache-dir (1GiB).", set(config.disk_size, parse_size)},
+       set_text(config.disk.folder)},
+      {"disk-size", "SIZE", "The bound on --cache-dir (1GiB).", set(config.disk.size, parse_size)},
+      {"disk-index-size", "SIZE",
+       "The bound on the memory that indexes its files, about 500 bytes each (a quarter of "
+       "--disk-size, up to 2GiB).",
+       set(config.disk.index_size, parse_size)},
       {"redis", "URL",
-       "Share the cache through redis://[USER:PASSWORD@]HOST:PORT. Repeat it to name several nodes "
-       "of a cluster.",
+       "Share the cache through redis://[USER:PASSWORD@]HOST:PORT, or rediss:// for TLS. Repeat it "
+       "to name a master and its replicas, or several nodes of a cluster.",
        append_each(config.redis.seeds, redis::Address::parse)},
       {"redis-prefix", "TEXT", "What every key in Redis starts with (larder:).",
        set_text(config.redis.prefix)},
@@ -142,7 +171,7 @@ std::vector<Flag> access_flags(Config& config) {
        append_each(config.origin.private_hosts, parse_host)},
       {"allow-host", "HOST", "Fetch only from these hosts, like *.example.com. Repeatable.",
        append_each(config.rules.allowed_hosts, parse_host_pattern)},
-      {"ca-file", "FILE", "Also trust these PEM certificates for HTTPS origins.",
+      {"ca-file", "FILE", "Also trust these PEM certificates for HTTPS origins and rediss://.",
        set(config.origin.ca_file, parse_certificate_file)},
       {"origin-cert", "FILE", "Show this PEM certificate chain to origins that ask for one.",
        set(config.origin_certificate_file, parse_certificate_file)},
@@ -151,13 +180,14 @@ std::vector<Flag> access_flags(Config& config) {
        set(config.origin.egress, parse_egress)},
       {"direct-host", "HOST", "Reach these hosts without it, like *.internal. Repeatable.",
        append_each(config.origin.direct_hosts, parse_host_pattern)},
-      {"tls-cert", "FILE", "Serve the Thrift port over TLS, with this PEM certificate chain.",
-       set(config.rpc.tls_certificate_file, parse_certificate_file)},
-      {"tls-key", "FILE", "The certificate's key.", set_text(config.rpc.tls_key_file)},
+      {"tls-cert", "FILE",
+       "Serve the Thrift and HTTP ports over TLS, with this PEM certificate chain.",
+       set(config.serve.tls_certificate_file, parse_certificate_file)},
+      {"tls-key", "FILE", "The certificate's key.", set_text(config.serve.tls_key_file)},
       {"token-file", "FILE", "Callers must present a token of this file, which has one a line.",
-       set(config.rpc.tokens, parse_token_file)},
+       set(config.serve.tokens, parse_token_file)},
       {"admin-token-file", "FILE", "Purging and listing need a token of this file.",
-       set(config.rpc.admin_tokens, parse_token_file)},
+       set(config.serve.admin_tokens, parse_token_file)},
       {"allow-anonymous", "", "Listen beyond loopback although there is no --token-file.",
        set(config.allow_anonymous, parse_switch)},
   };
@@ -166,8 +196,11 @@ std::vector<Flag> access_flags(Config& config) {
 std::vector<Flag> limit_flags(Config& config) {
   constexpr uint64_t kMany = 1'000'000;
   return {
-      {"max-body-size", "SIZE", "Of a request or response (15MiB).",
+      {"max-body-size", "SIZE", "Of a request, or of a response that is not streamed (15MiB).",
        set_size(config.limits.body_bytes, 0, kGiB)},
+      {"max-object-size", "SIZE",
+       "The most that one fetch of a larger body adds to the cache (1GiB).",
+       set(config.max_object_bytes, parse_size)},
       {"max-header-size", "SIZE", "Of all headers of a request or response (64KiB).",
        set_size(config.limits.header_bytes, 256, 256 * kKiB)},
       {"max-url-size", "SIZE", "Of a URL (8KiB).",
@@ -176,8 +209,8 @@ std::vector<Flag> limit_flags(Config& config) {
        set_size(config.max_buffered, kMiB, 1024 * kGiB)},
       {"tracking-size", "SIZE", "Memory for the flags of objects that phones hold (16MiB).",
        set(config.tracking_bytes, parse_size)},
-      {"max-connections", "N", "Open Thrift connections (16384).",
-       set_count(config.rpc.max_connections, 1, kMany)},
+      {"max-connections", "N", "Open connections of callers (16384).",
+       set_count(config.serve.max_connections, 1, kMany)},
       {"max-fetches", "N", "Origin requests under way (2048).",
        set_count(config.origin.max_fetches, 1, kMany)},
       {"max-fetches-per-origin", "N", "The same for one scheme, host and port (1024).",
@@ -186,13 +219,13 @@ std::vector<Flag> limit_flags(Config& config) {
        set_count(config.max_waiters, 1, kMany)},
       {"connect-timeout", "TIME", "For a name lookup, and again for TCP and TLS (10s).",
        set_timeout(config.origin.connect_timeout)},
-      {"origin-timeout", "TIME", "For one whole origin request (30s).",
+      {"origin-timeout", "TIME", "For one whole origin request, or one silence in a stream (30s).",
        set_timeout(config.origin.timeout)},
       {"idle-timeout", "TIME", "Close a connection that makes no call for this long (10m).",
-       set_timeout(config.rpc.idle_timeout)},
+       set_timeout(config.serve.idle_timeout)},
       {"slow-client-timeout", "TIME",
        "Close one that moves under 16 KiB of a call or reply in this time (30s).",
-       set_timeout(config.rpc.slow_client_timeout)},
+       set_timeout(config.serve.slow_client_timeout)},
       {"drain-timeout", "TIME", "How long calls under way may take after SIGTERM (10s).",
        set(config.drain_timeout, parse_duration)},
   };
@@ -201,8 +234,8 @@ std::vector<Flag> limit_flags(Config& config) {
 }  // namespace
 
 std::vector<Flag> setting_flags(Config& config) {
-  return all_of(
-      {general_flags(config), tier_flags(config), access_flags(config), limit_flags(config)});
+  return all_of({general_flags(config), http_flags(config.http), tier_flags(config),
+                 access_flags(config), limit_flags(config)});
 }
 
 bool is_reloadable(std::string_view name) {

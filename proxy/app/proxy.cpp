@@ -3,8 +3,11 @@
 #include <set>
 
 #include "larder/base/text.h"
+#include "larder/proxy/http/http_door.h"
 #include "larder/proxy/observe/exposition.h"
+#include "larder/proxy/observe/live_page.h"
 #include "larder/proxy/origin/curl_version.h"
+#include "larder/proxy/thrift/thrift_door.h"
 #include "larder/proxy/tier/disk_tier.h"
 
 namespace larder::proxy {
@@ -32,9 +35,9 @@ std::vector<std::string> names_that_differ(std::map<std::string, std::string> be
 
 std::string describe_reload(const Config& config) {
   return concat({"SIGHUP: reloaded; rules: ", std::to_string(config.rules.rules.size()),
-                 ", tokens: ", std::to_string(config.rpc.tokens.size()),
-                 ", admin tokens: ", std::to_string(config.rpc.admin_tokens.size()),
-                 ", TLS: ", config.rpc.tls_certificate_file.empty() ? "off" : "on"});
+                 ", tokens: ", std::to_string(config.serve.tokens.size()),
+                 ", admin tokens: ", std::to_string(config.serve.admin_tokens.size()),
+                 ", TLS: ", config.serve.tls_certificate_file.empty() ? "off" : "on"});
 }
 
 std::optional<AccessLog> open_access_log(const Config& config) {
@@ -52,22 +55,22 @@ http::Response text_response(int status, std::string text) {
 
 }  // namespace
 
-Proxy::Proxy(Config config, const Clock& clock, const Lookup& lookup)
+Proxy::Proxy(Config config, const Clock& clock, const io::Lookup& lookup)
     : config_(std::move(config)),
       engine_settings_(config_.engine_settings()),
       log_(config_.log_level, config_.log_format),
       access_log_(open_access_log(config_)),
       budget_(config_.max_buffered),
-      metrics_(config_.rpc.threads),
-      store_(engine_settings_.partitions, config_.rpc.threads, budget_, clock),
+      metrics_(config_.serve.threads),
+      store_(engine_settings_.partitions, config_.serve.threads, budget_, clock),
       origin_(make_curl_origin(OriginTerms(config_.origin_settings()),
                                {engine_loop_, budget_, metrics_.engine, log_, clock}, lookup)),
       tier_(open_tier(clock, lookup)),
       engine_(engine_settings_, config_.rules,
               {engine_loop_, *origin_, store_, budget_, metrics_, clock, tier_.get()}),
       server_(
-          loop_, open_thrift_port(),
-          {config_.rpc, engine_, budget_, metrics_, log_, access_log_ ? &*access_log_ : nullptr}),
+          loop_, open_ports(),
+          {config_.serve, engine_, budget_, metrics_, log_, access_log_ ? &*access_log_ : nullptr}),
       drain_timer_(loop_, [this] { check_drained(); }) {
   open_metrics_port();
   engine_thread_.emplace(engine_loop_, "larder-engine");
@@ -87,10 +90,21 @@ void Proxy::run() {
   log_.info(
       concat({"Larder ", version(), " is listening on ", endpoint_.to_string(), " with a cache of ",
               format_size(config_.cache.size), " (", config_.cache.policy, ")"}));
+  if (http_endpoint_) {
+    log_.info(concat({"HTTP callers are served at ",
+                      config_.serve.tls_certificate_file.empty() ? "http://" : "https://",
+                      http_endpoint_->to_string()}));
+  }
   if (metrics_endpoint_) {
-    log_.info(concat({"metrics are at http://", metrics_endpoint_->to_string(), "/metrics"}));
+    log_.info(concat({"metrics are at http://", metrics_endpoint_->to_string(),
+                      "/metrics, and a page of them at /"}));
   }
   loop_.run();
+  if (const uint64_t owed = metrics_.engine.tier.owed.value(); owed > 0) {
+    log_.error(concat(
+        {"invalidations did not reach ", metrics_.engine.tier.name, " (", std::to_string(owed),
+         "), so old responses may come back; once it works, run 'larder purge --all'"}));
+  }
   log_.info("stopped");
 }
 
@@ -127,8 +141,8 @@ void Proxy::reload(const std::function<Config()>& load) {
 void Proxy::adopt(const Config& config) {
   // Whatever can fail comes first.
   config.engine_settings();
-  config.check_exposure(endpoint_.host);
-  Admission admission(config.rpc);
+  check_exposure(config);
+  Admission admission(config.serve);
   OriginSettings origin = config.origin_settings();
   origin.take_limits_from(config_.origin, config_.limits);
   OriginTerms terms(std::move(origin));
@@ -148,24 +162,37 @@ void Proxy::adopt(const Config& config) {
   }
 }
 
-std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const Lookup& lookup) {
+std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const io::Lookup& lookup) {
   const TierParts parts{engine_loop_, budget_, metrics_.engine.tier, log_, clock};
-  if (!config_.cache_folder.empty()) {
+  if (!config_.disk.folder.empty()) {
     parts.metrics.name = "disk";
-    return make_disk_tier(config_.cache_folder, config_.disk_size, parts);
+    return make_disk_tier(config_.disk, parts);
   }
   if (!config_.redis.seeds.empty()) {
     parts.metrics.name = "redis";
+    config_.redis.ca_file = config_.origin.ca_file;
     return redis::make_redis_tier(config_.redis, config_.origin.timeout, parts, lookup);
   }
   return nullptr;
 }
 
-FileDescriptor Proxy::open_thrift_port() {
-  FileDescriptor listener = listen_for("--listen", config_.listen);
-  endpoint_ = io::local_endpoint(listener.get());
-  config_.check_exposure(endpoint_.host);
-  return listener;
+std::vector<Server::Port> Proxy::open_ports() {
+  std::vector<Server::Port> ports;
+  ports.push_back({listen_for("--listen", config_.listen), make_thrift_door});
+  endpoint_ = io::local_endpoint(ports.back().listener.get());
+  if (config_.http.listen) {
+    ports.push_back({listen_for("--http-listen", *config_.http.listen), http_doors(config_.http)});
+    http_endpoint_ = io::local_endpoint(ports.back().listener.get());
+  }
+  check_exposure(config_);
+  return ports;
+}
+
+void Proxy::check_exposure(const Config& config) const {
+  config.check_exposure(endpoint_);
+  if (http_endpoint_) {
+    config.check_exposure(*http_endpoint_);
+  }
 }
 
 void Proxy::open_metrics_port() {
@@ -183,11 +210,14 @@ void Proxy::open_metrics_port() {
 
 http::Response Proxy::serve_http(const http::Request& request) const {
   const std::string path = request.url.substr(0, request.url.find('?'));
+  if (path == "/") {
+    return live_page();
+  }
   if (path == "/healthz") {
     return drain_deadline_ ? text_response(503, "draining\n") : text_response(200, "ok\n");
   }
   if (path != "/metrics") {
-    return text_response(404, "Larder serves /metrics and /healthz here.\n");
+    return text_response(404, "Larder serves /, /metrics and /healthz here.\n");
   }
   const Gauges gauges{
       .partitions = store_.usage(),
@@ -198,15 +228,22 @@ http::Response Proxy::serve_http(const http::Request& request) const {
 }
 
 void Proxy::check_drained() {
-  if (metrics_.connections == 0) {
+  if (metrics_.connections == 0 && (!tier_ || tier_has_wound_down_)) {
     loop_.stop();
-  } else if (SteadyClock::now() >= drain_deadline_) {
-    log_.warning(std::to_string(metrics_.connections) +
-                 " connections were still busy at the end of --drain-timeout");
-    loop_.stop();
-  } else {
-    drain_timer_.start(Millis(10));
+    return;
   }
+  if (SteadyClock::now() >= drain_deadline_) {
+    if (metrics_.connections > 0) {
+      log_.warning(std::to_string(metrics_.connections) +
+                   " connections were still busy at the end of --drain-timeout");
+    }
+    loop_.stop();
+    return;
+  }
+  if (metrics_.connections == 0) {
+    engine_loop_.post([this] { tier_has_wound_down_ = tier_->wind_down(); });
+  }
+  drain_timer_.start(Millis(10));
 }
 
 }  // namespace larder::proxy

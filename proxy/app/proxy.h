@@ -7,7 +7,7 @@
 #include "larder/io/http_server.h"
 #include "larder/proxy/app/config.h"
 #include "larder/proxy/origin/curl_origin.h"
-#include "larder/proxy/rpc/server.h"
+#include "larder/proxy/serve/server.h"
 
 namespace larder::proxy {
 
@@ -17,13 +17,14 @@ class Proxy {
  public:
   /// Binds its ports and starts its threads. Throws UsageError.
   explicit Proxy(Config config, const Clock& clock = system_clock(),
-                 const Lookup& lookup = system_lookup);
+                 const io::Lookup& lookup = io::system_lookup);
   Proxy(const Proxy&) = delete;
   Proxy& operator=(const Proxy&) = delete;
   ~Proxy();
 
   /// The ports as they were bound.
   const Endpoint& endpoint() const { return endpoint_; }
+  const std::optional<Endpoint>& http_endpoint() const { return http_endpoint_; }
   const std::optional<Endpoint>& metrics_endpoint() const { return metrics_endpoint_; }
 
   io::EventLoop& loop() { return loop_; }
@@ -31,8 +32,8 @@ class Proxy {
   /// Serves until a drain has ended.
   void run();
 
-  /// Stops accepting and lets the calls under way finish. A second call ends the wait.
-  /// Thread-safe.
+  /// Stops accepting and lets the calls under way finish, and then the tier. A second call ends the
+  /// wait. Thread-safe.
   void drain();
 
   /// Reopens the access log, and takes up the reloadable settings that `load` returns: all of them,
@@ -41,8 +42,9 @@ class Proxy {
 
  private:
   void adopt(const Config& config);
-  std::unique_ptr<Tier> open_tier(const Clock& clock, const Lookup& lookup);
-  FileDescriptor open_thrift_port();
+  std::unique_ptr<Tier> open_tier(const Clock& clock, const io::Lookup& lookup);
+  std::vector<Server::Port> open_ports();
+  void check_exposure(const Config& config) const;
   void open_metrics_port();
   http::Response serve_http(const http::Request& request) const;
   void check_drained();
@@ -61,11 +63,13 @@ class Proxy {
 
   io::EventLoop loop_;
   Endpoint endpoint_;
+  std::optional<Endpoint> http_endpoint_;
   std::optional<Endpoint> metrics_endpoint_;
   Server server_;
   std::optional<io::HttpServer> http_server_;
   io::Timer drain_timer_;
   std::optional<SteadyClock::time_point> drain_deadline_;
+  std::atomic<bool> tier_has_wound_down_ = false;
   std::optional<io::LoopThread> engine_thread_;
 };
 

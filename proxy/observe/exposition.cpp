@@ -67,7 +67,7 @@ Labels label(const char* name, std::string_view value) {
 void add_calls(Page& page, const Metrics& metrics) {
   CallMetrics calls;
   metrics.sum_calls(calls);
-  page.counter("requests_total", "Answered get, fetch and getDocument calls.");
+  page.counter("requests_total", "Answered HTTP requests, and get, fetch and getDocument calls.");
   for (const Outcome outcome : kOutcomes) {
     page.add(calls.durations[outcome].count(), label("outcome", to_string(outcome)));
   }
@@ -83,7 +83,8 @@ void add_calls(Page& page, const Metrics& metrics) {
   for (const ErrorCode code : kProxyErrorCodes) {
     page.add(calls.errors[code].value(), label("code", to_string(code)));
   }
-  page.gauge("connections", "Open Thrift connections.").add(metrics.connections);
+  page.gauge("connections", "Open connections of callers, at either door.")
+      .add(metrics.connections);
 }
 
 void add_engine(Page& page, const EngineMetrics& engine) {
@@ -145,6 +146,10 @@ void add_tier(Page& page, const TierMetrics& tier) {
   page.counter("tier_gaps_total", "Times that missed purges emptied the memory cache.")
       .add(tier.gaps.value(), name);
   page.gauge("tier_used_bytes", "Space in use in --cache-dir.").add(tier.used_bytes.value(), name);
+  page.gauge("tier_index_bytes", "Memory that the index of --cache-dir takes.")
+      .add(tier.index_bytes.value(), name);
+  page.gauge("tier_owed_invalidations", "Purges and drops that the tier has not confirmed yet.")
+      .add(tier.owed.value(), name);
 }
 
 void add_partitions(Page& page, const std::vector<PartitionUsage>& partitions) {

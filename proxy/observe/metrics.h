@@ -104,7 +104,9 @@ struct TierMetrics {
   Counter writes;
   Counter errors;
   Counter gaps;
+  Counter owed;
   Counter used_bytes;
+  Counter index_bytes;
 };
 
 /// Written by the engine's thread.
