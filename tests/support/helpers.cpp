@@ -1,5 +1,6 @@
 #include "larder/tests/support/helpers.h"
 
+#include <csignal>
 #include <filesystem>
 #include <thread>
 
@@ -52,6 +53,13 @@ std::string content_of(const std::string& folder) {
     content += file.is_regular_file() ? read_file(file.path(), UINT32_MAX) : "";
   }
   return content;
+}
+
+LoweredLimit::LoweredLimit(decltype(RLIMIT_FSIZE) resource, rlim_t value) : resource_(resource) {
+  std::signal(SIGXFSZ, SIG_IGN);
+  ::getrlimit(resource_, &usual_);
+  const rlimit lowered{value, usual_.rlim_max};
+  ::setrlimit(resource_, &lowered);
 }
 
 }  // namespace larder::test

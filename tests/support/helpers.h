@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/resource.h>
+
 #include <functional>
 #include <optional>
 #include <string>
@@ -25,6 +27,20 @@ http::Headers headers_from(std::string_view lines);
 
 /// The bytes of all files in and below a folder.
 std::string content_of(const std::string& folder);
+
+/// Lowers one of the process's resource limits for as long as it lives. A write beyond
+/// RLIMIT_FSIZE then fails halfway, as on a full disk. Not thread-safe.
+class LoweredLimit {
+ public:
+  LoweredLimit(decltype(RLIMIT_FSIZE) resource, rlim_t value);
+  LoweredLimit(const LoweredLimit&) = delete;
+  LoweredLimit& operator=(const LoweredLimit&) = delete;
+  ~LoweredLimit() { ::setrlimit(resource_, &usual_); }
+
+ private:
+  decltype(RLIMIT_FSIZE) resource_;
+  rlimit usual_{};
+};
 
 using workloads::ScratchFolder;
 

@@ -20,11 +20,11 @@ proxy::Config config_from(std::vector<std::string> flags) {
   return proxy::load_config(flags, {}).value();
 }
 
-proxy::Lookup lookup_with(RunningProxy::Names names) {
+io::Lookup lookup_with(RunningProxy::Names names) {
   return [names = std::move(names)](const std::string& host) {
-    proxy::Addresses addresses;
+    io::Addresses addresses;
     for (const std::string& text : names ? names(host) : std::vector<std::string>{"127.0.0.1"}) {
-      addresses.push_back(proxy::IpAddress::parse(text).value());
+      addresses.push_back(io::IpAddress::parse(text).value());
     }
     return addresses;
   };
@@ -56,6 +56,10 @@ RunningProxy::~RunningProxy() {
 
 const Endpoint& RunningProxy::endpoint() const {
   return running_->proxy.endpoint();
+}
+
+const Endpoint& RunningProxy::http_endpoint() const {
+  return running_->proxy.http_endpoint().value();
 }
 
 const Endpoint& RunningProxy::metrics_endpoint() const {

@@ -23,6 +23,7 @@ class RunningProxy {
   ~RunningProxy();
 
   const Endpoint& endpoint() const;
+  const Endpoint& http_endpoint() const;
   const Endpoint& metrics_endpoint() const;
   ConnectionOptions client_options() const;
 

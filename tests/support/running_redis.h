@@ -1,6 +1,7 @@
 #pragma once
 
 #include <csignal>
+#include <cstdlib>
 
 #include "larder/base/text.h"
 #include "larder/tests/support/helpers.h"
@@ -9,7 +10,8 @@
 
 namespace larder::test {
 
-/// Debian's redis-server on a free loopback port. Not thread-safe.
+/// redis-server, or the program that LARDER_TEST_REDIS names, on a free loopback port. Not
+/// thread-safe.
 class RunningRedis {
  public:
   RunningRedis() { start(); }
@@ -23,7 +25,7 @@ class RunningRedis {
 
   /// Empty, on the same port as before.
   void start() {
-    process_.emplace(std::vector<std::string>{"redis-server", "--bind", "127.0.0.1", "--port",
+    process_.emplace(std::vector<std::string>{program(), "--bind", "127.0.0.1", "--port",
                                               std::to_string(address_.port), "--dir",
                                               folder_.path(), "--save", "", "--logfile", "log"});
     process_->wait_until_listening(address_);
@@ -42,12 +44,22 @@ class RunningRedis {
     for (const std::string& word : words) {
       request += concat({"$", std::to_string(word.size()), "\r\n", word, "\r\n"});
     }
+    return send(request);
+  }
+
+  /// The same for commands that are encoded already.
+  std::string send(const std::string& request) const {
     Socket socket(address_);
     socket.send(request + "QUIT\r\n");
     return socket.receive(SIZE_MAX);
   }
 
  private:
+  static std::string program() {
+    const char* chosen = ::secure_getenv("LARDER_TEST_REDIS");
+    return chosen != nullptr ? chosen : "redis-server";
+  }
+
   ScratchFolder folder_;
   Endpoint address_ = workloads::free_loopback_port();
   std::optional<workloads::ChildProcess> process_;
