@@ -5,13 +5,11 @@ import json
 import os
 import sys
 import tempfile
-import threading
 from pathlib import Path
 
 import harness
-from bridge import Bridge
 
-GOALS = {"required": 147, "optimal": 88}
+GOALS = {"required": 148, "optimal": 93}
 LIST_TESTS = "import tests from './tests/index.mjs'; console.log(JSON.stringify(tests))"
 
 
@@ -27,11 +25,10 @@ def run_suite(suite, folder, cleanup):
                             env=environment(protocol="http", port=port, pidfile=folder / "pid"))
     cleanup.callback(server.stop)
     server.wait_for("(Listening)")
-    proxy = harness.Proxy(folder, ["--allow-net", "127.0.0.1"])
+    proxy = harness.Proxy(folder, ["--allow-net", "127.0.0.1", *harness.WITH_DOOR,
+                                   "--origin", f"http://127.0.0.1:{port}"])
     cleanup.callback(proxy.stop)
-    bridge = Bridge(*harness.load_stubs(folder), proxy.port, f"http://127.0.0.1:{port}")
-    threading.Thread(target=bridge.serve_forever, daemon=True).start()
-    settings = environment(base=f"http://127.0.0.1:{bridge.server_port}", id="")
+    settings = environment(base=proxy.door, id="")
     return json.loads(harness.run("node", suite / "test-engine/cli.mjs", env=settings).stdout)
 
 

@@ -6,12 +6,12 @@
 namespace larder::test {
 namespace {
 
-using proxy::IpAddress;
+using io::IpAddress;
 using proxy::Network;
 using Access = ProxyFixture;
 
-IpAddress address(const char* text) {
-  return IpAddress::parse(text).value();
+io::IpAddress address(const char* text) {
+  return io::IpAddress::parse(text).value();
 }
 
 TEST(AddressGuard, SpecialAddressesAreNotPublic) {
@@ -21,11 +21,11 @@ TEST(AddressGuard, SpecialAddressesAreNotPublic) {
         "198.19.0.1",       "224.0.0.1",      "255.255.255.255", "::",           "::1",
         "::ffff:127.0.0.1", "::127.0.0.1",    "64:ff9b::a00:1",  "64:ff9b:1::1", "2001::1",
         "2001:db8::1",      "2002:7f00:1::",  "fd00::1",         "fe80::1",      "ff02::1"}) {
-    EXPECT_FALSE(is_public(address(text))) << text;
+    EXPECT_FALSE(proxy::is_public(address(text))) << text;
   }
   for (const char* text : {"1.1.1.1", "100.128.0.1", "172.32.0.1", "223.255.255.255",
                            "::ffff:1.1.1.1", "64:ff9b::101:101", "2001:4860::1", "2606:4700::1"}) {
-    EXPECT_TRUE(is_public(address(text))) << text;
+    EXPECT_TRUE(proxy::is_public(address(text))) << text;
   }
 }
 

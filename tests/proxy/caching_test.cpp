@@ -175,9 +175,11 @@ TEST_F(Caching, ConditionsHeadAndRangesAreAnsweredFromTheStoredBody) {
 TEST_F(Caching, PartialAndHeadRepliesAreNeverTakenForWholeOnes) {
   const std::string url =
       origin_.serve("/a", concat({kTagged, "\nContent-Range: bytes 0-1/10"}), "01", 206);
-  EXPECT_EQ(get(url, "Range: bytes=0-1").not_stored_reason, "partial");
+  EXPECT_EQ(send("HEAD", origin_.serve("/b", kTagged, "hello")).not_stored_reason, "method");
+  EXPECT_EQ(body_of(get(origin_.url("/b"))), "hello");
+  EXPECT_EQ(body_of(get(url, "Range: bytes=0-1")), "01");
   origin_.serve("/a", kTagged, "0123456789");
-  EXPECT_EQ(send("HEAD", url).not_stored_reason, "method");
+  EXPECT_EQ(header_of(send("HEAD", url), "Content-Length"), "10");
   const Response whole = get(url);
   EXPECT_EQ(whole.outcome, Outcome::miss);
   EXPECT_EQ(body_of(whole), "0123456789");

@@ -78,6 +78,26 @@ TEST_F(Codings, ACompressedBodyIsDecodedForACallerWhoDidNotAskForIt) {
   }
 }
 
+TEST_F(Codings, EveryAcceptEncodingThatAllowsTheStoredCodingSharesTheCopy) {
+  const std::string varies = concat({kCacheable, "\nVary: Accept-Encoding"});
+  const auto is_held = [&](const std::string& url, const std::string& accepted) {
+    return get(url, "Cache-Control: only-if-cached\nAccept-Encoding: " + accepted).status == 200;
+  };
+  const std::string coded =
+      origin_.serve("/a", varies + "\nContent-Encoding: gzip", gzipped("hello"));
+  get(coded, "Accept-Encoding: gzip");
+  EXPECT_TRUE(is_held(coded, "gzip, deflate, br") && is_held(coded, "*") &&
+              is_held(coded, "GZIP;q=0.5"));
+  EXPECT_FALSE(is_held(coded, "br") || is_held(coded, "gzip;q=0, *") || is_held(coded, "identity"));
+
+  const std::string plain = origin_.serve("/b", varies, "hello");
+  get(plain);
+  EXPECT_TRUE(is_held(plain, "identity"));
+  EXPECT_FALSE(is_held(plain, "gzip"));
+  get(plain, "Accept-Encoding: gzip");
+  EXPECT_TRUE(is_held(plain, "br, gzip"));
+}
+
 TEST_F(Codings, OtherSpellingsOfGzipAreGzip) {
   for (const std::string label : {"x-gzip", "aws-chunked,gzip", "gzip, aws-chunked"}) {
     const std::string url = origin_.serve("/a", "Content-Encoding: " + label, gzipped("hello"));

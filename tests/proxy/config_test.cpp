@@ -32,7 +32,7 @@ TEST_F(ConfigTest, AFlagBeatsAVariableWhichBeatsTheFile) {
       {"LARDER_CACHE_SIZE", "2M"}, {"LARDER_THREADS", "2"}, {"LARDER_ALLOW_NET", "::1, 127.0.0.1"}};
   const Config config = load(toml, {"--cache-size", "3 MiB"}, environment);
   EXPECT_EQ(config.cache.size, 3 * kMiB);
-  EXPECT_EQ(config.rpc.threads, 2);
+  EXPECT_EQ(config.serve.threads, 2);
   EXPECT_EQ(config.cache.policy, "fifo");
   EXPECT_EQ(config.origin.allowed_networks.size(), 2);
 }

@@ -2,8 +2,10 @@
 // format gets new ones. docs/formats.md says what they hold.
 
 #include <filesystem>
+#include <regex>
 
 #include "larder/base/files.h"
+#include "larder/proxy/tier/variant_files.h"
 #include "larder/tests/support/proxy_fixture.h"
 #include "larder/tests/support/running_redis.h"
 
@@ -54,12 +56,23 @@ TEST_F(StoredFormats, AProxyFolderOfVersion1OpensWithItsVariantsAndTags) {
 }
 
 TEST_F(StoredFormats, AResponseOfVersion2OpensWithWhatSelectsIt) {
-  restart({"--cache-dir", copy_of("response-v2") + "/response-v2"});
+  restart({"--cache-dir", copy_of("response-v2") + "/response-v2", "--default-ttl=365d"});
   const Response response = get_stored("Accept: text/plain");
   EXPECT_EQ(body_of(response), "hello");
   EXPECT_EQ(header_of(response, "ETag"), "W/\"hello\"");
   EXPECT_EQ(get_stored("Accept: text/plain\nX-Tenant-Id: a").status, 504);
   EXPECT_EQ(get_stored("Accept: text/plain\nAccept-Encoding: gzip").status, 504);
+}
+
+TEST_F(StoredFormats, AResponseOfVersion3OpensWithItsPieces) {
+  restart({"--cache-dir", copy_of("pieces") + "/pieces"});
+  EXPECT_EQ(body_of(get_stored("Range: bytes=262140-262149")), "across two");
+  const Response end = get_stored("Range: bytes=-5");
+  EXPECT_EQ(body_of(end), "hello");
+  EXPECT_EQ(header_of(end, "Content-Range"), "bytes 524288-524292/524293");
+  EXPECT_EQ(get_stored("Range: bytes=262139-262149").status, 504);
+  client_.purge_tag("greetings");
+  EXPECT_EQ(get_stored("Range: bytes=-5").status, 504);
 }
 
 TEST_F(StoredFormats, AFileThatHasASecretInItsKeyIsServedAndRenamed) {
@@ -71,6 +84,18 @@ TEST_F(StoredFormats, AFileThatHasASecretInItsKeyIsServedAndRenamed) {
 
   restart({"--cache-dir", folder});
   EXPECT_EQ(client_.purge_tag("greetings"), 1);
+}
+
+TEST_F(StoredFormats, SuchAFileStaysWhileItsNewOneCannotBeWritten) {
+  const std::string folder = copy_of("unmasked-key") + "/unmasked-key";
+  {
+    proxy::VariantFiles files({.folder = folder});
+    const LoweredLimit tight(RLIMIT_FSIZE, 10);
+    while (files.work_some()) {
+    }
+  }
+  restart({"--cache-dir", folder});
+  EXPECT_EQ(body_of(get(kUrl + "?key=example-secret", "Cache-Control: only-if-cached")), "hello");
 }
 
 TEST_F(StoredFormats, ACallersOwnCopyOpensForThatCallerWithItsSecretsPutBack) {
@@ -88,7 +113,7 @@ TEST_F(StoredFormats, ACallersOwnCopyOpensForThatCallerWithItsSecretsPutBack) {
   EXPECT_EQ(post("another-token").status, 504);
 }
 
-TEST_F(StoredFormats, ARedisKeyThatHasASecretInItsNameIsServedAndRenamed) {
+TEST_F(StoredFormats, ARedisKeyThatHasASecretInItsNameIsServedAndRenamedEvenWhenFull) {
   const RunningRedis redis;
   for (const std::string secret : {"example-secret", "purged-secret"}) {
     const std::string name = concat({"larder:v1:url:", kUrl, "?key=", secret});
@@ -96,6 +121,7 @@ TEST_F(StoredFormats, ARedisKeyThatHasASecretInItsNameIsServedAndRenamed) {
                    "v:5ae19dc647b6646d", read_file(kFixtures + "redis-v1/response", 4096)});
     redis.command({"PEXPIRE", name, "600000"});
   }
+  redis.command({"CONFIG", "SET", "maxmemory", "1"});
   restart({"--redis", redis.url()});
   EXPECT_EQ(client_.purge(kUrl + "?key=purged-secret"), 1);
   const std::string headers = "Cache-Control: only-if-cached\nAccept-Language: fr";
@@ -121,6 +147,18 @@ TEST_F(StoredFormats, ARedisEntryOfVersion1IsServedAndPurgedByItsTag) {
   expect_whole(get_stored("Accept-Language: fr"), "bonjour");
   EXPECT_EQ(get_stored("Accept-Language: de").status, 504);
   EXPECT_EQ(client_.purge_tag("greetings"), 1);
+}
+
+TEST_F(StoredFormats, ARedisLogOfVersion1KeepsItsEntriesTrustedAndTheirTagsIndexed) {
+  const RunningRedis redis;
+  const std::string info = redis.command({"INFO", "server"});
+  const std::string run_id = info.substr(info.find("run_id:") + 7, 40);
+  const std::string commands = read_file(kFixtures + "redis-v1-log/commands", 4096);
+  redis.send(std::regex_replace(commands, std::regex("0{40}"), run_id));
+  restart({"--redis", redis.url()});
+  EXPECT_EQ(body_of(get_stored("")), "hello");
+  EXPECT_EQ(client_.purge_tag("greetings"), 1);
+  EXPECT_CONTAINS(redis.command({"INFO", "commandstats"}), "cmdstat_hscan");
 }
 
 }  // namespace

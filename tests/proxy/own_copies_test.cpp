@@ -48,7 +48,8 @@ class OwnCopies : public RulesFixture, public ::testing::WithParamInterface<Sett
   // With a tier, it forgets what is in memory.
   void settle() {
     if (tier_ != "none") {
-      client_.purge(origin_.url("/elsewhere"));  // It comes after the saves.
+      proxy_->drain();
+      proxy_->wait_until_stopped();
       restart(flags_);
     }
   }

@@ -27,7 +27,8 @@ TEST(RedisAddress, ReadsUrlsAndNeverRepeatsThePassword) {
   EXPECT_EQ(full.database, 2);
   EXPECT_EQ(redis::Address::parse("valkey://:secret@host").endpoint.port, 6379);
   EXPECT_FALSE(contains(message_of([] { redis::Address::parse("redis://:secret"); }), "secret"));
-  EXPECT_SAYS(redis::Address::parse("rediss://host"), "TLS");
+  EXPECT_FALSE(full.uses_tls);
+  EXPECT_TRUE(redis::Address::parse("rediss://host").uses_tls);
 }
 
 // The fixture's own proxy and two others, on one Redis.
@@ -61,8 +62,8 @@ TEST_F(Fleet, WhatOneFetchedTheOthersServeAndEveryKeyIsPrefixedAndExpires) {
   EXPECT_EQ(shared.outcome, Outcome::hit);
   EXPECT_EQ(shared.age, Seconds(30));
   EXPECT_EQ(origin_.request_count(), 1);
-  EXPECT_CONTAINS(redis_.command({"KEYS", "larder:v1:*"}), "*2\r\n");
-  EXPECT_CONTAINS(redis_.command({"INFO", "keyspace"}), "keys=2,expires=2");
+  EXPECT_CONTAINS(redis_.command({"KEYS", "larder:v1:*"}), "*3\r\n");
+  EXPECT_CONTAINS(redis_.command({"INFO", "keyspace"}), "keys=3,expires=3");
 }
 
 TEST_F(Fleet, ABurstMakesOneOriginRequestColdAndAtExpiry) {
@@ -159,11 +160,11 @@ TEST_F(Fleet, ADamagedEntryIsAMiss) {
 TEST_F(Fleet, AnAclUserNeedsOnlyTheDocumentedRights) {
   redis_.command({"ACL", "SETUSER", "larder", "on", ">p@ss", "~team:*", "+eval", "+@hash", "+del",
                   "+exists", "+pexpire", "+pttl", "+time", "+scan", "+ping", "+select", "+asking",
-                  "+cluster|slots"});
+                  "+cluster|slots", "+info"});
   restart({"--redis", redis_.url("larder:p%40ss@") + "/3", "--redis-prefix=team:"});
   fetch_and_share("/a", kCacheable, "hello");
   EXPECT_EQ(client_.purge_everything(), 1);
-  EXPECT_CONTAINS(redis_.command({"INFO", "keyspace"}), "db3:keys=1");
+  EXPECT_CONTAINS(redis_.command({"INFO", "keyspace"}), "db3:keys=2");
 
   restart({"--redis", redis_.url("larder:wrong@")});
   EXPECT_EQ(get(origin_.url("/a")).status, 200);
@@ -173,8 +174,9 @@ TEST_F(Fleet, AnAclUserNeedsOnlyTheDocumentedRights) {
 TEST(RedisNode, AStallOfOurOwnIsNotTakenForItsSilence) {
   const RunningRedis redis;
   io::EventLoop loop;
-  proxy::Resolver resolver(loop, proxy::system_lookup);
-  proxy::redis::Node node(loop, resolver, proxy::redis::Address::parse(redis.url()));
+  io::Resolver resolver(loop, io::system_lookup);
+  proxy::redis::Node node(loop, resolver, proxy::redis::Address::parse(redis.url()), {},
+                          Millis(500));
   std::string answer;
   node.send({"PING"}, [&](const proxy::redis::Value& /*connected*/) {
     node.send({"ECHO", "hello"}, [&](const proxy::redis::Value& reply) {

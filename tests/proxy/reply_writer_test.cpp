@@ -1,4 +1,4 @@
-#include "larder/proxy/rpc/reply_writer.h"
+#include "larder/proxy/thrift/reply_writer.h"
 
 #include "larder/cache/random.h"
 #include "larder/generated/CacheProxy.h"

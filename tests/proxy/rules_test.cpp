@@ -147,8 +147,14 @@ TEST_F(Rules, ARevalidationIsAHitButAvoidsNoRequestAndTheLogSaysWhy) {
   EXPECT_EQ(stats.rules.at(0).origin_requests, 3);
   EXPECT_EQ(proxy_->metric("larder_origin_requests_avoided_total"), 1);
   EXPECT_EQ(proxy_->metric(R"(larder_rule_origin_requests_avoided_total{rule="api"})"), 1);
+  origin_.on("/broken", [](const http::Request& /*request*/, Socket& socket) {
+    socket.send("nonsense\r\n\r\n");
+  });
+  EXPECT_EQ(error_of([&] { get(origin_.url("/broken")); }), ErrorCode::origin_broken);
   proxy_.reset();
-  EXPECT_CONTAINS(read_text_file(folder_.path() + "/access.log"), " reason=no-cache rule=api\n");
+  const std::string log = read_text_file(folder_.path() + "/access.log");
+  EXPECT_CONTAINS(log, " reason=no-cache rule=api\n");
+  EXPECT_TRUE(log.ends_with(" rule=api\n")) << log;
 }
 
 TEST_F(Rules, ExplainNamesTheTrueCauseAndItsRuleKeepsTheResponse) {
@@ -198,6 +204,11 @@ TEST_F(Rules, ExplainAmendsTheRuleThatMatchedAndOffersNoneForAnError) {
                                 R"(ignore-query = ["utm_*", "X-Amz-Date", "X-Amz-Signature"])",
                                 "\nrate = \"5/1s\"\n"}));
   EXPECT_EQ(client_.explain({.url = serve_api("", 403)}).at(0).remedy, "");
+}
+
+TEST_F(Rules, ExplainDoesNotSuggestARuleForAWholeSiteFromItsFrontPage) {
+  const std::string url = origin_.serve("/?x=1", "Cache-Control: no-store", "a");
+  EXPECT_CONTAINS(client_.explain({.url = url}).at(0).remedy, origin_.url("/?*\"\n"));
 }
 
 TEST_F(Rules, ExplainDoesNotWidenARuleToPostsThatWereNotAskedAbout) {
