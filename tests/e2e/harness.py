@@ -26,6 +26,7 @@ BIN = BUILD / "bin"
 NODE_PACKAGES = BUILD / "node" / "node_modules"
 IDL = ROOT / "idl" / "larder.thrift"
 MIB = 1 << 20
+WITH_DOOR = ["--http-listen", "127.0.0.1:0"]
 os.environ["PATH"] += ":/usr/sbin"
 
 
@@ -89,7 +90,10 @@ def load_stubs(folder):
     """The modules that the stock Thrift compiler makes of the IDL."""
     run("thrift", "--gen", "py", "-out", folder, IDL)
     sys.path.insert(0, str(folder))
-    return importlib.import_module("larder.CacheProxy"), importlib.import_module("larder.ttypes")
+    types = importlib.import_module("larder.ttypes")
+    # As it is generated it is immutable, and unittest then crashes while reporting one.
+    types.ProxyError.__setattr__ = Exception.__setattr__
+    return importlib.import_module("larder.CacheProxy"), types
 
 
 def make_certificate(folder, name="localhost"):
@@ -144,6 +148,8 @@ class Proxy(Server):
         self.address = self.wait_for(r"listening on ([\d.:]+)")
         self.host, self.port = self.address.split(":")[0], int(self.address.split(":")[1])
         self.metrics_address = self.wait_for(r"metrics are at http://([\d.:]+)/")
+        door = re.search(r"served at (\S+:(\d+))", self.log())
+        self.door, self.door_port = (door[1], int(door[2])) if door else (None, None)
 
     def larder(self, command, *arguments, **options):
         return run(self.programs / "larder", command, "--proxy", self.address, *arguments,
@@ -156,6 +162,19 @@ class Proxy(Server):
         lines = http_get(f"http://{self.metrics_address}/metrics").splitlines()
         samples = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
         return {series: float(value) for series, value in samples}
+
+
+@contextlib.contextmanager
+def open_client(stubs, proxy, transport=TBufferedTransport, protocol=TBinaryProtocol, ca_file=None):
+    if ca_file:
+        stream = TSSLSocket("localhost", proxy.port, validate_callback=lambda *_: None,
+                            ssl_context=ssl.create_default_context(cafile=ca_file))
+    else:
+        stream = TSocket(proxy.host, proxy.port)
+    stream.setTimeout(30_000)
+    with contextlib.closing(transport(stream)) as opened:
+        opened.open()
+        yield stubs.Client(protocol(opened))
 
 
 class TestCase(unittest.TestCase):
@@ -185,18 +204,8 @@ class TestCase(unittest.TestCase):
     def make_certificate(self, name="localhost"):
         return make_certificate(self.folder, name)
 
-    @contextlib.contextmanager
-    def open_client(self, proxy, transport=TBufferedTransport, protocol=TBinaryProtocol,
-                    ca_file=None):
-        if ca_file:
-            stream = TSSLSocket("localhost", proxy.port, validate_callback=lambda *_: None,
-                                ssl_context=ssl.create_default_context(cafile=ca_file))
-        else:
-            stream = TSocket(proxy.host, proxy.port)
-        stream.setTimeout(30_000)
-        with contextlib.closing(transport(stream)) as opened:
-            opened.open()
-            yield self.stubs.Client(protocol(opened))
+    def open_client(self, *arguments, **options):
+        return open_client(self.stubs, *arguments, **options)
 
     def connect(self, *arguments, **options):
         """A stock Thrift client, until the test ends."""

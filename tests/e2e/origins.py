@@ -39,6 +39,47 @@ http {{
 """
 
 
+FILES = """
+daemon off;
+pid nginx.pid;
+events {{}}
+http {{
+  log_format brief '$status $body_bytes_sent $uri';
+  access_log access.log brief;
+  client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp;
+  uwsgi_temp_path tmp; scgi_temp_path tmp;
+  server {{
+    listen 127.0.0.1:{port};
+    root site;
+    expires 1h;
+  }}
+}}
+"""
+
+
+class Files(harness.Server):
+    """nginx, serving what is in `root`."""
+
+    def __init__(self, folder):
+        self.folder, self.root, port = folder, folder / "site", harness.free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.root.mkdir()
+        (folder / "files.conf").write_text(FILES.format(port=port))
+        super().__init__(folder, ["nginx", "-p", folder, "-c", "files.conf", "-e", "stderr"])
+        harness.eventually(lambda: harness.is_listening(port))
+
+    def requests(self):
+        """The status, bytes and path of each since the last call."""
+        # nginx logs a request after its answer, and so before it answers the next.
+        (self.root / "mark").touch()
+        harness.http_get(f"{self.url}/mark")
+        log = self.folder / "access.log"
+        harness.eventually(lambda: "/mark" in log.read_text())
+        lines = [line.split() for line in log.read_text().splitlines() if "/mark" not in line]
+        log.write_text("")
+        return lines
+
+
 class Nginx:
     """Serves an app three ways: without TLS, with TLS, and with TLS and HTTP/2."""
 

@@ -8,31 +8,22 @@ import subprocess
 import time
 
 import harness
+import stores
 from harness import BIN, run
 
 KEYS = 400
 UP = 'larder_tier_up{tier="redis"}'
 
 
-class Redis:
-    def __init__(self, test, *flags):
-        self.port = harness.free_port()
-        self.address = f"127.0.0.1:{self.port}"
-        self.server = test.start("redis-server", "--bind", "127.0.0.1", "--port", self.port,
-                                 "--save", "", "--dir", test.folder, "--requirepass", "sesame",
-                                 "--masterauth", "sesame", "--dbfilename", f"{self.port}.rdb",
-                                 "--cluster-config-file", f"{self.port}.conf", *flags)
-        self.server.wait_for("(Ready to accept)")
-
-    def cli(self, *words):
-        return run("redis-cli", "-p", self.port, "-a", "sesame", "--no-auth-warning",
-                   *words).stdout.decode().strip()
-
-
 class Fleet(harness.TestCase):
     def setUp(self):
         super().setUp()
         self.origin = self.start_origin("--delay", "2ms")
+
+    def start_redis(self, *flags):
+        redis = stores.Redis(self.folder, "--save", "", *flags)
+        self.addCleanup(redis.kill)
+        return redis
 
     def start_fleet(self, *nodes):
         """Memory holds a tenth of the objects, so that most requests depend on Redis."""
@@ -91,7 +82,7 @@ class Fleet(harness.TestCase):
         self.assertEqual({second.get(url).outcome for url in urls}, {self.types.Outcome.MISS})
 
     def test_one_node_that_dies(self):
-        redis = Redis(self)
+        redis = self.start_redis()
         self.start_fleet(redis)
         self.check_sharing_and_purging()
         self.start_loads()
@@ -104,7 +95,7 @@ class Fleet(harness.TestCase):
         self.assertNotIn("sesame", self.proxies[0].log())
 
     def test_a_lease_outlasts_a_slow_origin_but_not_its_holder(self):
-        self.start_fleet(Redis(self))
+        self.start_fleet(self.start_redis())
         holder = self.proxies.pop(0)
         url = f"{self.origin}/slow?delay=3s"
         with concurrent.futures.ThreadPoolExecutor() as pool:
@@ -119,9 +110,8 @@ class Fleet(harness.TestCase):
         self.assertEqual(self.origin_requests(), 1)
 
     def start_cluster(self):
-        nodes = [Redis(self, "--cluster-enabled", "yes", "--cluster-port", harness.free_port(),
-                       "--cluster-node-timeout", "1500", "--repl-diskless-sync-delay", "0")
-                 for _ in range(6)]
+        nodes = [self.start_redis("--cluster-enabled", "yes", "--cluster-port", harness.free_port(),
+                                  "--cluster-node-timeout", "1500") for _ in range(6)]
         ids = [node.cli("CLUSTER", "MYID") for node in nodes]
         for number, node in enumerate(nodes[:3]):
             node.cli("CLUSTER", "ADDSLOTSRANGE", 16384 * number // 3, 16384 * (number + 1) // 3 - 1)
