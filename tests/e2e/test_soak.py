@@ -6,9 +6,10 @@ import sys
 import time
 import unittest
 from pathlib import Path
+from unittest import mock
 
 from soak.content import Stamp, digest
-from soak.oracle import Call, Disturbance, Oracle
+from soak.oracle import Call, Disturbance, Oracle, Via
 
 RIGHT = Stamp("GET", "host/public/1", digest(b""), "alice", 3)
 
@@ -40,6 +41,15 @@ class Verdicts(unittest.TestCase):
     def on_error(self, method="GET", code="ORIGIN_BROKEN", **options):
         self.oracle.judge_error(self.call(method, **options), code, "it may have taken effect")
         return self.verdict()
+
+    def test_a_stream_may_break_off_only_with_an_excuse_and_a_large_one_seldom(self):
+        self.oracle.judge_broken_stream(self.call())
+        self.assertEqual(self.verdict(), "an error while the origin was healthy")
+        for count, verdict in [(1, "fine"), (5, "too many large bodies that broke off")]:
+            for _ in range(count):
+                self.oracle.judge_broken_stream(self.call(large=True))
+            self.oracle.judge_lost_pieces()
+            self.assertEqual(self.verdict(), verdict)
 
     def test_replies_of_others(self):
         self.assertEqual(self.on_reply(), "fine")
@@ -87,6 +97,33 @@ class Verdicts(unittest.TestCase):
                                        ("PUT", [20, 21], "a write that arrived twice")]:
             self.oracle.judge_writes([["7", method, "host/a", when] for when in times])
             self.assertEqual(self.verdict(), verdict)
+
+    def test_a_purge_binds_its_proxy_at_once_and_its_fleet_when_that_has_been_calm(self):
+        own, sibling, stranger = Via("redis", 0), Via("redis", 1), Via("disk", 0)
+        self.oracle.acknowledge({"a": 3}, own)
+        self.assertEqual([self.oracle.oldest_allowed("a", via) for via in [own, sibling]], [3, 0])
+        with mock.patch("time.monotonic", return_value=time.monotonic() + 10):
+            self.oracle.disturbances = [Disturbance("the tier", fleet="redis")]
+            self.assertEqual(self.oracle.oldest_allowed("a", sibling), 0)
+            self.oracle.disturbances = [Disturbance("the tier", fleet="disk")]
+            self.assertEqual(self.oracle.oldest_allowed("a", sibling), 3)
+            self.assertEqual(self.oracle.oldest_allowed("a", stranger), 0)
+
+    def test_a_tiers_fault_excuses_only_purges_through_its_own_fleet(self):
+        self.oracle.disturbances = [Disturbance("the tier", fleet="redis")]
+        self.oracle.judge_failed_purge(time.monotonic(), Via("redis"), "")
+        self.assertEqual(self.verdict(), "fine")
+        self.oracle.judge_failed_purge(time.monotonic(), Via("disk"), "")
+        self.assertEqual(self.verdict(), "a purge that failed while the tier was healthy")
+        self.oracle.judge_lost_call(time.monotonic(), Via("redis"), "")
+        self.assertEqual(self.verdict(), "a call that the proxy did not answer")
+        self.assertEqual(self.on_error(via=Via("redis")), "an error while the origin was healthy")
+
+    def test_costs(self):
+        self.oracle.judge_cost("killed", 50, 50, is_free=False)
+        self.assertEqual((self.verdict(), self.oracle.costs["killed"]), ("fine", [1]))
+        self.oracle.judge_cost("paused", 50, 1, is_free=True)
+        self.assertEqual(self.verdict(), "a fault that cost too much")
 
     def test_memory(self):
         self.oracle.judge_memory(101, 100)

@@ -2,8 +2,11 @@
 
 import argparse
 import contextlib
+import itertools
+import logging
 import os
 import random
+import shutil
 import sys
 import tempfile
 import threading
@@ -13,8 +16,8 @@ from pathlib import Path
 
 import harness
 from harness import MIB
-from soak import app, caller, stage
-from soak.oracle import Disturbance, Oracle
+from soak import app, caller, faults, fleets, stage
+from soak.oracle import Oracle
 
 # A soak that saw none of one of these has not tested what it claims to.
 MUST_OCCUR = [
@@ -23,7 +26,8 @@ MUST_OCCUR = [
     *(f"action: {name}" for name in caller.WEIGHTS),
     *(f"disturbance: {name}" for name in stage.Stage.DISTURBANCES),
     "error: a body broke off", "error: the origin was down", "error: the caller's own timeout",
-    "evictions"]
+    "error: a purge was put off", "evictions"]
+WITH_DOOR = ["door: forward", "door: in the path", "large bodies and ranges"]
 
 
 def parse_arguments():
@@ -36,34 +40,37 @@ def parse_arguments():
     return parser.parse_args()
 
 
-def disturb(scene, oracle, dice, is_over):
-    """Goes in rounds, so that even a short soak has every disturbance."""
-    while not is_over():
-        for name in dice.sample(list(scene.DISTURBANCES), len(scene.DISTURBANCES)):
-            time.sleep(dice.uniform(2, 5))
-            disturbance = Disturbance(scene.DISTURBANCES[name])
-            oracle.disturbances.append(disturbance)
-            getattr(scene, name)(dice)
-            disturbance.ended = time.monotonic()
-            oracle.count(f"disturbance: {name}")
-        time.sleep(2)
-        oracle.counts["evictions"] = int(sum(
-            value for series, value in scene.proxy.metrics().items() if "evictions" in series))
+def missing(scene, oracle):
+    of_tiers = [f"disturbance: {fleet.NAME}, {name}"
+                for fleet in scene.fleets for name in fleet.FAULTS]
+    expected = MUST_OCCUR + of_tiers + WITH_DOOR * scene.has_door
+    return [each for each in expected if not oracle.counts[each]]
 
 
 def play(scene, oracle, options):
     stopping, began = threading.Event(), time.monotonic()
 
     def is_over():
-        """A slow machine gets two more minutes to see everything once."""
+        """A slow machine gets three more minutes to see everything once."""
+        oracle.counts["evictions"] = int(sum(
+            value for series, value in scene.proxies()[0].metrics().items()
+            if "evictions" in series))
         overtime = time.monotonic() - began - options.seconds
-        return overtime > 120 or (overtime > 0 and all(oracle.counts[each] for each in MUST_OCCUR))
+        return overtime > 180 or (overtime > 0 and not missing(scene, oracle))
 
-    with ThreadPoolExecutor(options.callers) as pool:
-        callers = [pool.submit(caller.Caller(number, options.seed, scene, oracle).run, stopping)
-                   for number in range(options.callers)]
+    def disturb(how, what, name):
+        how(what, oracle, random.Random(f"{options.seed}/{name}"), is_over)
+
+    fleet_of_each = itertools.cycle([fleet for fleet in scene.fleets for _ in fleet.proxies])
+    with ThreadPoolExecutor(options.callers + len(scene.fleets)) as pool:
+        callers = [pool.submit(caller.Caller(number, options.seed, fleet, oracle).run, stopping)
+                   for number, fleet in zip(range(options.callers), fleet_of_each)]
         try:
-            disturb(scene, oracle, random.Random(options.seed), is_over)
+            tracks = [pool.submit(disturb, faults.disturb_fleet, fleet, fleet.NAME)
+                      for fleet in scene.fleets if fleet.FAULTS]
+            disturb(faults.disturb_origin, scene, "origin")
+            for each in tracks:
+                each.result()
         finally:
             stopping.set()
         for each in callers:
@@ -72,24 +79,37 @@ def play(scene, oracle, options):
 
 
 def judge_the_end(scene, oracle):
-    if sanitizers := os.environ.get("SANITIZERS_IN_BUILD"):
-        print(f"memory: not checked, since -fsanitize={sanitizers} takes its own")
-    else:
-        peak = scene.proxy.peak_memory()
-        bound = harness.memory_bound(stage.CACHE_SIZE, stage.MAX_BUFFERED)
-        print(f"memory: {peak / MIB:.0f} MiB at most, of {bound / MIB:.0f} MiB")
-        oracle.judge_memory(peak, bound)
-    if status := scene.proxy.stop():
-        oracle.violate("a proxy that did not end well", f"exit status {status}")
+    for fleet in scene.fleets:
+        for proxy in fleet.proxies:
+            fleet.judge_memory(proxy)
+            if status := proxy.stop():
+                oracle.violate("a proxy that did not end well",
+                               f"exit status {status}: {proxy.log()[-8000:]}")
     scene.app.kill()
     oracle.judge_writes(app.read_journal(scene.journal))
-    for missing in (each for each in MUST_OCCUR if not oracle.counts[each]):
-        oracle.violate("something that never occurred", missing)
+    oracle.judge_lost_pieces()
+    for each in missing(scene, oracle):
+        oracle.violate("something that never occurred", each)
+
+
+def keep_logs(folder):
+    kept = tempfile.mkdtemp(prefix="larder-soak-")
+    for log in folder.glob("*.log"):
+        shutil.copy(log, kept)
+    print(f"the programs' logs are in {kept}")
 
 
 def report(oracle, seed):
     for what, count in sorted(oracle.counts.items()):
         print(f"{count:10,}  {what}")
+    for fault, shares in sorted(oracle.costs.items()):
+        print(f"cost of {fault}: {sum(shares) / len(shares):.0%} of the cache on average, "
+              f"{min(shares):.0%} to {max(shares):.0%} in {len(shares)}")
+    if oracle.checks_memory:
+        bound = harness.memory_bound(fleets.CACHE_SIZE, fleets.MAX_BUFFERED)
+        print(f"memory: {oracle.peak_memory / MIB:.0f} MiB at most, of {bound / MIB:.0f} MiB")
+    else:
+        print("memory: not checked, since the sanitizers take their own")
     for rule, count in oracle.violations.most_common():
         print(f"VIOLATION, {count:,} times: {rule}")
         for example in oracle.examples[rule]:
@@ -98,20 +118,25 @@ def report(oracle, seed):
 
 
 def main():
-    options, oracle = parse_arguments(), Oracle()
+    options = parse_arguments()
+    oracle = Oracle(checks_memory=not os.environ.get("SANITIZERS_IN_BUILD"))
+    logging.getLogger("thrift").setLevel(logging.CRITICAL)  # Proxies are killed on purpose.
     print(f"seed {options.seed}", flush=True)
     harness.raise_open_file_limit()
     with contextlib.ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
         folder.chmod(0o755)  # nginx works as another user.
         scene = stage.Stage(folder, options.seed, options.programs, cleanup)
-        print("HTTP/2 is on" if scene.proxy.uses_http2() else "the proxy does not announce HTTP/2")
+        scene.fleets = fleets.start_fleets(scene, oracle, cleanup)
+        uses_http2 = scene.proxies()[0].uses_http2()
+        print("HTTP/2 is on" if uses_http2 else "the proxy does not announce HTTP/2")
         try:
             play(scene, oracle, options)
             judge_the_end(scene, oracle)
         finally:
-            if scene.proxy.process.poll():
-                print(scene.proxy.log()[-8000:])
+            crashed = any(proxy.process.poll() for proxy in scene.proxies())
+            if crashed or oracle.violations:
+                keep_logs(folder)
             report(oracle, options.seed)
     return 1 if oracle.violations else 0
 

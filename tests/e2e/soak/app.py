@@ -34,6 +34,8 @@ class Site:
         elif name == "moved":
             request.send(301, {"Cache-Control": "max-age=600",
                                "Location": request.path.removeprefix("/moved")})
+        elif name == "canary":
+            request.send(200, {"Cache-Control": "public, max-age=600"}, bytes(3000))
         elif name == "gate":
             self.gate(request, url)
         else:
@@ -70,6 +72,8 @@ class Site:
                    "Surrogate-Key": purge_tag_of(url)}
         if kind.cache_control:
             headers["Cache-Control"] = kind.cache_control
+        if kind.large and not kind.chunked:
+            headers["Accept-Ranges"] = "bytes"
         if kind.varies:
             headers["Vary"] = kind.owner
         if kind.sets_cookie:

@@ -1,8 +1,10 @@
-"""One caller: a stock Thrift client that does a seeded mix of things."""
+"""One caller: a stock Thrift client and a stock HTTP client, which do a seeded mix of things."""
 
+import contextlib
 import http.client
 import itertools
 import random
+import time
 
 from thrift.protocol.TBinaryProtocol import TBinaryProtocolAccelerated
 from thrift.protocol.TCompactProtocol import TCompactProtocolAccelerated
@@ -10,8 +12,11 @@ from thrift.Thrift import TException
 from thrift.transport.TSocket import TSocket
 from thrift.transport.TTransport import TBufferedTransport, TFramedTransport
 
+import harness
+from soak import fleets
 from soak.content import ANYONE, KINDS, Stamp, digest, purge_tag_of, without_scheme
-from soak.oracle import Call
+from soak.door import Door
+from soak.oracle import Call, Via
 
 WEIGHTS = {"get": 40, "head": 5, "get_range": 10, "get_conditionally": 8, "reload": 3,
            "follow_redirect": 4, "pass_gate": 2, "pipeline": 2, "write": 10, "edit_and_purge": 4,
@@ -22,37 +27,52 @@ RESOURCES_OF_A_KIND = 24
 
 
 class Caller:
-    def __init__(self, number, seed, stage, oracle):
+    def __init__(self, number, seed, fleet, oracle):
         self.dice = random.Random(f"{seed}/{number}")
         self.ids = (f"{number}.{serial}" for serial in itertools.count())
-        self.stage, self.oracle, self.types = stage, oracle, stage.types
-        self.transport = None
+        self.fleet, self.stage, self.oracle = fleet, fleet.stage, oracle
+        self.types = self.stage.types
+        self.transport = self.door = None
 
     def run(self, stopping):
         self.connect()
         while not stopping.is_set():
             (action,) = self.dice.choices(list(WEIGHTS), list(WEIGHTS.values()))
             self.oracle.count(f"action: {action}")
+            began = time.monotonic()
             try:
                 getattr(self, action)()
-            except (TException, OSError) as error:
-                self.oracle.violate("a call that the proxy did not answer", f"{action}: {error!r}")
+            except (TException, OSError, http.client.HTTPException) as error:
+                self.oracle.judge_lost_call(began, self.via, f"{action}: {error!r}")
                 self.connect()
+        self.close()
+
+    def close(self):
         self.transport.close()
+        self.door.close()
 
     def connect(self):
+        """To any proxy of its fleet, which may be restarting."""
         if self.transport:
-            self.transport.close()
-        socket = TSocket(self.stage.proxy.host, self.stage.proxy.port)
-        socket.setTimeout(60_000)
-        self.transport = self.dice.choice([TBufferedTransport, TFramedTransport])(socket)
-        self.transport.open()
+            self.close()
+        self.via = Via(self.fleet.NAME, self.dice.randrange(self.fleet.SIZE))
+        transport = self.dice.choice([TBufferedTransport, TFramedTransport])
+        self.transport = transport(harness.eventually(self.try_to_connect, seconds=60))
         protocol = self.dice.choice([TBinaryProtocolAccelerated, TCompactProtocolAccelerated])
         self.client = self.stage.stubs.Client(protocol(self.transport))
 
+    def try_to_connect(self):
+        proxy = self.fleet.proxies[self.via.number]
+        socket = TSocket(proxy.host, proxy.port)
+        socket.setTimeout(60_000)
+        with contextlib.suppress(TException):
+            socket.open()
+            self.door = Door(proxy.door_port, self.dice, self.oracle)
+            return socket
+
     def choose_resource(self):
         """An origin, a kind's name, and a path. A few resources get most of the calls."""
-        name = self.dice.choice(list(KINDS))
+        (name,) = self.dice.choices(list(KINDS), [3 - 2 * kind.large for kind in KINDS.values()])
         number = int(RESOURCES_OF_A_KIND * self.dice.random() ** 6)
         signature = "%7e?sig=a%2fb" if number % 8 == 7 else ""
         return self.dice.choice(self.stage.origins), name, f"/{name}/{number}{signature}"
@@ -67,9 +87,10 @@ class Caller:
             headers["Accept-Encoding"] = "gzip"
         url = without_scheme(origin + path)
         expected = Stamp("GET", url, digest(b""), headers.get(kind.owner, ANYONE),
-                         self.oracle.oldest_allowed[url])
+                         self.oracle.oldest_allowed(url, self.via))
         return Call(call_id, method, origin + prefix + path, headers, expected, flaky=kind.flaky,
-                    limited=kind.limited, cache_for=self.dice.choice([None] * 6 + [1, 600]))
+                    limited=kind.limited, large=kind.large,
+                    cache_for=self.dice.choice([None] * 6 + [1, 600]))
 
     def plan_write(self):
         origin, name, path = self.choose_resource()
@@ -84,6 +105,7 @@ class Caller:
         return self.plan_write() if self.dice.random() < 0.2 else self.plan_read()
 
     def send(self, call):
+        call.via = self.via
         headers = {**call.headers, "X-Request-Id": call.id}
         self.client.send_fetch(self.types.Request(
             url=call.url, method=call.method, body=call.body, timeout_ms=call.timeout_ms,
@@ -101,7 +123,17 @@ class Caller:
         headers = [(header.name.lower(), header.value.decode()) for header in reply.headers]
         self.oracle.judge_reply(call, reply.status, headers, reply.body)
 
-    def make(self, *calls):
+    def uses_door(self):
+        return self.stage.has_door and self.dice.random() < 0.5
+
+    def make(self, call):
+        if self.uses_door():
+            call.via = self.via
+            self.door.make(call)
+        else:
+            self.make_by_thrift(call)
+
+    def make_by_thrift(self, *calls):
         for call in calls:
             self.send(call)
         for call in calls:
@@ -114,9 +146,11 @@ class Caller:
         self.make(self.plan_read("HEAD"))
 
     def get_range(self):
-        first = self.dice.choice([0, 10, 150, 5000])
-        last = first + self.dice.randrange(20_000)
-        self.make(self.plan_read(headers={"Range": f"bytes={first}-{last}"}))
+        call = self.plan_read(headers={"Range": ""})
+        first = self.dice.choice([0, 10, 150, 5000] + [250_000, 500_000] * call.large)
+        last = first + self.dice.randrange(300_000 if call.large else 20_000)
+        call.headers["Range"] = f"bytes={first}-{last}"
+        self.make(call)
 
     def get_conditionally(self):
         call = self.plan_read()
@@ -134,10 +168,10 @@ class Caller:
     def pass_gate(self):
         url, call_id = f"{self.dice.choice(self.stage.origins)}/gate/", next(self.ids)
         expected = Stamp("GET", without_scheme(url), digest(b""), call_id, 0)
-        self.make(Call(call_id, "GET", url, {}, expected))
+        self.make_by_thrift(Call(call_id, "GET", url, {}, expected))
 
     def pipeline(self):
-        self.make(*[self.plan_read() for _ in range(8)])
+        self.make_by_thrift(*[self.plan_read() for _ in range(8)])
 
     def ask_by_post(self):
         call = self.plan_read(self.dice.choice(["POST", "QUERY"]), headers={"X-Question": "yes"})
@@ -151,10 +185,13 @@ class Caller:
     def time_out(self):
         call = self.plan_any()
         call.timeout_ms = self.dice.randint(1, 20)
-        self.make(call)
+        self.make_by_thrift(call)
 
     def disconnect(self):
-        self.send(self.plan_any())
+        if self.uses_door():
+            self.door.abandon(self.plan_read())
+        else:
+            self.send(self.plan_any())
         self.connect()
 
     def edit_and_purge(self):
@@ -168,12 +205,24 @@ class Caller:
             ({"prefix": prefix}, lambda other: other.startswith(without_scheme(prefix))),
             ({"tag": tag}, lambda other: purge_tag_of(other) == tag),
             ({"everything": True}, lambda other: True)], [170, 24, 5, 1])[0]
-        versions = self.oracle.versions_seen(selects)
-        if selection:
-            self.client.purgeMatching(self.types.Selection(**selection))
+        if selection == {"everything": True}:
+            with fleets.unless_counting_cost(self.fleet) as may:
+                if may:
+                    self.purge(selection, selects)
         else:
-            self.client.purge(origin + path)
-        self.oracle.acknowledge(versions)
+            self.purge(selection or origin + path, selects)
+
+    def purge(self, what, selects):
+        """One that the tier has yet to confirm must hold all the same."""
+        versions, began = self.oracle.versions_seen(selects), time.monotonic()
+        try:
+            if isinstance(what, str):
+                self.client.purge(what)
+            else:
+                self.client.purgeMatching(self.types.Selection(**what))
+        except self.types.ProxyError as error:
+            self.oracle.judge_failed_purge(began, self.via, error.message)
+        self.oracle.acknowledge(versions, self.via)
 
     def edit(self, url):
         host, path = url.split("/", 1)

@@ -6,6 +6,7 @@ import zlib
 from typing import NamedTuple
 
 ANYONE = "anyone"
+MAX_BODY_SIZE = 400_000
 
 
 class Kind(NamedTuple):
@@ -19,6 +20,7 @@ class Kind(NamedTuple):
     sets_cookie: bool = False
     flaky: bool = False  # It stalls, or breaks off in mid-body.
     limited: bool = False  # It sometimes answers 429.
+    large: bool = False  # It is over --max-body-size.
     rule: str = ""  # The keys of the proxy's rule for it.
 
 
@@ -40,6 +42,9 @@ KINDS = {
                     rule='ttl = "1s"\nrate = "500/s"\nconcurrency = 2\nignore-query = ["sig"]'),
     "flaky": Kind("max-age=1", chunked=True, flaky=True),
     "flaky-sized": Kind("max-age=1", flaky=True),
+    "large": Kind(large=True),
+    "large-checked": Kind("no-cache", owner="X-Api-Key", large=True),
+    "large-flaky": Kind(chunked=True, flaky=True, large=True),
 }
 
 
@@ -66,6 +71,8 @@ class Stamp(NamedTuple):
         """Every byte after the first line is a checksum of that line."""
         line = self.text().encode() + b"\n"
         size = [100, 300, 1000, 3000, 3000, 10_000, 20_000, 100_000][zlib.crc32(line) % 8]
+        if "/large" in self.url and self.method == "GET":
+            size += MAX_BODY_SIZE * 3 // 4
         return line + hashlib.shake_128(line).hexdigest(size).encode()
 
 

@@ -8,12 +8,25 @@ import re
 import threading
 import time
 import zlib
+from typing import NamedTuple
 
 from soak.content import Stamp
 
 # A call may join a fetch that a disturbance has already doomed.
 AFTERMATH_SECONDS = 1
+# How long the others of a fleet may take to hear of a purge, while nothing is wrong with it.
+PROPAGATION_SECONDS = 2
+# Of large bodies that come from pieces, this share may break off: while one is read a purge or an
+# eviction can take a piece that the origin no longer has, or cannot be asked for.
+MOST_LOST_PIECES = 0.02
 REPEATABLE = ["GET", "HEAD", "PUT", "DELETE"]
+
+
+class Via(NamedTuple):
+    """The proxy that a call goes through."""
+
+    fleet: str = "memory"
+    number: int = 0
 
 
 @dataclasses.dataclass
@@ -30,14 +43,19 @@ class Call:
     cache_for: int = None
     flaky: bool = False
     limited: bool = False
+    large: bool = False
+    via: Via = Via()
     began: float = dataclasses.field(default_factory=time.monotonic)
 
 
 @dataclasses.dataclass
 class Disturbance:
-    breaks: str  # "nothing", "idle connections", "the app" or "all connections".
+    # Of the origin: "nothing", "idle connections", "the app" or "all connections".
+    # Of a fleet: "the tier", "the proxy" or "descriptors".
+    breaks: str
     began: float = dataclasses.field(default_factory=time.monotonic)
     ended: float = math.inf
+    fleet: str = None
 
     def overlaps(self, began, ended):
         return self.began <= ended and began <= self.ended + AFTERMATH_SECONDS
@@ -50,10 +68,14 @@ class Violation(Exception):
 class Oracle:
     """Thread-safe."""
 
-    def __init__(self):
+    def __init__(self, checks_memory=True):
+        self.checks_memory = checks_memory
         self.lock = threading.Lock()
         self.newest_seen = collections.Counter()
-        self.oldest_allowed = collections.Counter()
+        self.floors = collections.defaultdict(collections.Counter)  # By Via, or by fleet.
+        self.spreading = collections.defaultdict(collections.deque)  # By fleet.
+        self.costs = collections.defaultdict(list)
+        self.peak_memory = 0
         self.disturbances = []
         self.counts = collections.Counter()
         self.violations = collections.Counter()
@@ -66,8 +88,9 @@ class Oracle:
     def violate(self, rule, detail):
         with self.lock:
             self.violations[rule] += 1
-            if len(self.examples[rule]) < 3:
-                self.examples[rule].append(detail)
+            # The first few, and then ever fewer, so that they show how long it went on.
+            if self.violations[rule].bit_count() == 1:
+                self.examples[rule].append(f"{time.strftime('%T', time.gmtime())} {detail}")
 
     def saw_version(self, url, version):
         with self.lock:
@@ -78,13 +101,25 @@ class Oracle:
         with self.lock:
             return {url: version for url, version in self.newest_seen.items() if selects(url)}
 
-    def acknowledge(self, versions):
+    def acknowledge(self, versions, via):
+        """It holds at once for that proxy, even after a restart, and soon for its fleet."""
         with self.lock:
-            for url, version in versions.items():
-                self.oldest_allowed[url] = max(self.oldest_allowed[url], version)
+            raise_floors(self.floors[via], versions)
+            self.spreading[via.fleet].append((time.monotonic(), versions))
 
-    def broken_during(self, began, ended):
-        return {each.breaks for each in self.disturbances if each.overlaps(began, ended)}
+    def oldest_allowed(self, url, via):
+        long_ago = time.monotonic() - PROPAGATION_SECONDS
+        is_calm = all(each.ended < long_ago for each in self.disturbances
+                      if each.fleet == via.fleet)
+        with self.lock:
+            spreading = self.spreading[via.fleet]
+            while is_calm and spreading and spreading[0][0] < long_ago:
+                raise_floors(self.floors[via.fleet], spreading.popleft()[1])
+            return max(self.floors[via][url], self.floors[via.fleet][url])
+
+    def broken_during(self, began, ended, via=Via()):
+        return {each.breaks for each in self.disturbances
+                if each.overlaps(began, ended) and each.fleet in [None, via.fleet]}
 
     def judge_reply(self, call, status, headers, body):
         """`headers` are pairs, with their names in lower case."""
@@ -102,26 +137,64 @@ class Oracle:
             return
         self.saw_version(stamp.url, stamp.version)
         if stamp.method != "GET":
-            self.acknowledge({stamp.url: stamp.version})
+            self.acknowledge({stamp.url: stamp.version}, call.via)
         self.count(f"status {status}")
+        if call.large and body:
+            self.count("large bodies and ranges")
 
     def judge_error(self, call, code, message):
-        broken = self.broken_during(call.began, time.monotonic())
+        broken = self.broken_during(call.began, time.monotonic(), call.via)
         origin_failed = code in ["nginx", "ORIGIN_BROKEN", "ORIGIN_UNREACHABLE"]
         if code == "ORIGIN_TIMEOUT" and call.timeout_ms:
             self.count("error: the caller's own timeout")
         elif code == "OVERLOADED" and call.timeout_ms and "in the line of the rule" in message:
             self.count("error: the caller's own timeout, in line")
+        elif code == "TOO_LARGE" and call.large:
+            self.count("error: too large for Thrift")
         elif code == "ORIGIN_BROKEN" and call.flaky:
             self.count("error: a body broke off")
         elif origin_failed and broken & {"the app", "all connections"}:
             self.count("error: the origin was down")
+        elif "descriptors" in broken and (origin_failed or code == "OVERLOADED"):
+            self.count("error: the proxy had no descriptors")
         elif ("idle connections" in broken and call.method not in REPEATABLE
               and "may have taken effect" in message):
             self.count("error: a reload closed a connection under a write")
+        elif call.large and re.search("broke off|lost a piece|has changed the body", message):
+            self.count("error: a piece was lost")
         else:
             self.violate("an error while the origin was healthy",
                          f"{describe(call)}: {code}: {message}")
+
+    def judge_broken_stream(self, call):
+        broken = self.broken_during(call.began, time.monotonic(), call.via)
+        if "the proxy" in broken:
+            self.count("error: the proxy was killed")
+        else:
+            self.judge_error(call, "ORIGIN_BROKEN", "the body broke off")
+
+    def judge_lost_pieces(self):
+        lost, whole = self.counts["error: a piece was lost"], self.counts["large bodies and ranges"]
+        if lost > 3 + MOST_LOST_PIECES * whole:
+            self.violate("too many large bodies that broke off", f"{lost} against {whole}")
+
+    def judge_lost_call(self, began, via, what):
+        if "the proxy" in self.broken_during(began, time.monotonic(), via):
+            self.count("error: the proxy was killed")
+        else:
+            self.violate("a call that the proxy did not answer", what)
+
+    def judge_failed_purge(self, began, via, message):
+        if self.broken_during(began, time.monotonic(), via) & {"the tier", "descriptors"}:
+            self.count("error: a purge was put off")
+        else:
+            self.violate("a purge that failed while the tier was healthy", message)
+
+    def judge_cost(self, fault, held, lost, is_free):
+        if held:
+            self.costs[fault].append(lost / held)
+        if lost and is_free:
+            self.violate("a fault that cost too much", f"{fault}: {lost} of {held} entries")
 
     def judge_writes(self, journal):
         """HTTP lets a PUT or DELETE go again when its connection has died."""
@@ -138,18 +211,24 @@ class Oracle:
                 self.violate("a write that arrived twice", f"{call} {method} {url}")
 
     def judge_memory(self, peak, bound):
-        if peak > bound:
+        self.peak_memory = max(self.peak_memory, peak)
+        if peak > bound and self.checks_memory:
             self.violate("memory over the bound", f"{peak} bytes against {bound:.0f}")
 
 
+def raise_floors(floors, versions):
+    for url, version in versions.items():
+        floors[url] = max(floors[url], version)
+
+
 def describe(call):
-    return f"{call.id} {call.method} {call.url} {call.headers}"
+    return f"{call.id} {call.via} {call.method} {call.url} {call.headers}"
 
 
 def check_reply(call, status, headers, body):
     """Returns the reply's stamp, or raises Violation."""
     for name, value in headers:
-        if name == "set-cookie" and value != f"call={call.id}":
+        if name == "set-cookie" and value.split(";")[0] != f"call={call.id}":
             raise Violation("another caller's reply", f"the cookie {value}")
     fields = dict(headers)
     if status == 416 and "x-stamp" not in fields:

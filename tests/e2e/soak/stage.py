@@ -1,4 +1,4 @@
-"""The programs of a soak, and the things that go wrong with them."""
+"""The origin of a soak and the proxies' rules, and the things that go wrong with them."""
 
 import signal
 import sys
@@ -7,10 +7,8 @@ from pathlib import Path
 
 import harness
 import origins
-from harness import MIB
-from soak.content import KINDS
+from soak.content import KINDS, MAX_BODY_SIZE
 
-CACHE_SIZE, MAX_BUFFERED = 4 * MIB, 32 * MIB
 NGINX_SETTINGS = """
   keepalive_timeout 300ms;
   keepalive_requests 20;
@@ -21,7 +19,7 @@ NGINX_SETTINGS = """
 
 
 class Stage:
-    """The app, nginx in front of it, and the proxy. `cleanup` is an ExitStack that ends them."""
+    """The app, and nginx in front of it. `cleanup` is an ExitStack that ends them."""
 
     # What each disturbance breaks; see oracle.Disturbance.
     DISTURBANCES = {"stall_app": "nothing", "kill_app": "the app",
@@ -29,7 +27,7 @@ class Stage:
                     "reload_proxy": "nothing"}
 
     def __init__(self, folder, seed, programs, cleanup):
-        self.folder, self.seed = folder, seed
+        self.folder, self.seed, self.programs = folder, seed, programs
         self.stubs, self.types = harness.load_stubs(folder)
         self.journal = folder / "journal"
         self.app_port = harness.free_port()
@@ -40,24 +38,35 @@ class Stage:
         cleanup.callback(self.nginx.kill)
         self.origins = [self.nginx.plain, self.nginx.http1, self.nginx.http2]
         self.config = folder / "larder.toml"
-        self.has_rules = b"--check" in harness.run(programs / "larder-proxy", "--help").stdout
+        usage = harness.run(programs / "larder-proxy", "--help").stdout
+        self.has_rules, self.has_door = b"--check" in usage, b"--http-listen" in usage
         self.write_rules(KINDS)
-        self.proxy = harness.Proxy(folder, [
-            "--config", self.config,
-            "--allow-net", "127.0.0.1", "--ca-file", certificate, "--default-ttl", "1h",
-            "--cache-size", CACHE_SIZE, "--max-buffered", MAX_BUFFERED, "--threads", 2], programs)
-        cleanup.callback(self.proxy.stop)
+        self.proxy_flags = ["--config", self.config, "--allow-net", "127.0.0.1",
+                            "--ca-file", certificate, "--max-body-size", MAX_BODY_SIZE,
+                            *harness.WITH_DOOR * self.has_door]
+        self.fleets = []
+
+    def proxies(self):
+        return [proxy for fleet in self.fleets for proxy in fleet.proxies]
+
+    def canary_url(self, name):
+        return f"http://127.0.0.1:{self.app_port}/canary/{name}"
 
     def write_rules(self, names):
-        self.config.write_text("".join(
+        rules = "".join(
             f'[rule.{name}]\nmatch = "http*://localhost:*/{name}/*"\n{KINDS[name].rule}\n'
-            for name in names if KINDS[name].rule and self.has_rules))
+            for name in names if KINDS[name].rule and self.has_rules)
+        draft = self.config.with_suffix(".draft")  # A proxy may be starting.
+        draft.write_text(f'[partition.canary]\nprefix = "{self.canary_url("")}"\nsize = "2K"\n'
+                         + rules)
+        draft.replace(self.config)
 
     def reload_proxy(self, dice):
         """Rules go and come back while calls are under way."""
         for names in [dice.sample(list(KINDS), len(KINDS) // 2), KINDS] if self.has_rules else []:
             self.write_rules(names)
-            self.proxy.process.send_signal(signal.SIGHUP)
+            for proxy in self.proxies():
+                proxy.process.send_signal(signal.SIGHUP)
             time.sleep(0.5)
 
     def start_app(self):
@@ -71,7 +80,8 @@ class Stage:
         self.app.process.send_signal(signal.SIGCONT)
 
     def kill_app(self, _):
-        self.app.kill()
+        if self.app.kill() != -signal.SIGKILL:
+            raise AssertionError(f"the soak's own app had died:\n{self.app.log()[-4000:]}")
         self.start_app()
 
     def reload_nginx(self, _):
