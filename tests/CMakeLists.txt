@@ -39,14 +39,32 @@ target_link_libraries(examples PRIVATE larder::client larder::idl)
 # Debian's own Python is the one that sees python3-thrift.
 find_program(LARDER_PYTHON python3 HINTS /usr/bin REQUIRED)
 file(GLOB scenarios CONFIGURE_DEPENDS e2e/test_*.py)
-foreach(scenario ${scenarios})
-  cmake_path(GET scenario STEM module)
-  string(REPLACE test_ e2e_ name ${module})
+function(larder_scenario name module)
   add_test(NAME ${name} COMMAND ${LARDER_PYTHON} -B -m unittest -v ${module}
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/e2e)
   set_tests_properties(${name} PROPERTIES LABELS e2e TIMEOUT 900
-    ENVIRONMENT "LARDER_TEST_BUILD=${PROJECT_BINARY_DIR};${sanitizer_settings}"
+    ENVIRONMENT "LARDER_TEST_BUILD=${PROJECT_BINARY_DIR};${sanitizer_settings};${ARGN}"
     SKIP_REGULAR_EXPRESSION "OK \\(skipped=")
+endfunction()
+
+foreach(scenario ${scenarios})
+  cmake_path(GET scenario STEM module)
+  string(REPLACE test_ e2e_ name ${module})
+  larder_scenario(${name} ${module})
 endforeach()
-# CI runs what is labelled "unit" or "soak" under the sanitizers too.
-set_tests_properties(e2e_soak PROPERTIES LABELS "e2e;soak")
+
+find_program(LARDER_VALKEY valkey-server)
+if(LARDER_VALKEY)
+  set(on_valkey LARDER_TEST_REDIS=${LARDER_VALKEY})
+  foreach(topic fleet loaded_copies managed_redis redis_faults upgrade)
+    larder_scenario(valkey_${topic} test_${topic} ${on_valkey})
+  endforeach()
+  add_test(NAME valkey_proxy COMMAND proxy_tests --gtest_brief=1 --gtest_filter=*edis*:Fleet*)
+  set_tests_properties(valkey_proxy PROPERTIES ENVIRONMENT "${on_valkey};${sanitizer_settings}")
+else()
+  add_test(NAME valkey COMMAND echo "skipped: there is no valkey-server; use scripts/debian-13")
+  set_tests_properties(valkey PROPERTIES SKIP_REGULAR_EXPRESSION skipped)
+endif()
+
+# CI runs what is labelled "unit" or "soak" under the sanitizers too. The soak takes every core.
+set_tests_properties(e2e_soak PROPERTIES LABELS "e2e;soak" RUN_SERIAL ON)
