@@ -3,6 +3,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/freshness.h"
+#include "larder/cache/http/internal/decision.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
@@ -10,6 +11,8 @@
 
 namespace larder::proxy {
 namespace {
+
+using Step = http::Decision::Step;
 
 // Once for any flight, once more for the right variant, and again after purges.
 constexpr int kMostWaits = 6;
@@ -24,11 +27,6 @@ Outcome costlier(Outcome a, Outcome b) {
     return std::find(kCheapestFirst.begin(), kCheapestFirst.end(), outcome);
   };
   return rank(a) < rank(b) ? b : a;
-}
-
-bool origin_failed(ErrorCode code) {
-  return code == ErrorCode::origin_unreachable || code == ErrorCode::origin_timeout ||
-         code == ErrorCode::origin_broken || code == ErrorCode::overloaded;
 }
 
 // RFC 9111, section 5.2.1.7.
@@ -47,8 +45,8 @@ Exchange::Exchange(const Parts& parts, Call call, Callback done)
       trail_(parts.settings.encode_host) {}
 
 // Every way into the exchange goes through here, so that any step may throw an Error to end it.
-template <class Step>
-void Exchange::attempt(Step step) {
+template <class Action>
+void Exchange::attempt(Action step) {
   const std::shared_ptr<Exchange> alive = shared_from_this();
   try {
     step();
@@ -66,7 +64,7 @@ void Exchange::start() {
 void Exchange::begin_hop(PlanPtr plan) {
   plan_ = std::move(plan);
   selecting_.clear();
-  waits_left_ = plan_->directives.only_if_cached ? 0 : kMostWaits;
+  waits_left_ = kMostWaits;
   asked_tier_ = false;
   asked_origin_ = false;
   watches_the_time_ = false;
@@ -170,13 +168,15 @@ std::optional<http::StoredResponse> Exchange::find_copy() const {
 
 void Exchange::lookup() {
   std::optional<http::StoredResponse> stored = find_copy();
-  if (stored && serve_stored(*stored, false)) {
+  const http::Decision decision = decide(stored ? &*stored : nullptr);
+  if (stored && decision.serves()) {
+    serve_stored(*stored, decision, false);
     return;
   }
   if (stored && stored->response.status == 206) {
     stored.reset();  // It cannot be validated.
   }
-  if (plan_->directives.only_if_cached && (!parts_.has_tier || asked_tier_)) {
+  if (decision.step == Step::ask_caches_only && (!parts_.has_tier || asked_tier_)) {
     deliver(not_cached_reply());
     return;
   }
@@ -192,7 +192,7 @@ void Exchange::lookup() {
   if (selecting) {
     selecting_ = *selecting;
   }
-  if (wait(stored.has_value())) {
+  if (decision.step == Step::share_or_fetch && wait(stored.has_value())) {
     return;
   }
   try {
@@ -203,32 +203,27 @@ void Exchange::lookup() {
   }
 }
 
-bool Exchange::serve_stored(const http::StoredResponse& stored, bool use_is_counted) {
-  const TimePoint now = parts_.clock.now();
-  const http::Reuse reuse = http::judge(stored, plan_->directives, now);
-  if (reuse == http::Reuse::validate) {
-    return false;
-  }
+http::Decision Exchange::decide(const http::StoredResponse* stored) const {
+  return http::decide(plan_->request, plan_->directives, stored, parts_.clock.now());
+}
+
+void Exchange::serve_stored(const http::StoredResponse& stored, http::Decision decision,
+                            bool use_is_counted) {
   if (!use_is_counted) {
     parts_.copies.count_use(*plan_, stored);
   }
-  if (reuse == http::Reuse::stale_while_revalidate && !plan_->directives.only_if_cached) {
+  if (decision.step == Step::serve_and_refresh) {
     asked_origin_ = parts_.flights.refresh(plan_, stored);
   }
-  const Outcome outcome = reuse == http::Reuse::fresh ? Outcome::hit : Outcome::stale;
-  deliver_copy(stored, outcome);
-  return true;
+  deliver_copy(stored, decision.outcome);
 }
 
 bool Exchange::wait(bool has_stored) {
-  const http::Request& request = plan_->request;
-  // A HEAD or a range should not wait for a whole body of unknown size, and a reload wants a
-  // request of its own.
-  const bool wants_part = !asks_for_all(request) && !has_stored;
-  const bool wants_own = (wants_part && request.method == "HEAD") || plan_->is_reload();
-  if (wants_own || waits_left_ == 0) {
+  if (waits_left_ == 0) {
     return false;
   }
+  // A range should not wait for a whole body of unknown size.
+  const bool wants_part = !asks_for_all(plan_->request) && !has_stored;
   --waits_left_;
   waiting_since_ = parts_.clock.now();
   return parts_.flights.join(*plan_, selecting_, wants_part, weak_from_this());
@@ -253,7 +248,7 @@ void Exchange::land(const Result<Arrival>& result, bool own) {
     if (own && (arrival.from_tier || arrival.not_stored == http::NotStored::retry_after)) {
       asked_origin_ = false;
     }
-    if (is_outage(arrival.origin_status) && serve_stale_instead(arrival.origin_status)) {
+    if (http::is_outage(arrival.origin_status) && serve_stale_instead(arrival.origin_status)) {
       return;
     }
     if (arrival.from_tier) {
@@ -270,9 +265,12 @@ void Exchange::take_from_tier(const Arrival& arrival, bool own) {
   asked_tier_ = true;
   const std::optional<http::StoredResponse>& loaded = arrival.shareable;
   const http::Headers& request = plan_->request.headers;
-  if (loaded && http::may_answer(*loaded, request) &&
-      serve_stored(as_seen_by(*plan_, *loaded), own)) {
-    return;
+  if (loaded && http::may_answer(*loaded, request)) {
+    const http::StoredResponse seen = as_seen_by(*plan_, *loaded);
+    if (const http::Decision decision = decide(&seen); decision.serves()) {
+      serve_stored(seen, decision, own);
+      return;
+    }
   }
   if (loaded) {
     selecting_ = http::selecting_like(*loaded, request);
@@ -328,12 +326,7 @@ void Exchange::take_shared(const Arrival& arrival) {
     return;
   }
   const http::StoredResponse shared = as_seen_by(*plan_, *arrival.shareable);
-  const TimePoint now = parts_.clock.now();
-  const bool limits_age = directives.max_age || directives.min_fresh;
-  const bool came_after_expiry =
-      waiting_since_ > shared.received && http::time_to_live(shared, waiting_since_) <= Millis(0);
-  if (!http::may_answer(shared, request.headers) || came_after_expiry ||
-      (limits_age && http::judge(shared, directives, now) == http::Reuse::validate)) {
+  if (!http::may_share(shared, request.headers, directives, waiting_since_, parts_.clock.now())) {
     selecting_ = http::selecting_like(shared, request.headers);
     lookup();
     return;
@@ -360,7 +353,7 @@ bool Exchange::serve_stale_instead(int origin_status) {
 
 void Exchange::give_up(const Error& error) {
   delivery_.reset();
-  if (!origin_failed(error.code()) || !serve_stale_instead(0)) {
+  if (!http::origin_failed(error.code()) || !serve_stale_instead(0)) {
     finish(error);
   }
 }

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "larder/cache/http/directives.h"
+#include "larder/cache/http/internal/decision.h"
 #include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/io/event_loop.h"
 #include "larder/proxy/core/body_delivery.h"
@@ -54,8 +55,8 @@ class Exchange final : public Passenger, public std::enable_shared_from_this<Exc
     bool any_was_hit = false;
   };
 
-  template <class Step>
-  void attempt(Step step);
+  template <class Action>
+  void attempt(Action step);
 
   void begin_hop(PlanPtr plan);
   void on_deadline();
@@ -65,7 +66,9 @@ class Exchange final : public Passenger, public std::enable_shared_from_this<Exc
   void take_passed_through(Fetched& fetched);
   void lookup();
   std::optional<http::StoredResponse> find_copy() const;
-  bool serve_stored(const http::StoredResponse& stored, bool use_is_counted);
+  http::Decision decide(const http::StoredResponse* stored) const;
+  void serve_stored(const http::StoredResponse& stored, http::Decision decision,
+                    bool use_is_counted);
   bool wait(bool has_stored);
   void land(const Result<Arrival>& result, bool own) override;
   bool wants_stream() const override { return call_.wants_stream; }

@@ -145,10 +145,6 @@ const Key& home_of(const Plan& plan, const StoredResponse& stored) {
   return is_callers && plan.own_key ? *plan.own_key : plan.key;
 }
 
-bool is_outage(int status) {
-  return http::is_server_error(status) || status == 429;
-}
-
 // A caller who named an age gets nothing older merely because the origin is away.
 bool may_stand_in(const Plan& plan, const StoredResponse& stored, int status, TimePoint now) {
   if (status != 0 || plan.basis == Basis::caller) {

@@ -28,10 +28,7 @@ std::optional<http::StoredResponse> under_todays_settings(const Plan& plan,
 /// Which of the plan's keys the copy goes under.
 const Key& home_of(const Plan& plan, const http::StoredResponse& stored);
 
-/// The statuses that a stale copy may stand in for, as stale-if-error allows.
-bool is_outage(int status);
-
-/// Whether a stale copy may stand in for that status, or with 0 for no answer at all.
+/// Whether a stale copy may stand in for an outage's status, or with 0 for no answer at all.
 bool may_stand_in(const Plan& plan, const http::StoredResponse& stored, int status, TimePoint now);
 
 }  // namespace larder::proxy

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "larder/cache/http/directives.h"
+#include "larder/cache/http/internal/decision.h"
 #include "larder/cache/http/storing.h"
 #include "larder/proxy/rules/key.h"
 #include "larder/proxy/rules/rule_book.h"
@@ -69,8 +70,7 @@ struct Plan {
   /// Whether `lifetime` holds, whatever the origin says.
   bool overrides() const { return basis == Basis::ttl_rule || basis == Basis::caller; }
 
-  /// Whether the caller wants a request of its own to the origin, whatever is stored.
-  bool is_reload() const { return directives.no_cache || directives.max_age == Seconds(0); }
+  bool is_reload() const { return http::is_reload(directives); }
 
   /// The caller's.
   const std::string& method() const { return query_method.empty() ? request.method : query_method; }
