@@ -38,7 +38,7 @@ bool Key::is_among(const http::Selection& selection, std::string_view tags) cons
 }
 
 std::string Key::resource_of(std::string_view url) {
-  return without_parameters(url, &Parameter::is_secret);
+  return http::resource_of(url);
 }
 
 http::Selection masked(http::Selection selection) {
