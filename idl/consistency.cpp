@@ -1,5 +1,7 @@
 #include "larder/idl/consistency.h"
 
+#include "larder/base/error.h"
+
 namespace larder::wire {
 namespace {
 
@@ -12,6 +14,16 @@ uint64_t to_unsigned(int64_t value) {
   return static_cast<uint64_t>(value);
 }
 
+template <class Message, class Struct>
+void add_filter_and_time(const Message& message, Struct& result) {
+  if (message.filter != 0) {
+    result.__set_filter(static_cast<int32_t>(message.filter));
+  }
+  if (message.time) {
+    result.__set_time_ms(message.time->time_since_epoch().count());
+  }
+}
+
 }  // namespace
 
 Stamp to_wire(const consistency::Stamp& stamp) {
@@ -20,13 +32,8 @@ Stamp to_wire(const consistency::Stamp& stamp) {
   result.sequence = to_signed(stamp.position.sequence);
   result.object_id = to_signed(stamp.object);
   result.changes = to_signed(stamp.changes);
+  add_filter_and_time(stamp, result);
   return result;
-}
-
-consistency::Stamp from_wire(const Stamp& stamp) {
-  return {{to_unsigned(stamp.epoch), to_unsigned(stamp.sequence)},
-          to_unsigned(stamp.object_id),
-          to_unsigned(stamp.changes)};
 }
 
 Notices to_wire(const consistency::Notices& notices) {
@@ -38,38 +45,39 @@ Notices to_wire(const consistency::Notices& notices) {
     Notice& added = result.notices.emplace_back();
     added.object_id = to_signed(notice.object);
     added.changed = notice.changed;
+    if (notice.sequence != 0) {
+      added.__set_sequence(to_signed(notice.sequence));
+    }
   }
+  add_filter_and_time(notices, result);
   return result;
 }
 
-consistency::Notices from_wire(const Notices& notices) {
-  consistency::Notices result{{to_unsigned(notices.epoch), to_unsigned(notices.sequence)},
-                              notices.gap};
-  for (const Notice& notice : notices.notices) {
-    result.notices.push_back({to_unsigned(notice.object_id), notice.changed});
+void add_from_wire(const Interest& interest, consistency::Watch& watch) {
+  watch.listener = to_unsigned(interest.listener);
+  watch.filter = static_cast<uint32_t>(interest.filter);
+  if (!interest.__isset.held) {
+    return;
   }
-  return result;
-}
-
-std::vector<Copy> to_wire(const std::vector<consistency::Copy>& copies) {
-  std::vector<Copy> result;
-  for (const consistency::Copy& copy : copies) {
-    Copy& added = result.emplace_back();
-    added.url = copy.key;
-    added.digest = to_signed(copy.digest);
-    added.object_id = to_signed(copy.object);
-    added.changes = to_signed(copy.changes);
-    added.plain = copy.plain;
+  const std::string& bytes = interest.held;
+  if (bytes.size() % 4 != 0 || bytes.size() / 4 > consistency::kMostHeldFingerprints) {
+    throw Error(larder::ErrorCode::invalid_request,
+                "held must be four bytes for each of up to 1024 objects; confirm the others");
   }
-  return result;
+  std::vector<uint32_t>& held = watch.held.emplace(bytes.size() / 4);
+  for (size_t i = 0; i < bytes.size(); ++i) {
+    held[i / 4] |= uint32_t{static_cast<uint8_t>(bytes[i])} << (8 * (i % 4));
+  }
 }
 
 std::vector<consistency::Copy> from_wire(const std::vector<Copy>& copies) {
   std::vector<consistency::Copy> result;
   result.reserve(copies.size());
+  uint64_t listener = 0;
   for (const Copy& copy : copies) {
+    listener = copy.__isset.listener ? to_unsigned(copy.listener) : listener;
     result.push_back({copy.url, to_unsigned(copy.digest), to_unsigned(copy.object_id),
-                      to_unsigned(copy.changes), copy.plain});
+                      to_unsigned(copy.changes), copy.plain, listener});
   }
   return result;
 }
@@ -81,18 +89,6 @@ std::vector<Verdict> to_wire(const std::vector<consistency::Verdict>& verdicts) 
     added.versions_behind = static_cast<int32_t>(verdict.versions_behind);
     if (verdict.stamp) {
       added.__set_stamp(to_wire(*verdict.stamp));
-    }
-  }
-  return result;
-}
-
-std::vector<consistency::Verdict> from_wire(const std::vector<Verdict>& verdicts) {
-  std::vector<consistency::Verdict> result;
-  for (const Verdict& verdict : verdicts) {
-    consistency::Verdict& added = result.emplace_back();
-    added.versions_behind = static_cast<uint32_t>(verdict.versions_behind);
-    if (verdict.__isset.stamp) {
-      added.stamp = from_wire(verdict.stamp);
     }
   }
   return result;

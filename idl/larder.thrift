@@ -84,6 +84,10 @@ struct Request {
    * different tokens never share a copy. 0 is like unset. The operator may cap or forbid it.
    */
   9: optional i32 cache_for_seconds
+  /** With track: adds the object to this listener's filter. See watchHeld(). */
+  10: optional i64 listener
+  /** The body may come compressed; see Response.inflated_size. */
+  11: optional bool accepts_deflate
 }
 
 /** Says which version a tracked response is, and from when on its holder will hear of a change. */
@@ -95,6 +99,10 @@ struct Stamp {
   3: i64 object_id
   /** How often the object had changed. */
   4: i64 changes
+  /** The listener's filter that now has the object; unset if there is no room for one. */
+  5: optional i32 filter
+  /** The proxy's clock, in milliseconds since 1970, for a client whose own may be wrong. */
+  6: optional i64 time_ms
 }
 
 struct Response {
@@ -114,6 +122,8 @@ struct Response {
   8: optional Stamp stamp
   /** True when known_digest matched. */
   9: optional bool body_omitted
+  /** If set, body is a zlib stream (RFC 1950) of this many bytes, which the headers describe. */
+  10: optional i64 inflated_size
 }
 
 exception ProxyError {
@@ -205,6 +215,8 @@ struct Notice {
   1: i64 object_id
   /** False when the proxy has merely stopped tracking the object: confirm it before its next use. */
   2: bool changed
+  /** Its place among all notices. Set when a filter may have left some out. */
+  3: optional i64 sequence
 }
 
 struct Notices {
@@ -214,6 +226,23 @@ struct Notices {
   /** Notices were lost, or the proxy restarted: confirm every copy before its next use. */
   3: bool gap
   4: list<Notice> notices
+  /** For the next call of watchHeld(). */
+  5: optional i32 filter
+  /** As in Stamp. */
+  6: optional i64 time_ms
+}
+
+/** Spares a client the notices about what it does not hold. */
+struct Interest {
+  /** A random number of the client's own. The proxy forgets it after a minute or two of silence. */
+  1: i64 listener
+  /** From a Stamp or Notices. If the proxy no longer has that filter, the answer is a gap. */
+  2: optional i32 filter
+  /**
+   * In place of filter, after a pause: the lowest four bytes of up to 1024 object IDs, each with
+   * its lowest byte first. They are added to the listener's present filter.
+   */
+  3: optional binary held
 }
 
 /** A response that a client holds. */
@@ -226,6 +255,8 @@ struct Copy {
   4: i64 changes
   /** It was fetched without headers, so a proxy that has no record may fetch it to compare. */
   5: bool plain
+  /** As in Request. It holds for the following copies of the batch too. */
+  6: optional i64 listener
 }
 
 struct Verdict {
@@ -294,6 +325,10 @@ service CacheProxy {
    * track or confirmed since its last notice.
    */
   Notices watch(1: i64 epoch, 2: i64 sequence, 3: i32 wait_ms) throws (1: ProxyError error)
+
+  /** Like watch(), but mostly for the objects that were fetched or confirmed with this listener. */
+  Notices watchHeld(1: i64 epoch, 2: i64 sequence, 3: i32 wait_ms, 4: Interest interest)
+      throws (1: ProxyError error)
 
   /** Says for each of at most 256 copies, in order, whether it is still current. */
   list<Verdict> confirm(1: list<Copy> copies) throws (1: ProxyError error)

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "larder/base/clock.h"
 #include "larder/cache/hash.h"
 #include "larder/cache/http/message.h"
 
@@ -23,12 +24,15 @@ struct Stamp {
   Position position;
   uint64_t object = 0;   ///< Random, so that it means nothing to those who never fetched the URL.
   uint64_t changes = 0;  ///< How often the object had changed.
+  uint32_t filter = 0;   ///< The listener's filter that now has the object; 0 for none.
+  std::optional<TimePoint> time;  ///< By the proxy's clock.
 };
 
 struct Notice {
   uint64_t object = 0;
   /// False when the proxy has merely stopped tracking the object.
   bool changed = true;
+  uint64_t sequence = 0;  ///< Its number. 0 if none was left out of the list that it is in.
 };
 
 struct Notices {
@@ -36,6 +40,24 @@ struct Notices {
   /// Some were lost, and there are none here.
   bool gap = false;
   std::vector<Notice> notices;
+  uint32_t filter = 0;  ///< To listen through from now on; 0 for none.
+  std::optional<TimePoint> time;
+};
+
+/// Enough of an object's ID for a filter.
+inline uint32_t fingerprint_of(uint64_t object) {
+  return static_cast<uint32_t>(object);
+}
+
+inline constexpr size_t kMostHeldFingerprints = 1024;
+
+/// A client's question for notices.
+struct Watch {
+  Position after;
+  uint64_t listener = 0;  ///< Random, and the client's own. With 0 it hears of everything.
+  uint32_t filter = 0;    ///< The one that it relies on. With 0 it hears of everything.
+  /// After a pause, in which the filter may have gone: what to put into the present one.
+  std::optional<std::vector<uint32_t>> held;
 };
 
 /// A client's question whether its copy is still good.
@@ -46,6 +68,7 @@ struct Copy {
   uint64_t changes = 0;
   /// It was fetched without headers, so the proxy can fetch the same to compare.
   bool plain = false;
+  uint64_t listener = 0;  ///< See Watch.
 };
 
 inline constexpr size_t kMostCopiesInBatch = 256;

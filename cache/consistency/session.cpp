@@ -18,14 +18,14 @@ Session::Standing Session::admit(const Stamp& stamp, bool may_start) {
   if (stamp.position.sequence >= position_->sequence) {
     return Standing::valid;
   }
-  const uint64_t since = position_->sequence - stamp.position.sequence;
-  Standing standing = since <= recent_.size() ? Standing::valid : Standing::uncertain;
-  for (size_t back = 1; back <= since && back <= recent_.size(); ++back) {
-    const Notice& notice = recent_[recent_.size() - back];
-    if (notice.object == stamp.object && notice.changed) {
+  Standing standing =
+      stamp.position.sequence >= remembered_after_ ? Standing::valid : Standing::uncertain;
+  for (auto notice = recent_.rbegin();
+       notice != recent_.rend() && notice->sequence > stamp.position.sequence; ++notice) {
+    if (notice->object == stamp.object && notice->changed) {
       return Standing::outdated;
     }
-    standing = notice.object == stamp.object ? Standing::uncertain : standing;
+    standing = notice->object == stamp.object ? Standing::uncertain : standing;
   }
   return standing;
 }
@@ -36,8 +36,10 @@ void Session::advance(const Notices& notices) {
     return;
   }
   position_ = notices.position;
-  recent_.insert(recent_.end(), notices.notices.begin(), notices.notices.end());
+  const std::vector<Notice> numbered = with_numbers(notices);
+  recent_.insert(recent_.end(), numbered.begin(), numbered.end());
   while (recent_.size() > kRememberedNotices) {
+    remembered_after_ = recent_.front().sequence;
     recent_.pop_front();
   }
 }
@@ -51,6 +53,17 @@ void Session::end() {
 void Session::start(Position position) {
   end();
   position_ = position;
+  remembered_after_ = position.sequence;
+}
+
+std::vector<Notice> with_numbers(const Notices& notices) {
+  std::vector<Notice> numbered = notices.notices;
+  uint64_t sequence = notices.position.sequence - numbered.size();
+  for (Notice& notice : numbered) {
+    ++sequence;
+    notice.sequence = notice.sequence == 0 ? sequence : notice.sequence;
+  }
+  return numbered;
 }
 
 }  // namespace larder::consistency

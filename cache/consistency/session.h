@@ -34,7 +34,11 @@ class Session {
 
   uint64_t run_ = 1;
   std::optional<Position> position_;
-  std::deque<Notice> recent_;  // The last is number position_->sequence.
+  std::deque<Notice> recent_;  // All that came after number remembered_after_.
+  uint64_t remembered_after_ = 0;
 };
+
+/// The notices, each with its sequence set.
+std::vector<Notice> with_numbers(const Notices& notices);
 
 }  // namespace larder::consistency

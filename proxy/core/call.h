@@ -18,6 +18,8 @@ struct Call {
   std::optional<Millis> timeout;
   bool track = false;  ///< The caller has a cache of its own, and wants a stamp.
   std::optional<uint64_t> known_digest;
+  uint64_t listener = 0;  ///< See consistency::Watch.
+  bool accepts_deflate = false;
   std::optional<Millis> cache_for;
   bool explain = false;  ///< The caller wants Reply::explanations, and no write to be sent.
   PlanPtr plan;          ///< For the first hop, if it has been made already.
@@ -38,6 +40,8 @@ struct Call {
     timeout.reset();
     track = false;
     known_digest.reset();
+    listener = 0;
+    accepts_deflate = false;
     cache_for.reset();
     explain = false;
     plan.reset();

@@ -40,7 +40,9 @@ void confirm_copies(Engine& engine, const std::vector<consistency::Copy>& copies
     const consistency::Copy& copy = copies[i];
     consistency::Copy as_tracked = copy;
     as_tracked.key = Key(without_ignored(copy.key, book->match(copy.key))).url();
-    if (const std::optional<Verdict> known = engine.tracker().confirm(as_tracked)) {
+    if (std::optional<Verdict> known = engine.tracker().confirm(as_tracked);
+        known && known->stamp) {
+      engine.watchers().address(copy.listener, *known->stamp);
       batch->verdicts[i] = *known;
     } else if (copy.plain) {
       try {
@@ -48,7 +50,8 @@ void confirm_copies(Engine& engine, const std::vector<consistency::Copy>& copies
                       .follow_redirects = false,
                       .timeout = kPatience,
                       .track = true,
-                      .known_digest = copy.digest},
+                      .known_digest = copy.digest,
+                      .listener = copy.listener},
                      [batch, i](const Result<Reply>& result) {
                        batch->verdicts[i] = verdict_from(result);
                        batch->finish_one();

@@ -30,7 +30,9 @@ Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
       parts_(parts),
       planner_(settings_, parts.store),
       tracker_(settings_.tracking_bytes, random_seed(), [this] { watchers_.wake_soon(); }),
-      watchers_(parts.loop, tracker_, parts.metrics.engine, settings_.max_waiters),
+      watchers_({parts.loop, tracker_, parts.budget, parts.metrics.engine, parts.clock},
+                settings_.max_waiters),
+      packer_({parts.loop, parts.store, parts.budget, parts.metrics.engine, parts.clock}),
       copies_(parts.store),
       quotas_(parts.origin, parts.loop, parts.metrics.engine, parts.clock),
       pieces_(
@@ -46,9 +48,8 @@ Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
                 parts.clock}),
       bypass_({parts.loop, quotas_, keeper_, planner_, settings_.encode_host,
                std::bind_front(&Engine::invalidate, this)}),
-      for_exchanges_{parts.loop,  settings_, planner_,
-                     copies_,     flights_,  bypass_,
-                     downloads_,  tracker_,  parts.metrics.avoided,
+      for_exchanges_{parts.loop,  settings_,  planner_, copies_,   flights_,
+                     bypass_,     downloads_, tracker_, watchers_, parts.metrics.avoided,
                      parts.clock, has_tier()},
       sweeper_(parts.loop, [this] { sweep_some(); }) {
   set_rules(std::move(rules));
@@ -74,6 +75,10 @@ void Engine::fetch(Call call, Callback<Reply> done) {
   // The exchange, its plan, its flight and the transfer each hold copies of the URL and headers.
   auto place = take_place(6 * (call.request.url.size() + call.request.headers.bytes()));
   loop().post([this, place, call = std::move(call), done = std::move(done)]() mutable {
+    if (call.accepts_deflate && call.plan) {
+      done = packer_.packing(call.plan,
+                             [place, done](Result<Reply> result) { done(std::move(result)); });
+    }
     const auto owner = exchanges_.emplace(exchanges_.end());
     auto finish = [this, owner, place, done = std::move(done)](Result<Reply> result) {
       if (Reply* reply = std::get_if<Reply>(&result); reply != nullptr && reply->stream) {
@@ -109,9 +114,10 @@ void Engine::list(const std::string& prefix, std::string cursor, size_t limit,
   });
 }
 
-void Engine::watch(consistency::Position after, Millis wait, Callback<consistency::Notices> done) {
-  loop().post([this, place = take_place(0), after, wait, done = std::move(done)] {
-    watchers_.add(after, wait, done);
+void Engine::watch(consistency::Watch watch, Millis wait, Callback<consistency::Notices> done) {
+  auto place = take_place(watch.held ? sizeof(uint32_t) * watch.held->size() : 0);
+  loop().post([this, place, watch = std::move(watch), wait, done = std::move(done)] {
+    watchers_.add(watch, wait, done);
   });
 }
 

@@ -7,6 +7,7 @@
 
 #include "larder/io/event_loop.h"
 #include "larder/proxy/core/exchange.h"
+#include "larder/proxy/core/packer.h"
 #include "larder/proxy/core/watchers.h"
 
 namespace larder::proxy {
@@ -40,7 +41,7 @@ class Engine {
   void purge(const Selection& selection, Callback<uint64_t> done);
   void list(const std::string& prefix, std::string cursor, size_t limit, Callback<Listing> done);
 
-  void watch(consistency::Position after, Millis wait, Callback<consistency::Notices> done);
+  void watch(consistency::Watch watch, Millis wait, Callback<consistency::Notices> done);
   void confirm(std::vector<consistency::Copy> copies,
                Callback<std::vector<consistency::Verdict>> done);
 
@@ -62,6 +63,7 @@ class Engine {
 
   /// For the engine's thread.
   consistency::ChangeTracker& tracker() { return tracker_; }
+  Watchers& watchers() { return watchers_; }
 
  private:
   class Place;
@@ -81,6 +83,7 @@ class Engine {
   std::shared_ptr<std::atomic<uint64_t>> waiters_ = std::make_shared<std::atomic<uint64_t>>(0);
   consistency::ChangeTracker tracker_;
   Watchers watchers_;
+  Packer packer_;
   Copies copies_;
   Quotas quotas_;
   Pieces pieces_;

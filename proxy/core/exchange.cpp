@@ -304,13 +304,14 @@ void Exchange::take_own(const Arrival& arrival) {
   }
   reply.awaited = awaited;
   reply.stream = reply.response.status == 304 ? nullptr : arrival.stream;
+  if (arrival.is_current()) {
+    stamp(reply, arrival.shareable ? &*arrival.shareable : nullptr);
+  }
   if (arrival.pieced || arrival.stream) {
     deliver_with_body(std::move(reply), arrival.pieced);
-    return;
+  } else {
+    deliver(std::move(reply));
   }
-  deliver(arrival.is_current()
-              ? stamped(std::move(reply), arrival.shareable ? &*arrival.shareable : nullptr)
-              : std::move(reply));
 }
 
 void Exchange::take_shared(const Arrival& arrival) {
@@ -358,31 +359,31 @@ void Exchange::give_up(const Error& error) {
   }
 }
 
-// `stored` is the whole response that the reply was made of, if that may be shared.
-Reply Exchange::stamped(Reply reply, const http::StoredResponse* stored) {
-  http::Response& response = reply.response;
+// `stored` is the whole response that the reply was made of, if that may be shared. The stamp comes
+// ahead of a body that has yet to be found, so that a purge meanwhile makes a notice.
+void Exchange::stamp(Reply& reply, const http::StoredResponse* stored) {
+  const http::Response& response = reply.response;
   // One stamp cannot speak for several hops.
   if (!call_.track || !trail_.empty() || (call_.follow_redirects && http::is_redirect(response))) {
-    return reply;
+    return;
   }
   const bool is_for_all = stored != nullptr && plan_->basis == Basis::origin &&
                           stored->pieces == 0 && stored->response.status != 206;
   reply.stamp = parts_.tracker.retrieve(std::string(plan_->key.url()), response.headers,
                                         is_for_all ? stored : nullptr);
-  if (call_.known_digest && *call_.known_digest == consistency::digest_of(response)) {
-    reply.body_omitted = true;
-    response.body = {};
-  }
-  return reply;
+  parts_.watchers.address(call_.listener, *reply.stamp);
 }
 
 void Exchange::deliver_copy(const http::StoredResponse& stored, Outcome outcome,
                             const Forwarding& forwarding, bool is_current) {
   Reply reply = reply_from_cache(stored, plan_->request, outcome, parts_.clock.now(), forwarding);
+  if (is_current) {
+    stamp(reply, &stored);
+  }
   if (stored.pieces != 0) {
     deliver_with_body(std::move(reply), stored);
   } else {
-    deliver(is_current ? stamped(std::move(reply), &stored) : std::move(reply));
+    deliver(std::move(reply));
   }
 }
 
@@ -437,6 +438,11 @@ void Exchange::deliver(Reply reply) {
   }
   if (reply.response.status >= 400 && doubt_kept_redirects()) {
     return;
+  }
+  if (reply.stamp && call_.known_digest &&
+      *call_.known_digest == consistency::digest_of(reply.response)) {
+    reply.body_omitted = true;
+    reply.response.body = {};
   }
   reply.outcome = costliest_;
   reply.final_url = trail_.empty() ? "" : plan_->url.as_written();

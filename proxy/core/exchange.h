@@ -10,6 +10,7 @@
 #include "larder/proxy/core/body_delivery.h"
 #include "larder/proxy/core/bypass.h"
 #include "larder/proxy/core/flights.h"
+#include "larder/proxy/core/watchers.h"
 
 namespace larder::proxy {
 
@@ -33,6 +34,7 @@ class Exchange final : public Passenger, public std::enable_shared_from_this<Exc
     Bypass& bypass;
     Downloads& downloads;
     consistency::ChangeTracker& tracker;
+    Watchers& watchers;
     SharedCount& avoided;
     const Clock& clock;
     bool has_tier;
@@ -80,7 +82,7 @@ class Exchange final : public Passenger, public std::enable_shared_from_this<Exc
   void take_shared(const Arrival& arrival);
   bool serve_stale_instead(int origin_status);
   void give_up(const Error& error);
-  Reply stamped(Reply reply, const http::StoredResponse* stored);
+  void stamp(Reply& reply, const http::StoredResponse* stored);
   void deliver_copy(const http::StoredResponse& stored, Outcome outcome,
                     const Forwarding& forwarding = {}, bool is_current = true);
   void deliver_with_body(Reply reply, const std::optional<http::StoredResponse>& head);

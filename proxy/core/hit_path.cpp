@@ -19,12 +19,13 @@ HitPath::HitPath(Engine& engine, size_t thread)
 std::optional<Reply> HitPath::answer(Call& call) {
   engine_.planner().rules().update(rules_);
   Hit hit;
-  if (!call.track && !call.cache_for) {
+  const bool needs_engine = call.track || call.accepts_deflate;
+  if (!needs_engine && !call.cache_for) {
     find_as_written(call, hit);
   }
   if (!hit.reply) {
     call.plan = engine_.planner().plan(rules_.book, call);
-    if (call.track || call.plan->bypass) {
+    if (needs_engine || call.plan->bypass) {
       return std::nullopt;
     }
     find_by_plan(call, hit);

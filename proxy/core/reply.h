@@ -22,6 +22,7 @@ struct Reply {
   std::string final_url;  ///< Empty unless redirects were followed.
   std::optional<consistency::Stamp> stamp;
   bool body_omitted = false;
+  uint64_t inflated_size = 0;        ///< Unless it is 0, the body is deflated.
   std::shared_ptr<const Rule> rule;  ///< The last hop's, or null.
   /// Why a response that was stored will not spare the next request, if it will not.
   std::optional<http::NotStored> stored_in_vain;

@@ -102,6 +102,8 @@ void add_engine(Page& page, const EngineMetrics& engine) {
       .add(engine.fetches_in_flight.value());
   page.counter("refreshes_total", "Origin fetches that no caller waited for.")
       .add(engine.refreshes.value());
+  page.counter("compressions_total", "Bodies that were deflated for phones.")
+      .add(engine.compressions.value());
   page.counter("not_stored_total", "Origin responses that were not stored.");
   for (size_t i = 0; i < http::kNotStoredReasons; ++i) {
     const auto reason = static_cast<http::NotStored>(i);

@@ -117,6 +117,7 @@ struct EngineMetrics {
   PerErrorCode origin_errors;
   PerValue<http::NotStored, Counter, http::kNotStoredReasons> not_stored;
   Counter refreshes;
+  Counter compressions;
   Counter purged;
   Counter watchers;
   Counter held_back;

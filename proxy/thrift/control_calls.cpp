@@ -48,7 +48,7 @@ bool ControlCalls::handle(const wire::Message& message, Caller& caller) {
     stats(message, caller);
   } else if (name == "authenticate") {
     authenticate(message, caller);
-  } else if (name == "watch") {
+  } else if (name == "watch" || name == "watchHeld") {
     watch(message, caller);
   } else if (name == "confirm") {
     confirm(message, caller);
@@ -142,13 +142,14 @@ void ControlCalls::authenticate(const wire::Message& message, Caller& caller) {
 
 void ControlCalls::watch(const wire::Message& message, Caller& caller) {
   Tokens::require(Role::caller, caller.role);
-  wire::CacheProxy_watch_args arguments;
-  support_.decode(message, arguments);
-  const consistency::Position after{static_cast<uint64_t>(arguments.epoch),
-                                    static_cast<uint64_t>(arguments.sequence)};
+  // Those of watch() are the same, but for the last.
+  const auto arguments = decode<wire::CacheProxy_watchHeld_args>(message);
+  consistency::Watch watch{
+      {static_cast<uint64_t>(arguments.epoch), static_cast<uint64_t>(arguments.sequence)}};
+  wire::add_from_wire(arguments.interest, watch);
   ask<wire::CacheProxy_watch_result, consistency::Notices>(
       message, caller, [](const consistency::Notices& notices) { return wire::to_wire(notices); },
-      [&](auto done) { context_.engine.watch(after, Millis(arguments.wait_ms), std::move(done)); });
+      [&](auto done) { context_.engine.watch(watch, Millis(arguments.wait_ms), std::move(done)); });
 }
 
 void ControlCalls::confirm(const wire::Message& message, Caller& caller) {

@@ -23,7 +23,7 @@ constexpr Type kStruct{12, 12};
 constexpr Type kList{15, 9};
 
 // More than all the fixed parts of a reply, or of one header, take in either protocol.
-constexpr size_t kReplyOverhead = 192;
+constexpr size_t kReplyOverhead = 256;
 constexpr size_t kHeaderOverhead = 16;
 
 // Writes one reply, through a bare pointer into room that was made beforehand.
@@ -176,10 +176,22 @@ void write_optional_fields(Writer<kProtocol>& writer, const Reply& reply, std::s
       writer.template integer<8>(static_cast<int64_t>(value));
       ++id;
     }
+    if (stamp->filter != 0) {
+      writer.field(kI32, 5, std::exchange(id, 5));
+      writer.template integer<4>(stamp->filter);
+    }
+    if (stamp->time) {
+      writer.field(kI64, 6, id);
+      writer.template integer<8>(stamp->time->time_since_epoch().count());
+    }
     writer.end_struct();
   }
   if (reply.body_omitted) {
-    writer.true_field(9, previous);
+    writer.true_field(9, std::exchange(previous, 9));
+  }
+  if (reply.inflated_size != 0) {
+    writer.field(kI64, 10, previous);
+    writer.template integer<8>(static_cast<int64_t>(reply.inflated_size));
   }
 }
 

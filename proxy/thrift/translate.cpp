@@ -41,6 +41,8 @@ void translate(wire::Request& request, MemoryBudget& budget, Call& call) {
     call.request.body = budget.track(request.body);
   }
   call.track = request.__isset.track && request.track;
+  call.listener = request.__isset.listener ? static_cast<uint64_t>(request.listener) : 0;
+  call.accepts_deflate = request.__isset.accepts_deflate && request.accepts_deflate;
   if (request.__isset.known_digest) {
     call.known_digest = static_cast<uint64_t>(request.known_digest);
   }

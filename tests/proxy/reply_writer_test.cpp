@@ -31,8 +31,13 @@ Reply random_reply(Random& random) {
   }
   if (random.below(2) == 0) {
     reply.stamp = {{random.next(), random.next()}, random.next(), random.below(9)};
+    reply.stamp->filter = random.below(2) * random.below(INT32_MAX);
+    if (random.below(2) == 0) {
+      reply.stamp->time = TimePoint(Millis(random.next() / 2));
+    }
   }
   reply.body_omitted = random.below(2) == 0;
+  reply.inflated_size = random.below(2) * uint64_t{random.below(INT32_MAX)};
   return reply;
 }
 
@@ -59,6 +64,9 @@ wire::CacheProxy_get_result generated_result(const Reply& reply) {
   }
   if (reply.body_omitted) {
     response.__set_body_omitted(true);
+  }
+  if (reply.inflated_size != 0) {
+    response.__set_inflated_size(static_cast<int64_t>(reply.inflated_size));
   }
   return result;
 }
