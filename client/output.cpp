@@ -1,4 +1,4 @@
-#include "larder/client/cli/output.h"
+#include "larder/client/output.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -9,8 +9,9 @@
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/cache/hash.h"
 
-namespace larder::cli {
+namespace larder {
 
 Output::Output(const std::string& path) : path_(path) {
   if (path.empty() || path == "-") {
@@ -24,7 +25,7 @@ Output::Output(const std::string& path) : path_(path) {
   if (exists && !S_ISREG(status.st_mode)) {
     file_ = FileDescriptor(::open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666));
   } else {
-    temporary_path_ = concat({path, ".", std::to_string(::getpid()), ".part"});
+    temporary_path_ = concat({path, ".", to_hex(random_seed()), ".part"});
     file_ = FileDescriptor(::open(temporary_path_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
                                   exists ? status.st_mode & 0777 : 0666));
   }
@@ -58,4 +59,4 @@ void Output::fail() const {
   throw std::runtime_error(concat({"cannot write ", path_, ": ", reason}));
 }
 
-}  // namespace larder::cli
+}  // namespace larder

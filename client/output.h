@@ -5,7 +5,7 @@
 
 #include "larder/base/files.h"
 
-namespace larder::cli {
+namespace larder {
 
 /// Standard output or a file. A file keeps its old content unless commit() is reached.
 /// Not thread-safe.
@@ -28,4 +28,4 @@ class Output {
   FileDescriptor file_;
 };
 
-}  // namespace larder::cli
+}  // namespace larder
