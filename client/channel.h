@@ -1,21 +1,11 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 
+#include "larder/client/carrier.h"
 #include "larder/client/link.h"
-#include "larder/idl/codec.h"
 
 namespace larder {
-
-/// One call of the IDL: its name, and its generated structs' write() and read().
-struct RemoteCall {
-  std::string_view method;
-  std::function<void(wire::TProtocol&)> write_arguments;
-  std::function<void(wire::TProtocol&)> read_result;
-  /// Throws the ProxyError in the result, if there is one.
-  std::function<void()> throw_if_failed;
-};
 
 /// Calls on one connection, one at a time, in the framed compact format. Not thread-safe.
 class Channel {
@@ -23,7 +13,7 @@ class Channel {
   explicit Channel(std::unique_ptr<Link> link) : link_(std::move(link)) {}
 
   /// Throws Error. The channel must then be dropped, since the reply may still be on its way.
-  void call(const RemoteCall& call, Deadline deadline);
+  compact::Reply call(const RemoteCall& call, Deadline deadline);
 
   /// False when the proxy has hung up since the last call.
   bool is_usable() const;

@@ -1,9 +1,6 @@
 #include "larder/client/remote.h"
 
-#include <thread>
-
 #include "larder/base/text.h"
-#include "larder/generated/CacheProxy.h"
 
 namespace larder {
 namespace {
@@ -44,6 +41,14 @@ Error in_context(const Error& error, const Endpoint& proxy, bool sent) {
   }
 }
 
+[[noreturn]] void throw_in_context(const Error& error, const Endpoint& proxy, bool sent) {
+  const Error explained = in_context(error, proxy, sent);
+  if (sent) {
+    throw Error(explained);
+  }
+  throw Unsent(explained.code(), explained.what());
+}
+
 }  // namespace
 
 Remote::Remote(const ConnectionOptions& options) : options_(options) {
@@ -58,14 +63,20 @@ Remote::Remote(const ConnectionOptions& options) : options_(options) {
   }
 }
 
-void Remote::perform(Job job) {
+void Remote::forget_connections() {
+  for (AddressPool& pool : proxies_) {
+    pool.start_afresh();
+  }
+}
+
+compact::Reply Remote::call(const RemoteCall& call, Deadline deadline) {
+  Job job{call, deadline};
   const size_t count = proxies_.size();
   const size_t attempts = count * static_cast<size_t>(std::max(options_.retries, 0) + 1);
   for (size_t attempt = 1;; ++attempt) {
     const size_t proxy = current_;
     try {
-      try_addresses(job, proxies_[proxy], attempt <= count, attempt % count == 0);
-      return;
+      return try_addresses(job, proxies_[proxy], attempt <= count, attempt % count == 0);
     } catch (const Error& error) {
       // Once every proxy has been tried, give them a moment.
       const Millis pause = attempt % count == 0
@@ -76,25 +87,26 @@ void Remote::perform(Job job) {
       if (size_t expected = proxy; another_may_do) {
         current_.compare_exchange_strong(expected, (proxy + 1) % count);
       }
-      if (!another_may_do || job.retry == Retry::never || !job.may_go_elsewhere() ||
+      if (!another_may_do || job.call.retry == Retry::never || !job.may_go_elsewhere() ||
           attempt == attempts || job.deadline.left() <= pause) {
-        throw in_context(error, proxies_[proxy].name(), job.sent);
+        throw_in_context(error, proxies_[proxy].name(), job.sent);
       }
-      std::this_thread::sleep_for(pause);
+      Latch::wait_for_any({deadline.interrupter}, SteadyClock::now() + pause);
     }
   }
 }
 
 // Only the first round is impatient, since the slowness may be the network's.
-void Remote::try_addresses(Job& job, AddressPool& pool, bool first_round, bool is_last_proxy) {
+compact::Reply Remote::try_addresses(Job& job, AddressPool& pool, bool first_round,
+                                     bool is_last_proxy) {
   job.sent = false;
   const std::vector<std::string> addresses =
-      pool.candidates(job.routing, is_last_proxy ? job.deadline : leaving_time(job.deadline));
-  for (const std::string& address : addresses) {
+      pool.candidates(job.call.routing, is_last_proxy ? job.deadline : leaving_time(job.deadline));
+  for (size_t next = 0;; ++next) {
+    const std::string& address = addresses.at(next);
     const bool is_last = &address == &addresses.back();
     try {
-      try_address(job, pool, address, first_round && !(is_last && is_last_proxy));
-      return;
+      return try_address(job, pool, address, first_round && !(is_last && is_last_proxy));
     } catch (const Error& error) {
       const bool failed = is_transport_failure(error.code());
       if (failed) {
@@ -110,28 +122,28 @@ void Remote::try_addresses(Job& job, AddressPool& pool, bool first_round, bool i
 
 // A slow origin and a frozen proxy look alike, so the proxy is asked something that it can answer
 // at once: before a call that cannot be repeated, and while waiting for one that can.
-void Remote::try_address(Job& job, AddressPool& pool, const std::string& address,
-                         bool has_alternative) {
+compact::Reply Remote::try_address(Job& job, AddressPool& pool, const std::string& address,
+                                   bool has_alternative) {
   job.sent = false;
   Deadline deadline = job.deadline;
   std::unique_ptr<Channel> channel =
       open_channel(pool, address, has_alternative ? leaving_time(deadline) : deadline);
-  if (has_alternative && job.retry == Retry::only_if_unsent &&
+  if (has_alternative && job.call.retry == Retry::only_if_unsent &&
       !pool.has_answered_within(address, kDoubtAfter)) {
     ping(*channel, leaving_time(deadline));
   }
   const SilenceCheck check{std::clamp(deadline.left() / 4, Millis(1), kDoubtAfter),
                            [&] { expect_life(pool, address, job.deadline); }};
-  if (has_alternative && job.retry == Retry::allowed) {
+  if (has_alternative && job.call.retry == Retry::allowed) {
     deadline.on_silence = &check;
   }
   job.sent = true;
-  channel->call(job.call, deadline);
-  if (job.routing.changes) {
-    pool.note_change(address, job.routing.url);
+  compact::Reply reply = channel->call(job.call, deadline);
+  if (job.call.routing.changes) {
+    pool.note_change(address, job.call.routing.url);
   }
   try {
-    job.call.throw_if_failed();
+    reply.throw_if_failed();
   } catch (const Error& error) {
     if (leaves_connection_open(error.code())) {
       pool.give_back(address, std::move(channel));
@@ -139,6 +151,7 @@ void Remote::try_address(Job& job, AddressPool& pool, const std::string& address
     throw;
   }
   pool.give_back(address, std::move(channel));
+  return reply;
 }
 
 std::unique_ptr<Channel> Remote::open_channel(AddressPool& pool, const std::string& address,
@@ -151,12 +164,8 @@ std::unique_ptr<Channel> Remote::open_channel(AddressPool& pool, const std::stri
       std::make_unique<Channel>(tls_ ? tls_->secure(std::move(socket), pool.name().host, deadline)
                                      : std::make_unique<Link>(std::move(socket)));
   if (!options_.token.empty()) {
-    wire::CacheProxy_authenticate_args arguments;
-    arguments.token = options_.token;
-    wire::CacheProxy_authenticate_result result;
-    const RemoteCall call = bind("authenticate", arguments, result);
-    channel->call(call, deadline);
-    call.throw_if_failed();
+    channel->call({"authenticate", compact::Fields().text(1, options_.token)}, deadline)
+        .throw_if_failed();
   }
   return channel;
 }
@@ -179,11 +188,7 @@ void Remote::expect_life(AddressPool& pool, const std::string& address, Deadline
 }
 
 void Remote::ping(Channel& channel, Deadline deadline) {
-  const wire::CacheProxy_stats_args arguments;
-  wire::CacheProxy_stats_result result;
-  const RemoteCall call = bind("stats", arguments, result);
-  channel.call(call, deadline);
-  call.throw_if_failed();
+  channel.call({"stats"}, deadline).throw_if_failed();
 }
 
 }  // namespace larder

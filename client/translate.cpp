@@ -1,100 +1,207 @@
 #include "larder/client/translate.h"
 
+#include <zlib.h>
+
 #include <algorithm>
 
-namespace larder {
+#include "larder/base/units.h"
 
-wire::Request translate(const Request& request, Millis time_left) {
-  wire::Request translated;
-  translated.url = request.url;
-  // Defaults stay unset, which saves bytes over the air.
+namespace larder {
+namespace {
+
+using compact::Fields;
+using compact::Value;
+
+constexpr uint64_t kHighestRatioOfDeflate = 1032;
+
+std::string inflated(std::string_view packed, uint64_t size) {
+  if (size <= kGiB && size / kHighestRatioOfDeflate <= packed.size()) {
+    std::string text(static_cast<size_t>(size), '\0');
+    auto written = static_cast<uLongf>(size);
+    const int status = uncompress(reinterpret_cast<Bytef*>(text.data()), &written,
+                                  reinterpret_cast<const Bytef*>(packed.data()),
+                                  static_cast<uLong>(packed.size()));
+    if (status == Z_OK && written == size) {
+      return text;
+    }
+  }
+  throw Error(ErrorCode::protocol_error, "the proxy's compressed body is damaged; try again");
+}
+
+std::optional<TimePoint> time_in(const Value& value) {
+  constexpr uint64_t kLatest = uint64_t{1} << 48;
+  const bool is_sound = value && value.number < kLatest;
+  return is_sound ? std::optional(TimePoint(Millis(value.integer()))) : std::nullopt;
+}
+
+int32_t clamped(int64_t value, int32_t least) {
+  return static_cast<int32_t>(std::clamp<int64_t>(value, least, INT32_MAX));
+}
+
+}  // namespace
+
+// Defaults stay unset, which saves bytes over the air.
+Fields to_fields(const Request& request, Millis time_left, const Tracking& tracking) {
+  Fields fields;
+  fields.text(1, request.url);
   if (request.method != "GET") {
-    translated.__set_method(request.method);
+    fields.text(2, request.method);
   }
+  std::vector<Fields> headers;
   for (const http::Header header : request.headers) {
-    wire::Header& added = translated.headers.emplace_back();
-    added.name = header.name;
-    added.value = header.value;
+    headers.emplace_back().text(1, header.name).text(2, header.value);
   }
-  translated.__isset.headers = !request.headers.empty();
-  translated.body = request.body.view();
-  translated.__isset.body = !request.body.empty();
-  if (!request.follow_redirects) {
-    translated.__set_follow_redirects(false);
+  if (!headers.empty()) {
+    fields.list(3, headers);
   }
-  if (request.cache_for != Seconds(0)) {
-    translated.__set_cache_for_seconds(
-        static_cast<int32_t>(std::clamp<int64_t>(request.cache_for.count(), -1, INT32_MAX)));
+  if (!request.body.empty()) {
+    fields.text(4, request.body.view());
   }
   // The proxy gives up a little sooner, so that its reason, or a stale copy, still arrives.
   const Millis for_proxy = time_left - std::min<Millis>(time_left / 10, Seconds(1));
-  translated.__set_timeout_ms(
-      static_cast<int32_t>(std::clamp<int64_t>(for_proxy.count(), 1, INT32_MAX)));
-  return translated;
+  fields.i32(5, clamped(for_proxy.count(), 1));
+  if (!request.follow_redirects) {
+    fields.flag(6, false);
+  }
+  if (tracking.is_on) {
+    fields.flag(7, true);
+  }
+  if (tracking.known_digest) {
+    fields.i64(8, *tracking.known_digest);
+  }
+  if (request.cache_for != Seconds(0)) {
+    fields.i32(9, clamped(request.cache_for.count(), -1));
+  }
+  if (tracking.listener != 0) {
+    fields.i64(10, tracking.listener);
+  }
+  if (tracking.accepts_deflate) {
+    fields.flag(11, true);
+  }
+  return fields;
 }
 
-Response translate(wire::Response response) {
-  Response translated{.status = response.status,
-                      .body = http::Body(std::move(response.body)),
-                      .outcome = static_cast<Outcome>(response.outcome),
-                      .age = Seconds(response.age_seconds),
-                      .final_url = std::move(response.final_url),
-                      .not_stored_reason = std::move(response.not_stored_reason)};
-  for (const wire::Header& header : response.headers) {
-    translated.headers.add(header.name, header.value);
+std::vector<Fields> to_fields(const std::vector<consistency::Copy>& copies, uint64_t listener) {
+  std::vector<Fields> list;
+  for (const consistency::Copy& copy : copies) {
+    Fields& fields = list.emplace_back();
+    fields.text(1, copy.key).i64(2, copy.digest).i64(3, copy.object).i64(4, copy.changes);
+    fields.flag(5, copy.plain);
   }
-  return translated;
+  if (listener != 0 && !list.empty()) {
+    list.front().i64(6, listener);
+  }
+  return list;
 }
 
-Explanation translate(const wire::Explanation& hop) {
-  Explanation translated{.url = hop.url,
-                         .method = hop.method,
-                         .rule = hop.rule,
-                         .status = hop.status,
-                         .outcome = static_cast<Outcome>(hop.outcome),
-                         .kept = hop.kept,
-                         .reason = hop.reason,
-                         .why = hop.why,
-                         .remedy = hop.remedy};
-  for (const wire::RequestPart& part : hop.parts) {
-    (part.in_key ? translated.in_key : translated.not_in_key).push_back(part.name);
+Fields to_fields(const consistency::Watch& watch, Millis wait) {
+  Fields fields;
+  fields.i64(1, watch.after.epoch).i64(2, watch.after.sequence).i32(3, clamped(wait.count(), 0));
+  if (watch.filter == 0) {
+    return fields;
   }
-  return translated;
+  Fields interest;
+  interest.i64(1, watch.listener).i32(2, static_cast<int32_t>(watch.filter));
+  if (watch.held) {
+    std::string bytes;
+    for (const uint32_t fingerprint : *watch.held) {
+      for (int shift = 0; shift < 32; shift += 8) {
+        bytes += static_cast<char>(fingerprint >> shift);
+      }
+    }
+    interest.text(3, bytes);
+  }
+  return fields.part(4, interest);
 }
 
-Stats translate(const wire::Stats& stats) {
-  Stats translated{.version = stats.version,
-                   .uptime = Seconds(stats.uptime_seconds),
-                   .outcomes = stats.outcomes,
-                   .hit_ratio = stats.hit_ratio,
-                   .byte_hit_ratio = stats.byte_hit_ratio,
-                   .errors = stats.errors,
-                   .origin_requests = stats.origin_requests,
-                   .connections = stats.connections,
-                   .origin_requests_avoided = stats.origin_requests_avoided};
-  for (const wire::RuleStats& rule : stats.rules) {
-    translated.rules.push_back(
-        {rule.name, rule.origin_requests, rule.origin_requests_avoided, rule.queued});
+Response response_in(const Value& value) {
+  const Value& size = value[10];
+  Response response{
+      .status = static_cast<int>(value[1].integer()),
+      .body = http::Body(size ? inflated(value[3].bytes, size.number) : value[3].text()),
+      .outcome = static_cast<Outcome>(value[4].integer()),
+      .age = Seconds(value[5].integer()),
+      .final_url = value[6].text(),
+      .not_stored_reason = value[7].text()};
+  for (const Value& header : value[2].parts) {
+    response.headers.add(header[1].bytes, header[2].bytes);
   }
-  for (const wire::PartitionStats& partition : stats.partitions) {
-    translated.partitions.push_back({partition.name, partition.policy, partition.entries,
-                                     partition.used_bytes, partition.capacity_bytes,
-                                     partition.evictions});
-  }
-  return translated;
+  return response;
 }
 
-Listing translate(const wire::Listing& listing) {
-  Listing translated;
-  for (const wire::ListedEntry& entry : listing.entries) {
-    translated.entries.push_back({entry.url, entry.status, entry.body_bytes,
-                                  Seconds(entry.age_seconds), Seconds(entry.ttl_seconds),
-                                  entry.partition});
+std::optional<consistency::Stamp> stamp_in(const Value& value) {
+  if (!value) {
+    return std::nullopt;
   }
-  if (listing.__isset.next_cursor) {
-    translated.next_cursor = listing.next_cursor;
+  return consistency::Stamp{.position = {value[1].number, value[2].number},
+                            .object = value[3].number,
+                            .changes = value[4].number,
+                            .filter = static_cast<uint32_t>(value[5].number),
+                            .time = time_in(value[6])};
+}
+
+consistency::Notices notices_in(const Value& value) {
+  consistency::Notices notices{.position = {value[1].number, value[2].number},
+                               .gap = value[3].is_true(),
+                               .filter = static_cast<uint32_t>(value[5].number),
+                               .time = time_in(value[6])};
+  for (const Value& notice : value[4].parts) {
+    notices.notices.push_back({notice[1].number, notice[2].is_true(), notice[3].number});
   }
-  return translated;
+  return notices;
+}
+
+Explanation explanation_in(const Value& value) {
+  Explanation hop{.url = value[1].text(),
+                  .method = value[2].text(),
+                  .rule = value[3].text(),
+                  .status = static_cast<int>(value[5].integer()),
+                  .outcome = static_cast<Outcome>(value[6].integer()),
+                  .kept = value[7].is_true(),
+                  .reason = value[8].text(),
+                  .why = value[9].text(),
+                  .remedy = value[10].text()};
+  for (const Value& part : value[4].parts) {
+    (part[2].is_true() ? hop.in_key : hop.not_in_key).push_back(part[1].text());
+  }
+  return hop;
+}
+
+Stats stats_in(const Value& value) {
+  Stats stats{.version = value[1].text(),
+              .uptime = Seconds(value[2].integer()),
+              .hit_ratio = value[4].real(),
+              .byte_hit_ratio = value[5].real(),
+              .errors = value[6].integer(),
+              .origin_requests = value[7].integer(),
+              .connections = value[8].integer(),
+              .origin_requests_avoided = value[10].integer()};
+  const std::vector<Value>& outcomes = value[3].parts;
+  for (size_t i = 0; i + 1 < outcomes.size(); i += 2) {
+    stats.outcomes[outcomes[i].text()] = outcomes[i + 1].integer();
+  }
+  for (const Value& part : value[9].parts) {
+    stats.partitions.push_back({part[1].text(), part[2].text(), part[3].integer(),
+                                part[4].integer(), part[5].integer(), part[6].integer()});
+  }
+  for (const Value& rule : value[11].parts) {
+    stats.rules.push_back(
+        {rule[1].text(), rule[2].integer(), rule[3].integer(), rule[4].integer()});
+  }
+  return stats;
+}
+
+Listing listing_in(const Value& value) {
+  Listing listing;
+  for (const Value& entry : value[1].parts) {
+    listing.entries.push_back({entry[1].text(), static_cast<int>(entry[2].integer()),
+                               entry[3].integer(), Seconds(entry[4].integer()),
+                               Seconds(entry[5].integer()), entry[6].text()});
+  }
+  if (value[2]) {
+    listing.next_cursor = value[2].text();
+  }
+  return listing;
 }
 
 }  // namespace larder

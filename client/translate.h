@@ -1,17 +1,34 @@
 #pragma once
 
+#include "larder/cache/consistency/messages.h"
+#include "larder/client/compact.h"
 #include "larder/client/types.h"
-#include "larder/generated/larder_types.h"
 
-// Between the IDL's structs and the library's own.
+// The client's types to and from the IDL's structs, whose field IDs these are.
 namespace larder {
 
-/// `time_left` is what remains of the call's timeout.
-wire::Request translate(const Request& request, Millis time_left);
+/// What a Request has on the wire for the sake of a local cache. A value type.
+struct Tracking {
+  bool is_on = false;
+  std::optional<uint64_t> known_digest;
+  uint64_t listener = 0;
+  bool accepts_deflate = false;
+};
 
-Response translate(wire::Response response);
-Explanation translate(const wire::Explanation& hop);
-Stats translate(const wire::Stats& stats);
-Listing translate(const wire::Listing& listing);
+compact::Fields to_fields(const Request& request, Millis time_left, const Tracking& tracking = {});
+std::vector<compact::Fields> to_fields(const std::vector<consistency::Copy>& copies,
+                                       uint64_t listener);
+
+/// The arguments of watch(), and those of watchHeld() if it relies on a filter.
+compact::Fields to_fields(const consistency::Watch& watch, Millis wait);
+
+/// Throws Error (protocol_error).
+Response response_in(const compact::Value& value);
+
+std::optional<consistency::Stamp> stamp_in(const compact::Value& value);
+consistency::Notices notices_in(const compact::Value& value);
+Explanation explanation_in(const compact::Value& value);
+Stats stats_in(const compact::Value& value);
+Listing listing_in(const compact::Value& value);
 
 }  // namespace larder
