@@ -30,6 +30,8 @@ std::string_view to_string(ErrorCode code) {
       return "protocol_error";
     case ErrorCode::offline:
       return "offline";
+    case ErrorCode::cancelled:
+      return "cancelled";
   }
   return "unknown";
 }

@@ -22,6 +22,7 @@ enum class ErrorCode {
   deadline_exceeded = 101,
   protocol_error = 102,
   offline = 103,  ///< And the local cache has nothing that it may serve.
+  cancelled = 104,
 };
 
 inline constexpr std::array kProxyErrorCodes = {
@@ -41,6 +42,12 @@ class Error : public std::runtime_error {
 
  private:
   ErrorCode code_;
+};
+
+/// A call that failed before its last attempt had left the client. A write has then had no effect.
+class Unsent : public Error {
+ public:
+  using Error::Error;
 };
 
 /// A mistake in a flag, a setting or an input file.

@@ -8,6 +8,8 @@ namespace larder {
 namespace {
 
 constexpr size_t kMostIdleChannels = 64;
+// A network may forget an idle connection without telling either end.
+constexpr Seconds kLongestIdleTime(120);
 constexpr Seconds kResolvedFor(30);
 constexpr Seconds kAvoidedFor(15);
 constexpr Seconds kChangeFollowedFor(1);
@@ -63,10 +65,10 @@ std::unique_ptr<Channel> AddressPool::take_idle(const std::string& address) {
   const std::lock_guard lock(mutex_);
   Member* member = find(address);
   while (member != nullptr && !member->idle.empty()) {
-    std::unique_ptr<Channel> channel = std::move(member->idle.back());
+    Idle idle = std::move(member->idle.back());
     member->idle.pop_back();
-    if (channel->is_usable()) {
-      return channel;
+    if (is_within(idle.since, kLongestIdleTime) && idle.channel->is_usable()) {
+      return std::move(idle.channel);
     }
   }
   return nullptr;
@@ -78,7 +80,7 @@ void AddressPool::give_back(const std::string& address, std::unique_ptr<Channel>
     member->answered = clock_.now();
     member->failed = {};
     if (member->idle.size() < kMostIdleChannels) {
-      member->idle.push_back(std::move(channel));
+      member->idle.push_back({std::move(channel), clock_.now()});
     }
   }
 }
@@ -97,6 +99,14 @@ void AddressPool::avoid(const std::string& address) {
   const std::lock_guard lock(mutex_);
   if (Member* member = find(address)) {
     *member = {.address = address, .failed = clock_.now()};
+  }
+}
+
+void AddressPool::start_afresh() {
+  const std::lock_guard lock(mutex_);
+  resolved_ = {};
+  for (Member& member : members_) {
+    member = {.address = member.address};
   }
 }
 

@@ -4,18 +4,10 @@
 #include <mutex>
 #include <vector>
 
+#include "larder/client/carrier.h"
 #include "larder/client/channel.h"
 
 namespace larder {
-
-/// What decides the address that a call goes to. A value type.
-struct Routing {
-  /// Any address will do. Other calls keep to one, since stamps and cursors are one proxy's.
-  bool spread = false;
-  /// A write or purge. Calls for its URL follow it for a moment, until a fleet has heard of it.
-  bool changes = false;
-  std::string_view url;  ///< Empty for all.
-};
 
 /// The addresses behind one proxy's name: which to try, and the idle connections to each.
 /// Thread-safe.
@@ -39,12 +31,19 @@ class AddressPool {
   void note_change(const std::string& address, std::string_view url);
   void avoid(const std::string& address);
 
+  /// Closes the idle connections, and has the name looked up anew.
+  void start_afresh();
+
   bool has_answered_within(const std::string& address, Millis span);
 
  private:
+  struct Idle {
+    std::unique_ptr<Channel> channel;
+    TimePoint since;
+  };
   struct Member {
     std::string address;
-    std::vector<std::unique_ptr<Channel>> idle;
+    std::vector<Idle> idle;
     TimePoint answered;
     TimePoint failed;
   };

@@ -10,9 +10,6 @@
 #include <array>
 #include <atomic>
 #include <cerrno>
-#include <condition_variable>
-#include <mutex>
-#include <optional>
 #include <system_error>
 #include <thread>
 
@@ -27,18 +24,13 @@ using AddressList = std::shared_ptr<addrinfo>;
   throw Error(ErrorCode::proxy_unreachable, why);
 }
 
-[[noreturn]] void time_out() {
-  throw Error(ErrorCode::deadline_exceeded, "no answer in time");
-}
-
 // Waits for at most `patience`. Throws once the deadline has passed or been interrupted.
 bool is_ready(int socket, short events, Deadline deadline, Millis patience) {
-  const Millis left = deadline.left();
-  if (left <= Millis(0)) {
-    time_out();
-  }
-  std::array<pollfd, 2> watched = {{{socket, events, 0}, {deadline.interrupter, POLLIN, 0}}};
-  ::poll(watched.data(), watched.size(), static_cast<int>(std::min(left, patience).count()));
+  deadline.check();
+  const int interrupter = deadline.interrupter != nullptr ? deadline.interrupter->descriptor() : -1;
+  std::array<pollfd, 2> watched = {{{socket, events, 0}, {interrupter, POLLIN, 0}}};
+  const Millis wait = std::clamp(deadline.left(), Millis(0), patience);
+  ::poll(watched.data(), watched.size(), static_cast<int>(wait.count()));
   if (watched[1].revents != 0) {
     throw Interrupted();
   }
@@ -59,9 +51,8 @@ AddressList look_up(const Endpoint& proxy, int flags) {
 // getaddrinfo() takes no deadline, so it gets a thread that can be left behind.
 AddressList look_up_by(const Endpoint& proxy, Deadline deadline) {
   struct Lookup {
-    std::mutex mutex;
-    std::condition_variable finished;
-    std::optional<AddressList> result;
+    AddressList result;  // Set before the next fires.
+    Latch finished;
   };
   constexpr int kMostThreads = 256;
   static std::atomic<int> threads = 0;
@@ -71,22 +62,17 @@ AddressList look_up_by(const Endpoint& proxy, Deadline deadline) {
   const auto lookup = std::make_shared<Lookup>();
   const auto run = [lookup, proxy] {
     ++threads;
-    AddressList result = look_up(proxy, 0);
+    lookup->result = look_up(proxy, 0);
     --threads;
-    const std::lock_guard lock(lookup->mutex);
-    lookup->result = std::move(result);
-    lookup->finished.notify_one();
+    lookup->finished.fire();
   };
   try {
     std::thread(run).detach();
   } catch (const std::system_error&) {
     fail("there is no thread to look its name up on");
   }
-  std::unique_lock lock(lookup->mutex);
-  while (!lookup->finished.wait_for(lock, Millis(20), [&] { return lookup->result.has_value(); })) {
-    is_ready(-1, 0, deadline, Millis(0));
-  }
-  return lookup->result.value_or(nullptr);
+  deadline.wait_for(lookup->finished);
+  return lookup->result;
 }
 
 FileDescriptor connect_to(const addrinfo& address, Deadline deadline) {

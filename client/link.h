@@ -1,42 +1,18 @@
 #pragma once
 
-#include <algorithm>
-#include <functional>
 #include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "larder/base/clock.h"
 #include "larder/base/endpoint.h"
 #include "larder/base/files.h"
+#include "larder/client/deadline.h"
 
 // Bytes to and from a proxy. Everything here throws Error: deadline_exceeded when the deadline
 // passes, and otherwise proxy_unreachable.
 namespace larder {
-
-/// What a wait does each time that nothing has happened for `interval`. It may throw to end the
-/// wait.
-struct SilenceCheck {
-  Millis interval;
-  std::function<void()> run;
-};
-
-/// When to stop waiting. A value type.
-struct Deadline {
-  SteadyClock::time_point at;
-  /// If this descriptor turns readable first, the wait throws Interrupted.
-  int interrupter = -1;
-  const SilenceCheck* on_silence = nullptr;
-
-  Deadline within(SteadyClock::duration limit) const {
-    return {std::min(at, SteadyClock::now() + limit), interrupter, on_silence};
-  }
-  Millis left() const { return std::chrono::ceil<Millis>(at - SteadyClock::now()); }
-};
-
-struct Interrupted : std::exception {};
 
 /// The numeric addresses of the proxy's host, at least one, in the system's order of preference.
 std::vector<std::string> resolve(const Endpoint& proxy, Deadline deadline);

@@ -1,44 +1,27 @@
 #pragma once
 
-#include <atomic>
 #include <thread>
 
 #include "larder/client/local/local_cache.h"
-#include "larder/client/remote_upstream.h"
 
 namespace larder {
 
-/// Wakes a thread out of poll(). Thread-safe.
-class Doorbell {
- public:
-  Doorbell();
-
-  void ring() const;
-  void silence() const;
-  int descriptor() const { return reading_end_.get(); }
-
- private:
-  FileDescriptor reading_end_;
-  FileDescriptor writing_end_;
-};
-
 /// The thread that long-polls for a local cache's notices. After a failure it does not reconnect
-/// by itself, which spares the radio: the app's next confirmation starts a new run.
+/// by itself, which spares the radio: the app's next use of a copy does.
 class Listener {
  public:
-  /// The cache must ring the bell at each new run. All three must outlive the listener.
-  Listener(local::LocalCache& cache, RemoteUpstream& upstream, const Doorbell& bell);
+  /// Both must outlive the listener.
+  Listener(local::LocalCache& cache, local::Upstream& upstream);
   Listener(const Listener&) = delete;
   Listener& operator=(const Listener&) = delete;
   ~Listener();
 
  private:
-  void listen_once();
+  void listen_once(const local::Subscription& subscription);
 
   local::LocalCache& cache_;
-  RemoteUpstream& upstream_;
-  const Doorbell& bell_;
-  std::atomic<bool> stopping_ = false;
+  local::Upstream& upstream_;
+  Latch stopping_;
   std::thread thread_;
 };
 

@@ -1,65 +1,50 @@
 #include "larder/client/remote_upstream.h"
 
-#include "larder/client/translate.h"
-#include "larder/generated/CacheProxy.h"
-#include "larder/idl/consistency.h"
-
 namespace larder {
-namespace {
-
-using Retry = Remote::Retry;
-
-wire::Response call_fetch(Remote& remote, wire::Request request, bool spread, Deadline deadline) {
-  const bool safe = !request.__isset.method || http::is_safe(request.method);
-  // A POST that may be cached changes nothing, but it may cost money, so it is not repeated either.
-  const bool changes = !safe && !(request.method == "POST" && request.cache_for_seconds > 0);
-  wire::CacheProxy_fetch_args arguments;
-  arguments.request = std::move(request);
-  return remote.call<wire::CacheProxy_fetch_result>(
-      "fetch", arguments, safe ? Retry::allowed : Retry::only_if_unsent, deadline,
-      {.spread = spread, .changes = changes, .url = arguments.request.url});
-}
-
-}  // namespace
 
 Response RemoteUpstream::fetch(const Request& request, Deadline deadline) {
-  return translate(call_fetch(remote_, translate(request, deadline.left()), spreads_, deadline));
+  return call_fetch(request, {}, deadline).response;
 }
 
 local::TrackedResponse RemoteUpstream::fetch_tracked(const Request& request,
                                                      std::optional<uint64_t> known_digest,
                                                      Deadline deadline) {
-  wire::Request tracked = translate(request, deadline.left());
-  tracked.__set_track(true);
-  if (known_digest) {
-    tracked.__set_known_digest(static_cast<int64_t>(*known_digest));
-  }
-  wire::Response response = call_fetch(remote_, std::move(tracked), spreads_, deadline);
-  local::TrackedResponse result{.body_omitted = response.body_omitted};
-  if (response.__isset.stamp) {
-    result.stamp = wire::from_wire(response.stamp);
-  }
-  result.response = translate(std::move(response));
-  return result;
+  return call_fetch(request, {true, known_digest, manner_.listener}, deadline);
+}
+
+local::TrackedResponse RemoteUpstream::call_fetch(const Request& request, Tracking tracking,
+                                                  Deadline deadline) {
+  const bool safe = http::is_safe(request.method);
+  // A POST that may be cached changes nothing, but it may cost money, so it is not repeated either.
+  const bool changes = !safe && !(request.method == "POST" && request.cache_for > Seconds(0));
+  tracking.accepts_deflate = manner_.accepts_deflate;
+  RemoteCall call{.method = "fetch",
+                  .retry = safe ? Retry::allowed : Retry::only_if_unsent,
+                  .routing = {.spread = manner_.spreads, .changes = changes, .url = request.url}};
+  call.arguments.part(1, to_fields(request, deadline.left(), tracking));
+  const compact::Reply reply = carrier_.call(call, deadline);
+  const compact::Value& response = reply.success(compact::Type::structure);
+  return {response_in(response), stamp_in(response[8]), response[9].is_true()};
 }
 
 std::vector<consistency::Verdict> RemoteUpstream::confirm(
     const std::vector<consistency::Copy>& copies, Deadline deadline) {
-  wire::CacheProxy_confirm_args arguments;
-  arguments.copies = wire::to_wire(copies);
-  return wire::from_wire(remote_.call<wire::CacheProxy_confirm_result>("confirm", arguments,
-                                                                       Retry::allowed, deadline));
+  const compact::Reply reply = carrier_.call(
+      {"confirm", compact::Fields().list(1, to_fields(copies, manner_.listener))}, deadline);
+  std::vector<consistency::Verdict> verdicts;
+  for (const compact::Value& verdict : reply.success(compact::Type::list).parts) {
+    verdicts.push_back({stamp_in(verdict[1]), static_cast<uint32_t>(verdict[2].number)});
+  }
+  return verdicts;
 }
 
-consistency::Notices RemoteUpstream::watch(consistency::Position after, Millis wait,
+consistency::Notices RemoteUpstream::watch(consistency::Watch watch, Millis wait,
                                            Deadline deadline) {
-  wire::CacheProxy_watch_args arguments;
-  arguments.epoch = static_cast<int64_t>(after.epoch);
-  arguments.sequence = static_cast<int64_t>(after.sequence);
-  arguments.wait_ms = static_cast<int32_t>(wait.count());
-  // No retries: while they went on, copies would still pass for valid.
-  return wire::from_wire(
-      remote_.call<wire::CacheProxy_watch_result>("watch", arguments, Retry::never, deadline));
+  watch.listener = manner_.listener;
+  // A long poll is not retried: while that went on, copies would still pass for valid.
+  const RemoteCall call{watch.filter == 0 ? "watch" : "watchHeld", to_fields(watch, wait),
+                        wait > Millis(0) ? Retry::never : Retry::allowed};
+  return notices_in(carrier_.call(call, deadline).success(compact::Type::structure));
 }
 
 }  // namespace larder

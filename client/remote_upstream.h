@@ -1,27 +1,35 @@
 #pragma once
 
+#include "larder/client/carrier.h"
 #include "larder/client/local/upstream.h"
-#include "larder/client/remote.h"
+#include "larder/client/translate.h"
 
 namespace larder {
 
 /// The calls that carry responses and notices, over the wire. Thread-safe.
 class RemoteUpstream final : public local::Upstream {
  public:
-  /// A local cache must not have its calls spread over several proxies.
-  RemoteUpstream(Remote& remote, bool spreads) : remote_(remote), spreads_(spreads) {}
+  /// A value type.
+  struct Manner {
+    bool spreads = false;  ///< A local cache must not have its calls spread over several proxies.
+    bool accepts_deflate = false;
+    uint64_t listener = 0;
+  };
+
+  RemoteUpstream(Carrier& carrier, Manner manner) : carrier_(carrier), manner_(manner) {}
 
   Response fetch(const Request& request, Deadline deadline) override;
   local::TrackedResponse fetch_tracked(const Request& request, std::optional<uint64_t> known_digest,
                                        Deadline deadline) override;
   std::vector<consistency::Verdict> confirm(const std::vector<consistency::Copy>& copies,
                                             Deadline deadline) override;
-
-  consistency::Notices watch(consistency::Position after, Millis wait, Deadline deadline);
+  consistency::Notices watch(consistency::Watch watch, Millis wait, Deadline deadline) override;
 
  private:
-  Remote& remote_;
-  bool spreads_;
+  local::TrackedResponse call_fetch(const Request& request, Tracking tracking, Deadline deadline);
+
+  Carrier& carrier_;
+  const Manner manner_;
 };
 
 }  // namespace larder

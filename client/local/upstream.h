@@ -1,7 +1,7 @@
 #pragma once
 
 #include "larder/cache/consistency/messages.h"
-#include "larder/client/link.h"
+#include "larder/client/deadline.h"
 #include "larder/client/types.h"
 
 namespace larder::local {
@@ -23,6 +23,8 @@ class Upstream {
                                         Deadline deadline) = 0;
   virtual std::vector<consistency::Verdict> confirm(const std::vector<consistency::Copy>& copies,
                                                     Deadline deadline) = 0;
+  /// The upstream fills in the listener.
+  virtual consistency::Notices watch(consistency::Watch watch, Millis wait, Deadline deadline) = 0;
 };
 
 }  // namespace larder::local
