@@ -1,0 +1,101 @@
+#include "larder/client/local/hop.h"
+
+#include "larder/base/text.h"
+#include "larder/cache/disk/bytes.h"
+#include "larder/cache/http/internal/bypass.h"
+#include "larder/cache/http/internal/query.h"
+#include "larder/cache/http/vary.h"
+#include "larder/client/local/sha256.h"
+
+namespace larder::local {
+namespace {
+
+using Field = std::pair<std::string, std::string_view>;
+
+std::string digest_of(std::string_view bytes) {
+  return sha256(bytes).substr(0, 32);
+}
+
+// The order of different names means nothing in HTTP, but that of one name's values does.
+std::string scope_of(std::vector<Field> fields) {
+  std::stable_sort(fields.begin(), fields.end(),
+                   [](const Field& a, const Field& b) { return a.first < b.first; });
+  disk::ByteWriter writer;
+  for (const auto& [name, value] : fields) {
+    writer.string(name).string(value);
+  }
+  return fields.empty() ? "" : ' ' + digest_of(writer.take());
+}
+
+// With cache_for no Vary says what the answer depends on, so all but harmless headers count. A name
+// with a space is no header's.
+void set_apart(const Request& wishes, std::string_view token_header, Hop& hop) {
+  const bool is_callers = hop.cache_for > Seconds(0);
+  const http::Request& request = hop.request;
+  hop.seen = {.url = request.url, .method = request.method == "HEAD" ? "HEAD" : "GET"};
+  std::vector<Field> scope;
+  for (const http::Header header : request.headers) {
+    const bool is_token = equals_ignoring_case(header.name, token_header);
+    const bool is_credential = is_token || http::looks_like_credential(header.name);
+    hop.has_credentials = hop.has_credentials || is_credential;
+    if (is_token && !wishes.account.empty()) {
+      scope.emplace_back("the account", wishes.account);
+    } else if (is_credential || (is_callers && !http::is_harmless(header.name))) {
+      scope.emplace_back(to_lower(header.name), header.value);
+    } else {
+      hop.seen.headers.add(header.name, header.value);
+    }
+  }
+  if (is_callers) {
+    const std::string_view method = request.method;
+    scope.emplace_back("the method", http::is_retrieval(method) ? "GET" : method);
+    scope.emplace_back("the body", request.body.view());
+  }
+  hop.stem = hop.name + scope_of(std::move(scope));
+}
+
+std::string part_for(const Hop& hop) {
+  const http::Headers& headers = hop.seen.headers;
+  if (!headers.has("Range")) {
+    return "";
+  }
+  const std::string range = digest_of(
+      concat({join(headers.list("Range"), ","), "\n", headers.first("If-Range").value_or("")}));
+  return hop.is_piece() ? concat({hop.stem, kPieceMark, std::to_string(hop.span), ":", range})
+                        : concat({hop.stem, " range:", range});
+}
+
+}  // namespace
+
+Hop plan_hop(const http::Url& url, http::Request request, const Request& wishes, uint64_t span,
+             std::string_view token_header) {
+  request.url = url.as_written();
+  Hop hop{.url = url,
+          .request = std::move(request),
+          .hint = wishes.keep,
+          .cache_for = wishes.cache_for,
+          .span = span,
+          .name = name_of(url.key())};
+  const std::string& method = hop.request.method;
+  const bool is_read = http::is_retrieval(method) || method == "POST" || method == "QUERY";
+  hop.directives = http::request_directives(hop.request.headers);
+  const auto bypass =
+      http::why_bypassed(hop.request, hop.directives, hop.cache_for > Seconds(0) && is_read);
+  hop.bypasses = bypass || hop.cache_for < Seconds(0);
+  hop.is_write = !http::is_safe(method) && bypass == http::NotStored::method;
+  if (hop.bypasses) {
+    return hop;
+  }
+  hop.is_plain =
+      hop.request.headers.empty() && hop.request.url == hop.name && hop.cache_for == Seconds(0);
+  set_apart(wishes, token_header, hop);
+  hop.part = part_for(hop);
+  return hop;
+}
+
+std::string name_of(std::string_view url) {
+  return http::has_secrets(url) ? concat({http::resource_of(url), "#", digest_of(url)})
+                                : std::string(url);
+}
+
+}  // namespace larder::local

@@ -1,0 +1,48 @@
+#include "larder/client/local/record.h"
+
+#include "larder/cache/disk/bytes.h"
+#include "larder/cache/http/internal/query.h"
+
+namespace larder::local {
+namespace {
+
+// A note of version 1 ends where this number would be.
+constexpr uint64_t kNoteVersion = 2;
+
+}  // namespace
+
+disk::Label label_for(const std::string& key, const Record& record) {
+  disk::ByteWriter note;
+  note.number(record.digest)
+      .number(record.object)
+      .number(record.changes)
+      .number(record.plain ? 1 : 0)
+      .signed_number(record.fresh_until.time_since_epoch().count())
+      .number(kNoteVersion)
+      .number(record.version)
+      .number(record.outdated ? 1 : 0)
+      .number(record.unclaimed ? 1 : 0);
+  return {key, note.take(), record.hint == Keep::pinned};
+}
+
+Record record_from(const disk::Label& label) {
+  disk::ByteReader note(label.note);
+  Record record{
+      .has_data = true, .hint = label.pinned ? Keep::pinned : Keep::automatic, .downloads = 1};
+  record.digest = note.number();
+  record.object = note.number();
+  record.changes = note.number();
+  record.plain = note.number() != 0;
+  record.fresh_until = TimePoint(Millis(note.signed_number()));
+  if (note.number() < kNoteVersion) {
+    record.unclaimed = !record.plain || http::has_secrets(label.key);
+    return record;
+  }
+  record.version = note.number();
+  record.outdated = note.number() != 0;
+  record.unclaimed = note.number() != 0;
+  record.versions_behind = record.outdated ? 1 : 0;
+  return record;
+}
+
+}  // namespace larder::local

@@ -1,0 +1,86 @@
+#include "larder/client/local/sha256.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cstdint>
+
+namespace larder::local {
+namespace {
+
+using State = std::array<uint32_t, 8>;
+
+constexpr size_t kBlockBytes = 64;
+
+// The fractions of the square and cube roots of the first primes.
+constexpr State kStart = {0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a,
+                          0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19};
+constexpr std::array<uint32_t, 64> kRounds = {
+    0x428a2f98, 0x71374491, 0xb5c0fbcf, 0xe9b5dba5, 0x3956c25b, 0x59f111f1, 0x923f82a4, 0xab1c5ed5,
+    0xd807aa98, 0x12835b01, 0x243185be, 0x550c7dc3, 0x72be5d74, 0x80deb1fe, 0x9bdc06a7, 0xc19bf174,
+    0xe49b69c1, 0xefbe4786, 0x0fc19dc6, 0x240ca1cc, 0x2de92c6f, 0x4a7484aa, 0x5cb0a9dc, 0x76f988da,
+    0x983e5152, 0xa831c66d, 0xb00327c8, 0xbf597fc7, 0xc6e00bf3, 0xd5a79147, 0x06ca6351, 0x14292967,
+    0x27b70a85, 0x2e1b2138, 0x4d2c6dfc, 0x53380d13, 0x650a7354, 0x766a0abb, 0x81c2c92e, 0x92722c85,
+    0xa2bfe8a1, 0xa81a664b, 0xc24b8b70, 0xc76c51a3, 0xd192e819, 0xd6990624, 0xf40e3585, 0x106aa070,
+    0x19a4c116, 0x1e376c08, 0x2748774c, 0x34b0bcb5, 0x391c0cb3, 0x4ed8aa4a, 0x5b9cca4f, 0x682e6ff3,
+    0x748f82ee, 0x78a5636f, 0x84c87814, 0x8cc70208, 0x90befffa, 0xa4506ceb, 0xbef9a3f7, 0xc67178f2};
+
+std::array<uint32_t, 64> schedule_for(std::string_view block) {
+  std::array<uint32_t, 64> words{};
+  for (size_t i = 0; i < kBlockBytes; ++i) {
+    words[i / 4] = words[i / 4] << 8 | static_cast<uint8_t>(block[i]);
+  }
+  for (size_t i = 16; i < words.size(); ++i) {
+    const uint32_t early = words[i - 15];
+    const uint32_t late = words[i - 2];
+    const uint32_t sigma0 = std::rotr(early, 7) ^ std::rotr(early, 18) ^ (early >> 3);
+    const uint32_t sigma1 = std::rotr(late, 17) ^ std::rotr(late, 19) ^ (late >> 10);
+    words[i] = words[i - 16] + sigma0 + words[i - 7] + sigma1;
+  }
+  return words;
+}
+
+void absorb(std::string_view block, State& state) {
+  const std::array<uint32_t, 64> words = schedule_for(block);
+  State working = state;
+  for (size_t i = 0; i < words.size(); ++i) {
+    const auto [a, b, c, d, e, f, g, h] = working;
+    const uint32_t sum0 = std::rotr(a, 2) ^ std::rotr(a, 13) ^ std::rotr(a, 22);
+    const uint32_t sum1 = std::rotr(e, 6) ^ std::rotr(e, 11) ^ std::rotr(e, 25);
+    const uint32_t choice = (e & f) ^ (~e & g);
+    const uint32_t majority = (a & b) ^ (a & c) ^ (b & c);
+    const uint32_t mixed = h + sum1 + choice + kRounds[i] + words[i];
+    working = {mixed + sum0 + majority, a, b, c, d + mixed, e, f, g};
+  }
+  for (size_t i = 0; i < state.size(); ++i) {
+    state[i] += working[i];
+  }
+}
+
+}  // namespace
+
+std::string sha256(std::string_view bytes) {
+  const uint64_t bits = 8 * uint64_t{bytes.size()};
+  State state = kStart;
+  for (; bytes.size() >= kBlockBytes; bytes.remove_prefix(kBlockBytes)) {
+    absorb(bytes, state);
+  }
+  std::string tail = std::string(bytes) + '\x80';
+  const size_t blocks = tail.size() + sizeof bits <= kBlockBytes ? 1 : 2;
+  tail.resize(blocks * kBlockBytes - sizeof bits);
+  for (int shift = 56; shift >= 0; shift -= 8) {
+    tail += static_cast<char>(bits >> shift);
+  }
+  for (size_t block = 0; block < blocks; ++block) {
+    absorb(std::string_view(tail).substr(block * kBlockBytes), state);
+  }
+  std::string text;
+  for (const uint32_t word : state) {
+    for (int shift = 28; shift >= 0; shift -= 4) {
+      text += "0123456789abcdef"[word >> shift & 0xf];
+    }
+  }
+  return text;
+}
+
+}  // namespace larder::local

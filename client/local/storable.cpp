@@ -1,0 +1,107 @@
+#include "larder/client/local/storable.h"
+
+#include "larder/cache/hash.h"
+#include "larder/cache/http/answer.h"
+#include "larder/cache/http/redirect.h"
+
+namespace larder::local {
+namespace {
+
+// A 202 says that the answer is not ready yet.
+bool takes_callers_lifetime(const Hop& hop, const http::Response& response) {
+  return hop.cache_for > Seconds(0) && response.status / 100 == 2 && response.status != 202;
+}
+
+http::StoredResponse without_lifetime(const Hop& hop, const http::Response& response,
+                                      const http::Directives& directives, http::Timing timing) {
+  http::StoredResponse stored{
+      .response = response,
+      .selecting = http::selecting_headers(hop.seen.headers, response.headers),
+      .born = http::birth_of(response.headers, timing),
+      .received = timing.received,
+      .always_validate = directives.no_cache,
+      .never_stale = directives.no_cache || directives.must_revalidate,
+      .serves_authorized = true};
+  stored.response.headers.remove("Age");
+  for (const std::string& name : directives.no_cache_fields) {
+    stored.response.headers.remove(name);
+  }
+  return stored;
+}
+
+std::optional<http::StoredResponse> storable_whole(const Hop& hop, const http::Response& response,
+                                                   http::Timing timing, bool is_to_pin) {
+  if (takes_callers_lifetime(hop, response)) {
+    http::StoredResponse stored = as_seen_by(hop, without_lifetime(hop, response, {}, timing));
+    stored.fresh_on_arrival = stored.born + stored.lifetime > timing.sent;
+    return stored;
+  }
+  const http::Directives directives = http::response_directives(response.headers);
+  auto prepared = http::prepare_to_store(hop.seen, response, timing, {.shared = false});
+  if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {
+    // The next hop would go without the cookie.
+    const bool needs_origin = http::is_redirect(response) && response.headers.has("Set-Cookie");
+    return needs_origin ? without_lifetime(hop, response, directives, timing) : std::move(*stored);
+  }
+  const http::NotStored reason = std::get<http::NotStored>(prepared);
+  const bool lacks_only_a_lifetime = reason == http::NotStored::no_freshness ||
+                                     reason == http::NotStored::expired ||
+                                     reason == http::NotStored::no_cache;
+  const bool is_wanted_anyway = is_to_pin && !directives.no_store &&
+                                !http::varies_on_everything(response.headers) &&
+                                !http::redirects_to_itself(hop.seen, response);
+  if (!lacks_only_a_lifetime && !is_wanted_anyway) {
+    return std::nullopt;
+  }
+  return without_lifetime(hop, response, directives, timing);
+}
+
+}  // namespace
+
+std::optional<http::StoredResponse> storable(const Hop& hop, http::Response response,
+                                             http::Timing timing, bool is_to_pin) {
+  const int status = response.status;
+  if (status == 206) {
+    // Pieces that name no version could not be told from those of another.
+    if (hop.part.empty() || (hop.is_piece() && !names_version(response.headers))) {
+      return std::nullopt;
+    }
+    response.status = 200;
+  }
+  response.headers.remove("Cache-Status");
+  std::optional<http::StoredResponse> stored = storable_whole(hop, response, timing, is_to_pin);
+  if (stored) {
+    stored->response.status = status;
+    http::remove_credentials(stored->response.headers);
+  }
+  return stored;
+}
+
+http::StoredResponse as_seen_by(const Hop& hop, http::StoredResponse stored) {
+  if (takes_callers_lifetime(hop, stored.response)) {
+    stored.lifetime = hop.cache_for;
+  } else if (hop.cache_for > Seconds(0)) {
+    stored.lifetime = std::min<Millis>(stored.lifetime, hop.cache_for);
+    stored.stale_while_revalidate = Seconds(0);
+  }
+  return stored;
+}
+
+bool is_success(const http::Response& response) {
+  return response.status / 100 == 2 || http::is_redirect(response);
+}
+
+bool names_version(const http::Headers& headers) {
+  return http::has_validator(headers) || headers.has("Larder-Version");
+}
+
+uint64_t version_of(const http::Headers& headers, uint64_t total) {
+  uint64_t hash = total;
+  for (const std::string_view name :
+       {"ETag", "Last-Modified", "Content-Encoding", "Larder-Version"}) {
+    hash = hash_bytes(headers.first(name).value_or(""), hash);
+  }
+  return hash | 1;
+}
+
+}  // namespace larder::local
