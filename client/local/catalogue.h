@@ -1,27 +1,25 @@
 #pragma once
 
 #include <deque>
-#include <unordered_map>
+#include <map>
 
-#include "larder/cache/consistency/messages.h"
+#include "larder/client/local/hop.h"
+#include "larder/client/local/record.h"
 #include "larder/client/local/shelves.h"
 
 namespace larder::local {
 
-/// What is known of one URL. In SACCS's terms it is *valid* when its run is the session's,
-/// *uncertain* when not, and *ID-only* without data.
-struct Record {
-  bool has_data = false;
-  bool plain = false;  ///< See consistency::Copy.
-  Keep hint = Keep::automatic;
-  uint32_t versions_behind = 0;
-  uint32_t downloads = 0;  ///< Of the content with this digest.
-  uint64_t digest = 0;
-  consistency::Stamp stamp;
-  uint64_t run = 0;
-  TimePoint fresh_until;
-  TimePoint first_use;
-  TimePoint last_use;
+/// What has become of a copy.
+enum class Fate {
+  doubted,    ///< It may have changed, and stays for offline use.
+  changed,    ///< It goes, unless it is pinned.
+  forgotten,  ///< It goes.
+};
+
+/// A value type.
+struct Held {
+  std::string key;
+  StoredPtr stored;
 };
 
 /// Keeps records and copies in step, and decides what is written to flash. A record outlasts its
@@ -30,23 +28,31 @@ class Catalogue {
  public:
   explicit Catalogue(const LocalCacheOptions& options);
 
-  using Records = std::unordered_map<std::string, Record>;
+  using Records = std::map<std::string, Record>;
   Records& records() { return records_; }
 
-  /// Null if there is none. The pointer is good until the next store().
+  /// Null if there is none. The pointer is good until the next store() or copies_for().
   Record* find(const std::string& key);
 
-  /// The copy, or null.
-  StoredPtr load(const std::string& key);
+  /// Those with data whose key is `start`, or goes on from it with `mark`.
+  std::vector<std::string> keys_from(const std::string& start, std::string_view mark) const;
+
+  /// The newest whole copy that may answer the request, and then the newest of its range.
+  std::vector<Held> copies_for(const Hop& hop);
+
+  /// Whether the hop's object is here in smaller pieces than it asks for.
+  bool has_smaller_pieces(const Hop& hop) const;
 
   /// Notes a use of the copy, which may earn it a place on flash.
-  void note_use(const std::string& key, const http::StoredResponse& stored, Keep hint);
+  void note_use(const Held& held, Keep hint);
 
-  /// Takes a response that was downloaded or confirmed. `arrival` has its digest, stamp and run.
-  void store(const std::string& key, http::StoredResponse response, const Record& arrival);
+  /// Takes a response that was downloaded or confirmed, in place of those that answered the same
+  /// request. `arrival` has its digest, stamp and run. Returns its key.
+  std::string store(const Hop& hop, const StoredPtr& stored, Record arrival);
 
-  /// Makes the record ID-only.
-  void drop_data(const std::string& key);
+  bool is_pinned(const std::string& key) const;
+
+  void discard(const std::string& key, Fate fate);
 
   /// Writes the most recently used of what only memory has, unless it is about to expire.
   void persist();
@@ -55,9 +61,13 @@ class Catalogue {
   const Shelves& shelves() const { return shelves_; }
 
  private:
+  std::optional<Held> newest_under(const std::string& start, const Hop& hop);
+  void claim(const Hop& hop);
+  Keep replace_others(const Hop& hop, const std::string& key, const Record& arrival);
+  void place(const Held& held, const Hop& hop, Record arrival);
+  void drop_data(const std::string& key);
   void note_loss(const std::string& key);
-  Keep class_of(const Record& record, const http::StoredResponse& stored) const;
-  void write(const std::string& key, const Record& record, const http::StoredResponse& stored);
+  Keep class_of(const Held& held, const Record& record) const;
 
   const Clock& clock_;
   Records records_;

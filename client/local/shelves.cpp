@@ -1,16 +1,26 @@
 #include "larder/client/local/shelves.h"
 
+#include "larder/base/text.h"
+#include "larder/base/units.h"
 #include "larder/cache/disk/response_codec.h"
+#include "larder/cache/hash.h"
 
 namespace larder::local {
 namespace {
 
-// Each has a record and a label in memory, of about 800 bytes together. This many fit in the
-// 5 MB that the client may use beyond its memory cache.
-constexpr uint64_t kMostFlashEntries = 3072;
+// An entry on flash also has a label and a record in memory, so their number follows its size.
+constexpr uint64_t kBlockBytes = 4 * kKiB;
+constexpr uint64_t kFlashBytesForIndexByte = 28;
+constexpr uint64_t kLeastIndexBytes = 3 * kMiB / 2;
+
+constexpr std::string_view kAmendmentMark = " amended";
+
+std::string amendment_of(const std::string& key) {
+  return concat({key, kAmendmentMark});
+}
 
 // A copy's record in the catalogue, and its struct.
-constexpr uint64_t kBytesBesides = 200 + sizeof(http::StoredResponse);
+constexpr uint64_t kBytesBesides = 250 + sizeof(http::StoredResponse);
 
 // What is read once keeps this share against the rest, so that a short rewind needs no download.
 constexpr uint64_t kReadOnceShare = 4;
@@ -28,8 +38,13 @@ Shelves::Shelves(const LocalCacheOptions& options, std::function<void(const std:
         on_gone_(label.key);
       }
     };
-    flash_.emplace(disk::DiskOptions{options.folder + "/client-v1", options.flash_bytes,
-                                     kMostFlashEntries, on_evict});
+    flash_options_ = {.folder = options.folder + "/client-v1",
+                      .capacity = options.flash_bytes,
+                      .most_entries = std::max<uint64_t>(options.flash_bytes / kBlockBytes, 1),
+                      .on_evict = on_evict,
+                      .most_index_bytes = std::max(options.flash_bytes / kFlashBytesForIndexByte,
+                                                   kLeastIndexBytes)};
+    flash_.emplace(flash_options_);
   }
 }
 
@@ -50,18 +65,27 @@ StoredPtr Shelves::load(const std::string& key) {
     if (StoredPtr stored = memory->get(key)) {
       if (flash_) {
         flash_->count_use(key);
+        flash_->count_use(amendment_of(key));
       }
       return stored;
     }
   }
-  std::optional<std::string> bytes = on_flash(key) ? flash_->get(key) : std::nullopt;
-  auto stored = bytes ? disk::decode_response(http::Body(std::move(*bytes))) : std::nullopt;
+  std::optional<http::StoredResponse> stored = read_flash(key);
   if (!stored) {
     return nullptr;
+  }
+  if (std::optional<http::StoredResponse> head = read_flash(amendment_of(key))) {
+    head->response.body = stored->response.body;
+    stored = std::move(head);
   }
   auto shared = std::make_shared<const http::StoredResponse>(std::move(*stored));
   put_in_memory(key, shared, false);
   return shared;
+}
+
+std::optional<http::StoredResponse> Shelves::read_flash(const std::string& key) {
+  std::optional<std::string> bytes = flash_ && on_flash(key) ? flash_->get(key) : std::nullopt;
+  return bytes ? disk::decode_response(http::Body(std::move(*bytes))) : std::nullopt;
 }
 
 StoredPtr Shelves::peek_memory(const std::string& key) const {
@@ -87,13 +111,59 @@ void Shelves::put_in_memory(const std::string& key, const StoredPtr& stored, boo
 }
 
 bool Shelves::put_on_flash(const disk::Label& label, const http::StoredResponse& stored) {
-  return flash_ && flash_->put(label, disk::encode_response(stored));
+  mend_folder();
+  if (!flash_) {
+    return false;
+  }
+  flash_->erase(amendment_of(label.key));
+  return flash_->put(label, disk::encode_response(stored));
+}
+
+void Shelves::amend_on_flash(const disk::Label& label, const http::StoredResponse* stored) {
+  mend_folder();
+  if (!flash_ || !on_flash(label.key)) {
+    return;
+  }
+  std::string value;
+  if (stored != nullptr) {
+    http::StoredResponse head = *stored;
+    head.response.body = {};
+    value = disk::encode_response(head);
+  }
+  flash_->put({amendment_of(label.key), label.note, label.pinned}, value);
+}
+
+bool Shelves::is_whole_on_flash(const std::string& key) {
+  return read_flash(key).has_value();
+}
+
+void Shelves::mend_folder() {
+  if (!has_flash() || (flash_ && flash_->is_in_place())) {
+    return;
+  }
+  if (flash_) {
+    of_lost_folders_.writes += flash_->counts().writes;
+    of_lost_folders_.written_bytes += flash_->counts().written_bytes;
+    flash_->for_each(flash_options_.on_evict);
+  }
+  try {
+    flash_.emplace(flash_options_);
+  } catch (const UsageError&) {
+    return;  // The next write tries again.
+  }
+  // Nothing is known of what another client may have put there meanwhile.
+  std::vector<std::string> strangers;
+  flash_->for_each([&](const disk::Label& label) { strangers.push_back(label.key); });
+  for (const std::string& key : strangers) {
+    flash_->erase(key);
+  }
 }
 
 void Shelves::erase(const std::string& key) {
   reread_.erase(key);
   read_once_.erase(key);
-  if (on_flash(key)) {
+  if (flash_) {
+    flash_->erase(amendment_of(key));
     flash_->erase(key);
   }
 }
@@ -103,18 +173,34 @@ void Shelves::empty_memory() {
   read_once_.resize(0);
 }
 
-void Shelves::for_each_on_flash(const std::function<void(const disk::Label&)>& visit) {
-  if (flash_) {
-    flash_->for_each(visit);
+std::vector<disk::Label> Shelves::labels_on_flash() {
+  std::vector<disk::Label> labels;
+  if (!flash_) {
+    return labels;
   }
+  std::vector<std::string> orphans;
+  flash_->for_each([&](const disk::Label& label) {
+    if (!label.key.ends_with(kAmendmentMark)) {
+      const auto amendment = flash_->label_with_hash(hash_bytes(amendment_of(label.key)));
+      labels.push_back({label.key, amendment ? amendment->note : label.note, label.pinned});
+    } else if (!on_flash(label.key.substr(0, label.key.size() - kAmendmentMark.size()))) {
+      orphans.push_back(label.key);
+    }
+  });
+  for (const std::string& key : orphans) {
+    flash_->erase(key);
+  }
+  return labels;
 }
 
 void Shelves::fill_in(LocalCacheStats& stats) const {
   stats.memory_used_bytes = reread_.used_bytes() + read_once_.used_bytes();
+  stats.flash_writes = of_lost_folders_.writes;
+  stats.flash_written_bytes = of_lost_folders_.written_bytes;
   if (flash_) {
-    stats.flash_used_bytes = flash_->used_bytes();
-    stats.flash_writes = flash_->counts().writes;
-    stats.flash_written_bytes = flash_->counts().written_bytes;
+    stats.flash_used_bytes = flash_->is_in_place() ? flash_->used_bytes() : 0;
+    stats.flash_writes += flash_->counts().writes;
+    stats.flash_written_bytes += flash_->counts().written_bytes;
   }
 }
 

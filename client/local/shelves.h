@@ -19,6 +19,7 @@ class Shelves {
   Shelves(const LocalCacheOptions& options, std::function<void(const std::string& key)> on_gone);
 
   bool has_memory() const { return memory_bytes_ > 0; }
+  bool has_flash() const { return !flash_options_.folder.empty(); }
   bool holds(const std::string& key) const { return in_memory(key) || on_flash(key); }
   bool on_flash(const std::string& key) const { return flash_ && flash_->contains(key); }
 
@@ -30,10 +31,21 @@ class Shelves {
 
   void put_in_memory(const std::string& key, const StoredPtr& stored, bool read_once);
   bool put_on_flash(const disk::Label& label, const http::StoredResponse& stored);
+
+  /// Records new facts about a copy on flash, and its new head if there is one, without its body.
+  void amend_on_flash(const disk::Label& label, const http::StoredResponse* stored);
+
+  /// Whether its file is still there; the system may have deleted it.
+  bool is_whole_on_flash(const std::string& key);
+
+  /// Makes the folder anew if the system has deleted it.
+  void mend_folder();
+
   void erase(const std::string& key);
   void empty_memory();
 
-  void for_each_on_flash(const std::function<void(const disk::Label&)>& visit);
+  /// Each has the note of its amendment, if there is one.
+  std::vector<disk::Label> labels_on_flash();
   void fill_in(LocalCacheStats& stats) const;
 
  private:
@@ -41,12 +53,15 @@ class Shelves {
     return reread_.contains(key) || read_once_.contains(key);
   }
   CacheOptions memory_options(const LocalCacheOptions& options, std::string policy);
+  std::optional<http::StoredResponse> read_flash(const std::string& key);
 
   std::function<void(const std::string&)> on_gone_;
   uint64_t memory_bytes_;
   Cache<http::StoredResponse> reread_;  // These two share memory_bytes_.
   Cache<http::StoredResponse> read_once_;
-  std::optional<disk::DiskStore> flash_;
+  disk::DiskOptions flash_options_;
+  std::optional<disk::DiskStore> flash_;  // Empty without a folder, or while it cannot be made.
+  disk::DiskCounts of_lost_folders_;
 };
 
 }  // namespace larder::local
