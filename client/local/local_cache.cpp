@@ -1,343 +1,339 @@
-// The request path. local_consistency.cpp has the members that deal with stamps and notices.
+// A request's way through the cache. upkeep.cpp has LocalCache's other members.
 
 #include "larder/client/local/local_cache.h"
 
+#include "larder/base/text.h"
+#include "larder/base/units.h"
 #include "larder/cache/http/answer.h"
-#include "larder/cache/http/freshness.h"
 #include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/cache/http/validation.h"
+#include "larder/client/local/storable.h"
 
 namespace larder::local {
 namespace {
 
-using Standing = consistency::Session::Standing;
+using Step = http::Decision::Step;
 
-constexpr http::Rules kPrivateRules{.shared = false};
+// For a round that was under way, for one's own, and for the flight of the right variant.
+constexpr int kMostWaits = 4;
 
-bool network_failed(ErrorCode code) {
+// After this long, a caller who has a copy finds out whether the origin is slow or the link dead.
+constexpr Millis kDoubtAfter(400);
+
+// A captive portal gives a protocol error.
+bool proxy_is_away(ErrorCode code) {
   return code == ErrorCode::proxy_unreachable || code == ErrorCode::deadline_exceeded ||
-         code == ErrorCode::origin_unreachable || code == ErrorCode::origin_timeout ||
-         code == ErrorCode::overloaded || code == ErrorCode::offline;
+         code == ErrorCode::protocol_error || code == ErrorCode::offline;
 }
 
-Error offline_error() {
-  return {ErrorCode::offline,
-          "the device is offline, and has no copy that it may serve; fetch the URL once online, "
-          "and pin it to be sure"};
+[[noreturn]] void fail_offline() {
+  throw Unsent(ErrorCode::offline,
+               "the device is offline, and has no copy that it may serve; fetch the URL once "
+               "online, and pin it to be sure");
 }
 
-Request for_upstream(const http::Request& request, Seconds cache_for) {
-  return {.url = request.url,
-          .method = request.method,
-          .headers = request.headers,
-          .body = request.body,
-          .follow_redirects = false,
-          .cache_for = cache_for};
+bool fills_cache(const Hop& hop) {
+  return hop.seen.method == "GET" && !http::is_conditional(hop.seen.headers);
 }
 
-// The proxy has no copy of these, so only their validators can spare the origin a download.
-bool is_private(const http::Request& request, const http::StoredResponse& stored) {
-  return request.headers.has("Authorization") ||
-         http::response_directives(stored.response.headers).is_private;
-}
-
-std::optional<http::StoredResponse> storable(const http::Request& request, http::Response response,
-                                             http::Timing timing) {
-  response.headers.remove("Cache-Status");
-  auto prepared = http::prepare_to_store(request, response, timing, kPrivateRules);
-  // Even a response that says nothing is worth keeping, to be confirmed by its digest.
-  if (const auto* reason = std::get_if<http::NotStored>(&prepared);
-      reason != nullptr &&
-      (*reason == http::NotStored::no_freshness || *reason == http::NotStored::expired)) {
-    prepared = http::prepare_to_store(request, response, timing,
-                                      {.shared = false, .ttl_override = Millis(1)});
-    if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {
-      stored->lifetime = Millis(0);
-    }
+void add_hop(const Response& earlier, Response& response) {
+  response.outcome = earlier.outcome == Outcome::stale ? Outcome::stale : response.outcome;
+  response.unconfirmed = response.unconfirmed || earlier.unconfirmed;
+  response.expired = response.expired || earlier.expired;
+  if (response.pin_failure.empty()) {
+    response.pin_failure = earlier.pin_failure;
   }
-  auto* stored = std::get_if<http::StoredResponse>(&prepared);
-  return stored != nullptr ? std::optional(std::move(*stored)) : std::nullopt;
 }
 
 }  // namespace
 
-LocalCache::LocalCache(const LocalCacheOptions& options, Upstream& upstream,
-                       std::function<void()> on_new_run)
-    : options_(options),
-      upstream_(upstream),
-      on_new_run_(std::move(on_new_run)),
-      catalogue_(options) {
-  if (options.confirm_batch < 1 || options.confirm_batch > consistency::kMostCopiesInBatch) {
-    throw UsageError("confirm_batch must be from 1 to 256");
-  }
-}
-
 // Redirects are followed here, so that each hop has a copy of its own for offline use.
-Response LocalCache::fetch(const Request& request, Deadline deadline) {
+Response LocalCache::fetch(const Request& request, Deadline deadline, uint64_t span) {
   http::Url url = http::Url::parse(request.url);
-  Hop hop{.request = {"", request.method, request.headers, request.body},
-          .hint = request.keep,
-          .deadline = deadline,
-          .cache_for = request.cache_for};
-  bool any_stale = false;
+  http::Request next{"", request.method, request.headers, request.body};
   http::RedirectTrail trail;
+  Response response;
   while (true) {
-    hop.key = url.key();
-    hop.request.url = url.as_written();
-    http::add_url_credentials(url, hop.request.headers);
-    hop.directives = http::request_directives(hop.request.headers);
-    if (hop.cache_for > Seconds(0)) {
-      hop.directives.max_age =
-          std::min(hop.directives.max_age.value_or(hop.cache_for), hop.cache_for);
+    http::add_url_credentials(url, next.headers);
+    const Hop hop = plan_hop(url, next, request, span, holdings_.options.token_header);
+    const Response earlier = std::move(response);
+    try {
+      Lock lock(holdings_.mutex);
+      response = fetch_hop(hop, deadline, lock);
+      response.pin_failure = hop.hint == Keep::pinned ? check_pin(hop, response) : "";
+    } catch (const Unsent& error) {
+      if (trail.empty()) {
+        throw;
+      }
+      throw Error(error.code(), error.what());  // The first hop was sent.
     }
-    Response response = fetch_hop(url, hop);
-    any_stale = any_stale || response.outcome == Outcome::stale;
+    add_hop(earlier, response);
     const http::Response head{response.status, response.headers};
     if (!request.follow_redirects || !http::is_redirect(head)) {
-      response.outcome = any_stale ? Outcome::stale : response.outcome;
       response.final_url = trail.empty() ? "" : hop.request.url;
       trail.add_cookies_to(response.headers);
       return response;
     }
-    url = trail.follow(hop.request, url, head, response.outcome, options_.clock->now());
+    next.url = hop.request.url;
+    url = trail.follow(next, url, head, response.outcome, holdings_.clock.now());
   }
 }
 
-Response LocalCache::fetch_hop(const http::Url& url, const Hop& hop) {
-  if (http::bypasses_cache(hop.request, hop.directives)) {
-    return pass_through(url, hop);
+Response LocalCache::fetch_hop(const Hop& hop, Deadline deadline, Lock& lock) {
+  if (hop.bypasses) {
+    return pass_through(hop, deadline, lock);
   }
-  try {
-    StoredPtr stored;
-    if (std::optional<Response> response = serve_copy(hop, stored)) {
-      return std::move(*response);
-    }
-    const bool wants_whole =
-        http::is_for_whole_body(hop.request) && !http::is_conditional(hop.request.headers);
-    return wants_whole ? download(hop, stored) : pass_through(url, hop);
-  } catch (const Error& error) {
-    const std::lock_guard lock(mutex_);
-    std::optional<Response> stale =
-        network_failed(error.code()) ? serve_unconfirmed(hop) : std::nullopt;
-    if (!stale) {
-      throw;
-    }
-    return std::move(*stale);
-  }
-}
-
-Response LocalCache::pass_through(const http::Url& url, const Hop& hop) {
-  if (const std::lock_guard lock(mutex_); offline_) {
-    throw offline_error();
-  }
-  // The notice for our own write may come later than our next read.
-  const auto forget_changed = [&](const http::Response& response) {
-    for (const std::string& key :
-         http::invalidated_keys(hop.request.method, url, response, nullptr)) {
-      const std::lock_guard lock(mutex_);
-      ++times_forgotten_;
-      catalogue_.drop_data(key);
-    }
+  const auto serve_instead = [&](const Held& held) {
+    ++holdings_.stats.hits;
+    return serve(hop, held, Outcome::stale);
   };
   try {
-    Response response = upstream_.fetch(for_upstream(hop.request, hop.cache_for), hop.deadline);
-    forget_changed({response.status, response.headers});
+    Response response = answer(hop, deadline, lock);
+    const bool is_outage = http::is_outage(response.status) && !response.from_device;
+    const std::optional<Held> held = is_outage ? stand_in_for(hop, response.status) : std::nullopt;
+    return held ? serve_instead(*held) : response;
+  } catch (const Error& error) {
+    const bool got_no_answer = proxy_is_away(error.code()) || http::origin_failed(error.code());
+    const std::optional<Held> held = got_no_answer ? stand_in_for(hop, 0) : std::nullopt;
+    if (!held) {
+      throw;
+    }
+    Response response = serve_instead(*held);
+    response.unconfirmed = proxy_is_away(error.code());
     return response;
-  } catch (const Error&) {
-    // The write may have taken effect. The copy stays for offline use, but needs confirming.
-    if (const std::lock_guard lock(mutex_); !http::is_safe(hop.request.method)) {
-      end_run();
+  }
+}
+
+Response LocalCache::answer(const Hop& hop, Deadline deadline, Lock& lock) {
+  const uint64_t earlier_rounds = confirmer_.rounds_begun();
+  const SteadyClock::time_point patience = Confirmer::end_of_patience();
+  bool has_asked = false;
+  for (int waits = 0;; ++waits) {
+    holdings_.vouching.pause_if_silent();
+    const auto [held, decision] = look_up(hop);
+    if (!held && hop.span != 0 && fills_cache(hop) && holdings_.catalogue.has_smaller_pieces(hop)) {
+      throw Error(ErrorCode::too_large, "the object is kept in pieces");
+    }
+    if (offline_) {
+      fail_offline();
+    }
+    if (held && decision.serves()) {
+      const Record& record = *holdings_.catalogue.find(held->key);
+      if (holdings_.vouching.is_valid(record) || record.confirmed_in > earlier_rounds) {
+        return serve_usable(hop, *held, decision, has_asked, deadline);
+      }
+      if (record.object != 0 && waits < kMostWaits) {
+        confirmer_.await_verdict(held->key, patience, deadline, lock);
+        has_asked = true;
+        continue;
+      }
+    }
+    if (!fills_cache(hop)) {
+      return pass_through(hop, deadline, lock);
+    }
+    // Or else what it brings would be uncertain from the start.
+    if (waits == 0 && holdings_.vouching.is_behind()) {
+      confirmer_.try_to_listen(patience, deadline, lock);
+      has_asked = true;
+      continue;
+    }
+    const bool may_wait = decision.step == Step::share_or_fetch && waits < kMostWaits;
+    const FlightPtr flight = may_wait ? flights_.find_joinable(hop) : nullptr;
+    if (!flight) {
+      return download(hop, held, deadline, lock);
+    }
+    if (std::optional<Response> shared = share(flight, hop, deadline, lock)) {
+      return std::move(*shared);
+    }
+    // Waiting again would queue the callers one behind another.
+    const bool was_of_no_use = !flight->kept || !flight->kept->stored->fresh_on_arrival;
+    waits = flight->is_joinable && was_of_no_use ? kMostWaits : waits;
+  }
+}
+
+// Of a whole copy and one of the range, it takes the first that may be served, or else the last.
+LocalCache::Lookup LocalCache::look_up(const Hop& hop) {
+  const TimePoint now = holdings_.clock.now();
+  Lookup found{.decision = http::decide(hop.seen, hop.directives, nullptr, now)};
+  for (const Held& held : holdings_.catalogue.copies_for(hop)) {
+    http::StoredResponse seen = as_seen_by(hop, *held.stored);
+    seen.always_validate = seen.always_validate || holdings_.catalogue.find(held.key)->outdated;
+    // On a thin link it may be as stale again as it was fresh.
+    http::Directives directives = hop.directives;
+    if (thin_link_ && !directives.max_stale && hop.cache_for == Seconds(0)) {
+      directives.max_stale = std::chrono::floor<Seconds>(seen.lifetime);
+    }
+    found = {held, http::decide(hop.seen, directives, &seen, now)};
+    if (found.decision.serves()) {
+      break;
+    }
+  }
+  return found;
+}
+
+Response LocalCache::serve_usable(const Hop& hop, const Held& held, http::Decision decision,
+                                  bool has_asked, Deadline deadline) {
+  ++(has_asked ? holdings_.stats.confirmed : holdings_.stats.hits);
+  if (decision.step == Step::serve_and_refresh && fills_cache(hop) &&
+      !flights_.find_joinable(hop)) {
+    flights_.send_ahead(hop, held, deadline);
+  }
+  return serve(hop, held, has_asked ? Outcome::revalidated : Outcome::hit);
+}
+
+std::optional<Response> LocalCache::share(const FlightPtr& flight, const Hop& hop,
+                                          Deadline deadline, Lock& lock) {
+  const TimePoint waiting_since = holdings_.clock.now();
+  flight->hop.hint = std::max(flight->hop.hint, hop.hint);
+  await(*flight, hop, deadline, lock);
+  if (!flight->kept || !http::may_share(as_seen_by(hop, *flight->kept->stored), hop.seen.headers,
+                                        hop.directives, waiting_since, holdings_.clock.now())) {
+    return std::nullopt;
+  }
+  ++holdings_.stats.hits;
+  return serve(hop, *flight->kept, Outcome::coalesced);
+}
+
+// With a copy to fall back on it goes in the background, so that the caller can stop waiting.
+Response LocalCache::download(const Hop& hop, std::optional<Held> held, Deadline deadline,
+                              Lock& lock) {
+  FlightPtr flight = may_make_do(hop) ? flights_.send_ahead(hop, held, deadline) : nullptr;
+  if (flight) {
+    await(*flight, hop, deadline, lock);
+  } else if (holdings_.is_silent && may_make_do(hop)) {
+    throw Error(ErrorCode::deadline_exceeded, "the proxy does not answer");
+  }
+  if (!flight || (!flight->response && !flight->error)) {
+    if (offline_) {
+      fail_offline();
+    }
+    flight = flights_.fly(hop, std::move(held), deadline, lock);
+  }
+  return flight->take_response();
+}
+
+bool LocalCache::may_make_do(const Hop& hop) {
+  return !http::is_reload(hop.directives) && stand_in_for(hop, 0);
+}
+
+void LocalCache::await(const Flight& flight, const Hop& hop, Deadline deadline, Lock& lock) {
+  if (may_make_do(hop)) {
+    const auto doubt_at = SteadyClock::now() + (holdings_.is_silent ? Millis(0) : kDoubtAfter);
+    if (const Unlocked unlocked(lock); deadline.wait_for(flight.done, nullptr, doubt_at)) {
+      return;
+    }
+    confirmer_.await_life(flight.done, deadline, lock);
+  }
+  const Unlocked unlocked(lock);
+  deadline.wait_for(flight.done);
+}
+
+// The notice for our own write may come later than our next read.
+Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock) {
+  if (offline_) {
+    fail_offline();
+  }
+  Response response;
+  try {
+    const Unlocked unlocked(lock);
+    response = holdings_.upstream.fetch(for_upstream(hop), deadline);
+  } catch (const Unsent&) {
+    throw;
+  } catch (const std::exception&) {
+    if (hop.is_write) {
+      discard_locked({http::Selection::Kind::url, hop.url.key()}, Fate::doubted);
     }
     throw;
   }
-}
-
-// Leaves the copy in `stored` if there is one that could not be served.
-std::optional<Response> LocalCache::serve_copy(const Hop& hop, StoredPtr& stored) {
-  std::unique_lock lock(mutex_);
-  if (offline_) {
-    throw offline_error();
-  }
-  end_run_if_silent();
-  stored = load(hop);
-  if (!stored || !is_usable(hop, *stored)) {
-    return std::nullopt;
-  }
-  if (is_valid(*catalogue_.find(hop.key))) {
-    ++stats_.hits;
-    return serve(hop, *stored, Outcome::hit);
-  }
-  const std::vector<consistency::Copy> batch = batch_for(hop.key);
-  lock.unlock();
-  const bool confirmed = confirm(batch, hop.deadline);
-  lock.lock();
-  stored = load(hop);
-  if (!confirmed || !stored || catalogue_.find(hop.key)->digest != batch.front().digest) {
-    return std::nullopt;
-  }
-  ++stats_.confirmed;
-  return serve(hop, *stored, Outcome::revalidated);
-}
-
-Response LocalCache::download(const Hop& hop, const StoredPtr& stored) {
-  // With cache_for the proxy has a copy, and a 304 would keep it from getting one.
-  const bool validates = hop.cache_for == Seconds(0) && stored &&
-                         is_private(hop.request, *stored) &&
-                         http::has_validator(stored->response.headers);
-  const http::Request request =
-      validates ? http::with_validators(hop.request, stored->response.headers) : hop.request;
-  std::unique_lock lock(mutex_);
-  const uint64_t times_forgotten = times_forgotten_;
-  lock.unlock();
-
-  const TimePoint sent = options_.clock->now();
-  TrackedResponse tracked = upstream_.fetch_tracked(
-      for_upstream(request, hop.cache_for),
-      stored ? std::optional(consistency::digest_of(stored->response)) : std::nullopt,
-      hop.deadline);
-  Response& response = tracked.response;
-  if (validates && response.status == 304) {
-    const std::optional<http::Response> freshened =
-        http::freshen(stored->response, {304, response.headers});
-    if (!freshened) {
-      return download(hop, nullptr);
-    }
-    response.status = freshened->status;
-    response.headers = freshened->headers;
-    tracked.body_omitted = true;
-  }
-
-  lock.lock();
-  if (tracked.body_omitted && stored) {
-    ++stats_.confirmed;
-    response.body = stored->response.body;
-    response.from_device = true;
-    response.outcome = response.outcome == Outcome::stale ? Outcome::stale : Outcome::revalidated;
-  } else {
-    ++stats_.downloads;
-    stats_.downloaded_bytes += response.body.size();
-  }
-  if (times_forgotten == times_forgotten_) {
-    keep(hop, tracked, {sent, options_.clock->now()});
-  }
-  return std::move(response);
-}
-
-void LocalCache::keep(const Hop& hop, const TrackedResponse& tracked, http::Timing timing) {
-  const Response& response = tracked.response;
-  if (response.status >= 500 || response.status == 429) {
-    return;  // That says nothing about our copy.
-  }
-  const Standing standing = tracked.stamp ? admit(*tracked.stamp) : Standing::outdated;
-  std::optional<http::StoredResponse> stored =
-      storable(hop.request, {response.status, response.headers, response.body}, timing);
-  if (!stored || !tracked.stamp || standing == Standing::outdated) {
-    catalogue_.drop_data(hop.key);
-    return;
-  }
-  const Record arrival{.plain = hop.request.headers.empty() && hop.request.url == hop.key,
-                       .hint = hop.hint,
-                       .digest = consistency::digest_of(stored->response),
-                       .stamp = *tracked.stamp,
-                       .run = standing == Standing::valid ? session_.run() : 0};
-  catalogue_.store(hop.key, std::move(*stored), arrival);
-}
-
-StoredPtr LocalCache::load(const Hop& hop) {
-  StoredPtr stored = catalogue_.load(hop.key);
-  return stored && http::may_answer(*stored, hop.request.headers) ? stored : nullptr;
-}
-
-// Whether HTTP lets the copy be served. On a thin link it may be as stale again as it was fresh.
-bool LocalCache::is_usable(const Hop& hop, const http::StoredResponse& stored) const {
-  http::Directives directives = hop.directives;
-  if (thin_link_ && !directives.max_stale) {
-    directives.max_stale = std::chrono::floor<Seconds>(stored.lifetime);
-  }
-  const http::Reuse reuse = http::judge(stored, directives, options_.clock->now());
-  return reuse == http::Reuse::fresh || reuse == http::Reuse::stale;
-}
-
-std::optional<Response> LocalCache::serve_unconfirmed(const Hop& hop) {
-  const StoredPtr stored = load(hop);
-  if (!stored) {
-    return std::nullopt;
-  }
-  const bool fresh = http::judge(*stored, {}, options_.clock->now()) == http::Reuse::fresh;
-  const bool forbidden = (stored->never_stale && !fresh) || hop.directives.no_cache;
-  if (forbidden && catalogue_.find(hop.key)->hint != Keep::pinned) {
-    return std::nullopt;
-  }
-  ++stats_.hits;
-  return serve(hop, *stored, Outcome::stale);
-}
-
-Response LocalCache::serve(const Hop& hop, const http::StoredResponse& stored, Outcome outcome) {
-  const TimePoint now = options_.clock->now();
-  const uint32_t behind = catalogue_.find(hop.key)->versions_behind;
-  catalogue_.note_use(hop.key, stored, hop.hint);
-  http::Response answer = stored.response;
-  http::tailor(answer, hop.request, now);
-  const Seconds age = std::chrono::floor<Seconds>(http::age_of(stored, now));
-  answer.headers.add("Age", std::to_string(age.count()));
-  const bool stale = behind > 0 || http::time_to_live(stored, now) <= Millis(0);
-  return {.status = answer.status,
-          .headers = std::move(answer.headers),
-          .body = std::move(answer.body),
-          .outcome = stale ? Outcome::stale : outcome,
-          .age = age,
-          .from_device = true,
-          .versions_behind = behind};
-}
-
-void LocalCache::notify(Event event) {
-  const std::lock_guard lock(mutex_);
-  switch (event) {
-    case Event::suspend:
-      suspended_ = true;
-      end_run();
-      catalogue_.persist();
-      break;
-    case Event::offline:
-      offline_ = true;
-      end_run();
-      break;
-    // The network may be another one by now, on which the old connection is silently dead.
-    case Event::resume:
-      suspended_ = false;
-      end_run();
-      break;
-    case Event::online:
-      offline_ = false;
-      end_run();
-      break;
-    case Event::low_throughput:
-    case Event::normal_throughput:
-      thin_link_ = event == Event::low_throughput;
-      break;
-    case Event::low_memory:
-      catalogue_.shelves().empty_memory();
-      break;
-  }
-}
-
-void LocalCache::forget(const http::Selection& selection) {
-  const std::lock_guard lock(mutex_);
-  ++times_forgotten_;
-  for (auto& [key, record] : catalogue_.records()) {
-    if (selection.matches_tagged(key, "")) {
-      catalogue_.drop_data(key);
-      record = {};
+  holdings_.is_silent = false;
+  if (hop.is_write) {
+    for (const std::string& url : http::invalidated_keys(
+             hop.request.method, hop.url, {response.status, response.headers}, nullptr)) {
+      discard_locked({http::Selection::Kind::url, url}, Fate::changed);
     }
   }
+  return response;
 }
 
-LocalCacheStats LocalCache::stats() const {
-  const std::lock_guard lock(mutex_);
-  LocalCacheStats stats = stats_;
-  catalogue_.shelves().fill_in(stats);
-  return stats;
+// A copy that may be served in place of that status, or with 0 of no answer at all. A phone may be
+// away for weeks, so for silence there is no limit but the origin's ban.
+std::optional<Held> LocalCache::stand_in_for(const Hop& hop, int status) {
+  const TimePoint now = holdings_.clock.now();
+  std::optional<Held> newest;
+  for (const Held& held : holdings_.catalogue.copies_for(hop)) {
+    const http::StoredResponse seen = as_seen_by(hop, *held.stored);
+    const bool outdated = holdings_.catalogue.find(held.key)->outdated;
+    // A copy from the future shows a clock that was set back, and its age is not known.
+    const bool is_fresh = !outdated && now + Seconds(60) >= seen.received &&
+                          http::judge(seen, {}, now) == http::Reuse::fresh;
+    const bool is_allowed = status == 0
+                                ? !hop.directives.no_cache && (is_fresh || !seen.never_stale)
+                                : !outdated && http::may_replace_error(seen, hop.directives, now);
+    if ((is_allowed || holdings_.catalogue.is_pinned(held.key)) &&
+        (!newest || seen.received > newest->stored->received)) {
+      newest = held;
+    }
+  }
+  return newest;
+}
+
+Response LocalCache::serve(const Hop& hop, const Held& held, Outcome outcome) {
+  const TimePoint now = holdings_.clock.now();
+  const http::StoredResponse seen = as_seen_by(hop, *held.stored);
+  Response response{.age = std::chrono::floor<Seconds>(http::age_of(seen, now)),
+                    .from_device = true,
+                    .expired = http::time_to_live(seen, now) <= Millis(0) || seen.always_validate};
+  // What a flight brought may have found no room, or been replaced since.
+  const Record* record = holdings_.catalogue.find(held.key);
+  const bool is_recorded = outcome != Outcome::coalesced && record != nullptr;
+  if (is_recorded) {
+    response.versions_behind = record->versions_behind;
+    response.expired = response.expired || record->outdated;
+    holdings_.catalogue.note_use(
+        held, is_success(seen.response) ? hop.hint : std::min(hop.hint, Keep::lasting));
+  }
+  const bool is_stale = is_recorded && (response.expired || response.versions_behind > 0);
+  response.outcome = is_stale ? Outcome::stale : outcome;
+
+  http::Response tailored = seen.response;
+  http::tailor(tailored, hop.seen, now);
+  response.status = tailored.status;
+  response.headers = std::move(tailored.headers);
+  response.headers.set("Age", std::to_string(response.age.count()));
+  response.body = std::move(tailored.body);
+  return response;
+}
+
+// Returns why the response is not pinned, if it is not. A part of a large object is of no use.
+std::string LocalCache::check_pin(const Hop& hop, const Response& response) {
+  Catalogue& catalogue = holdings_.catalogue;
+  const std::vector<Held> copies = hop.bypasses ? std::vector<Held>() : catalogue.copies_for(hop);
+  const http::Response head{response.status, response.headers};
+  if (!is_success(head) && response.status != 304) {
+    return "its status is " + std::to_string(response.status);
+  }
+  if (std::any_of(copies.begin(), copies.end(),
+                  [&](const Held& held) { return catalogue.is_pinned(held.key); })) {
+    return "";
+  }
+  if (hop.is_piece()) {
+    for (const std::string& key : catalogue.keys_from(hop.stem, kPieceMark)) {
+      catalogue.discard(key, key == hop.stem ? Fate::changed : Fate::forgotten);
+    }
+  }
+  if (!catalogue.shelves().has_flash()) {
+    return "the local cache has no folder";
+  }
+  if (hop.bypasses || !fills_cache(hop)) {
+    return "this kind of request leaves no copy; use a plain GET, or cache_for";
+  }
+  if (!storable(hop, head, {}, true)) {
+    return "the origin forbids keeping it, or names no version for its ranges";
+  }
+  return concat({"it does not fit beside the other pins in the folder's ",
+                 format_size(holdings_.options.flash_bytes),
+                 ", or the disk is full; forget others, or allow more"});
 }
 
 }  // namespace larder::local

@@ -1,39 +1,27 @@
 #pragma once
 
-#include <functional>
-#include <mutex>
-
-#include "larder/cache/consistency/session.h"
-#include "larder/cache/http/directives.h"
-#include "larder/cache/http/selection.h"
-#include "larder/client/local/catalogue.h"
-#include "larder/client/local/upstream.h"
+#include "larder/cache/http/internal/decision.h"
+#include "larder/client/local/confirmer.h"
+#include "larder/client/local/flights.h"
 
 namespace larder::local {
 
 /// A private HTTP cache that a proxy keeps consistent. A copy is a HIT only if it is fresh by HTTP
-/// and valid by SACCS.
+/// and valid by SACCS. http::decide() says what to do, as it does for the proxy.
 ///
-/// It has no thread or socket: it calls an Upstream, and somebody hands it the notices.
-/// Thread-safe; no lock is held while it waits for the upstream.
+/// It has no socket: it calls an Upstream, and somebody hands it the notices. Thread-safe; no lock
+/// is held while it waits for the upstream.
 class LocalCache {
  public:
-  /// Where to listen for notices from.
-  struct Subscription {
-    uint64_t run = 0;
-    consistency::Position position;
-  };
-
-  /// Having heard nothing for this long, it takes the connection for lost, as after a sleep that
-  /// nobody announced.
-  static constexpr Seconds kLongestSilence{35};
-
-  /// `on_new_run` is called, under the lock, when subscription() belongs to another run.
+  /// Without threads for the background, every call to the upstream is made by a caller.
   /// Throws UsageError.
-  LocalCache(const LocalCacheOptions& options, Upstream& upstream,
-             std::function<void()> on_new_run = nullptr);
+  LocalCache(const LocalCacheOptions& options, Upstream& upstream, size_t most_threads = 0);
+  LocalCache(const LocalCache&) = delete;
+  LocalCache& operator=(const LocalCache&) = delete;
+  ~LocalCache();
 
-  Response fetch(const Request& request, Deadline deadline);
+  /// `span` is as in Hop. Throws Error and Interrupted.
+  Response fetch(const Request& request, Deadline deadline, uint64_t span = 0);
 
   // As in Client.
   void notify(Event event);
@@ -41,60 +29,44 @@ class LocalCache {
   LocalCacheStats stats() const;
 
   /// For a normalised selection. Tags are not known here; the proxy's notices cover them.
-  void forget(const http::Selection& selection);
+  void discard(const http::Selection& selection, Fate fate);
 
-  /// Nothing while there is no run.
-  std::optional<Subscription> subscription() const;
-
-  /// Each is ignored unless `run` is still the present one.
-  void apply(uint64_t run, const consistency::Notices& notices);
-  void lose_connection(uint64_t run);
+  // As in Vouching.
+  Subscription subscription() const;
+  void apply(const Subscription& subscription, const consistency::Notices& notices);
+  void lose_connection(const Subscription& subscription);
+  void stop_listening();
 
  private:
-  // One request for one URL.
-  struct Hop {
-    std::string key;
-    http::Request request;
-    http::Directives directives;
-    Keep hint;
-    Deadline deadline;
-    Seconds cache_for{};
+  struct Lookup {
+    std::optional<Held> held;
+    http::Decision decision;
   };
 
-  // These take the lock as they need it.
-  Response fetch_hop(const http::Url& url, const Hop& hop);
-  Response pass_through(const http::Url& url, const Hop& hop);
-  std::optional<Response> serve_copy(const Hop& hop, StoredPtr& stored);
-  Response download(const Hop& hop, const StoredPtr& stored);
-  bool confirm(const std::vector<consistency::Copy>& copies, Deadline deadline);
+  // These need the lock, and some give it up while they wait.
+  Response fetch_hop(const Hop& hop, Deadline deadline, Lock& lock);
+  Response answer(const Hop& hop, Deadline deadline, Lock& lock);
+  Lookup look_up(const Hop& hop);
+  Response serve_usable(const Hop& hop, const Held& held, http::Decision decision, bool has_asked,
+                        Deadline deadline);
+  std::optional<Response> share(const FlightPtr& flight, const Hop& hop, Deadline deadline,
+                                Lock& lock);
+  Response download(const Hop& hop, std::optional<Held> held, Deadline deadline, Lock& lock);
+  bool may_make_do(const Hop& hop);
+  void await(const Flight& flight, const Hop& hop, Deadline deadline, Lock& lock);
+  Response pass_through(const Hop& hop, Deadline deadline, Lock& lock);
+  std::optional<Held> stand_in_for(const Hop& hop, int status);
+  Response serve(const Hop& hop, const Held& held, Outcome outcome);
+  std::string check_pin(const Hop& hop, const Response& response);
+  void discard_locked(const http::Selection& selection, Fate fate);
 
-  // These expect it to be held.
-  StoredPtr load(const Hop& hop);
-  std::optional<Response> serve_unconfirmed(const Hop& hop);
-  Response serve(const Hop& hop, const http::StoredResponse& stored, Outcome outcome);
-  bool is_usable(const Hop& hop, const http::StoredResponse& stored) const;
-  bool is_valid(const Record& record) const;
-  std::vector<consistency::Copy> batch_for(const std::string& key);
-  bool take_verdict(const consistency::Copy& copy, const consistency::Verdict& verdict);
-  void keep(const Hop& hop, const TrackedResponse& tracked, http::Timing timing);
-  consistency::Session::Standing admit(const consistency::Stamp& stamp);
-  void invalidate(const std::string& key, Record& record);
-  void end_run();
-  void end_run_if_silent();
-
-  const LocalCacheOptions options_;
-  Upstream& upstream_;
-  std::function<void()> on_new_run_;
-
-  mutable std::mutex mutex_;  // Guards all that follows.
-  Catalogue catalogue_;
-  consistency::Session session_;
-  TimePoint last_heard_;
-  uint64_t times_forgotten_ = 0;  // So that a response on its way does not undo forget().
-  LocalCacheStats stats_;
+  Holdings holdings_;
+  Confirmer confirmer_{holdings_, background_};
+  Flights flights_{holdings_, background_};
   bool suspended_ = false;
   bool offline_ = false;
   bool thin_link_ = false;
+  Background background_;  // Last, since its jobs use the rest.
 };
 
 }  // namespace larder::local

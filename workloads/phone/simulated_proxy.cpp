@@ -16,10 +16,23 @@ void SimulatedProxy::update(const std::string& url) {
   tracker_.invalidate({http::Selection::Kind::url, url});
 }
 
-void SimulatedProxy::deliver_notices(local::LocalCache& cache) const {
-  if (const auto subscription = cache.subscription()) {
-    cache.apply(subscription->run, tracker_.notices_after(subscription->position));
+void SimulatedProxy::deliver_notices(local::LocalCache& cache) {
+  if (const local::Subscription subscription = cache.subscription(); subscription.watch) {
+    cache.apply(subscription, notices_for(*subscription.watch));
   }
+}
+
+consistency::Notices SimulatedProxy::watch(consistency::Watch watch, Millis /*wait*/,
+                                           Deadline /*deadline*/) {
+  consistency::Notices notices = notices_for(std::move(watch));
+  exchange(0);
+  return notices;
+}
+
+consistency::Notices SimulatedProxy::notices_for(consistency::Watch watch) {
+  watch.listener = listener;
+  filters_.admit(watch);
+  return filters_.notices_for(watch, tracker_);
 }
 
 Response SimulatedProxy::fetch(const Request& request, Deadline deadline) {
@@ -31,7 +44,8 @@ local::TrackedResponse SimulatedProxy::fetch_tracked(const Request& request,
                                                      Deadline /*deadline*/) {
   http::Response response = response_for(request.url);
   const bool omitted = known_digest && *known_digest == consistency::digest_of(response);
-  const consistency::Stamp stamp = tracker_.retrieve(request.url, response.headers, nullptr);
+  consistency::Stamp stamp = tracker_.retrieve(request.url, response.headers, nullptr);
+  filters_.note(listener, stamp);
   exchange(omitted ? 0 : response.body.size());
   return {{response.status, std::move(response.headers), omitted ? http::Body() : response.body},
           stamp,
@@ -48,6 +62,9 @@ std::vector<consistency::Verdict> SimulatedProxy::confirm(
       const bool same = copy.digest == consistency::digest_of(response_for(copy.key));
       verdicts.push_back(
           {tracker_.retrieve(copy.key, {}, nullptr), same ? 0 : consistency::kFarBehind});
+    }
+    if (std::optional<consistency::Stamp>& stamp = verdicts.back().stamp) {
+      filters_.note(listener, *stamp);
     }
   }
   exchange(0);

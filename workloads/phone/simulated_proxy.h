@@ -2,13 +2,13 @@
 
 #include <unordered_map>
 
-#include "larder/cache/consistency/change_tracker.h"
+#include "larder/cache/consistency/internal/filters.h"
 #include "larder/client/local/local_cache.h"
 
 namespace larder::workloads {
 
-/// Stands in for proxy and origin, without a network, around the proxy's own ChangeTracker.
-/// Not thread-safe.
+/// Stands in for proxy and origin, without a network, around the proxy's own ChangeTracker and
+/// Filters. Not thread-safe.
 class SimulatedProxy final : public local::Upstream {
  public:
   struct Traffic {
@@ -27,9 +27,13 @@ class SimulatedProxy final : public local::Upstream {
   uint64_t version_of(const std::string& url) const { return objects_.at(url).version; }
 
   void restart() { tracker_.reset(); }
+  void forget_idle_filters() { filters_.forget_idle(); }
+
+  /// Whose the following calls are. With 0, the default, nobody has a filter.
+  uint64_t listener = 0;
 
   /// Completes the cache's long poll, if it has one.
-  void deliver_notices(local::LocalCache& cache) const;
+  void deliver_notices(local::LocalCache& cache);
 
   const Traffic& traffic() const { return traffic_; }
 
@@ -38,6 +42,7 @@ class SimulatedProxy final : public local::Upstream {
                                        Deadline deadline) override;
   std::vector<consistency::Verdict> confirm(const std::vector<consistency::Copy>& copies,
                                             Deadline deadline) override;
+  consistency::Notices watch(consistency::Watch watch, Millis wait, Deadline deadline) override;
 
   /// Runs between the making of each answer and its arrival, for tests of what can overtake it.
   std::function<void()> while_in_transit;
@@ -50,10 +55,12 @@ class SimulatedProxy final : public local::Upstream {
   };
 
   http::Response response_for(const std::string& url) const;
+  consistency::Notices notices_for(consistency::Watch watch);
   void exchange(uint64_t body_bytes);
 
   std::unordered_map<std::string, Object> objects_;
   consistency::ChangeTracker tracker_;
+  consistency::Filters filters_{uint64_t{1} << 20, 1};
   Traffic traffic_;
 };
 

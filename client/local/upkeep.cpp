@@ -1,0 +1,134 @@
+// LocalCache's members that are not about one request.
+
+#include "larder/client/local/local_cache.h"
+
+namespace larder::local {
+
+LocalCache::LocalCache(const LocalCacheOptions& options, Upstream& upstream, size_t most_threads)
+    : holdings_(options, upstream), background_(most_threads) {
+  if (options.confirm_batch < 1 || options.confirm_batch > consistency::kMostCopiesInBatch) {
+    throw UsageError("confirm_batch must be from 1 to 256");
+  }
+}
+
+LocalCache::~LocalCache() {
+  holdings_.network_gone->fire();
+}
+
+void LocalCache::notify(Event event) {
+  const Lock lock(holdings_.mutex);
+  switch (event) {
+    case Event::suspend:
+      suspended_ = true;
+      holdings_.vouching.allow_listening(false);
+      holdings_.catalogue.persist();
+      return;
+    case Event::resume:
+      suspended_ = false;
+      break;
+    case Event::offline:
+    case Event::online:
+      offline_ = event == Event::offline;
+      break;
+    case Event::low_throughput:
+    case Event::normal_throughput:
+      thin_link_ = event == Event::low_throughput;
+      return;
+    case Event::low_memory:
+      holdings_.catalogue.shelves().empty_memory();
+      return;
+  }
+  // The network may be another one by now, on which the old connections are silently dead.
+  holdings_.vouching.allow_listening(!suspended_ && !offline_);
+  std::exchange(holdings_.network_gone, std::make_shared<Latch>())->fire();
+  holdings_.is_silent = false;
+  confirmer_.abandon();
+  flights_.close_to_newcomers();
+}
+
+size_t LocalCache::refresh(uint64_t byte_budget, const std::function<Deadline()>& next_deadline) {
+  Lock lock(holdings_.mutex);
+  if (offline_) {
+    return 0;
+  }
+  holdings_.vouching.pause_if_silent();
+  std::vector<std::string> unknown;
+  for (const auto& [key, record] : holdings_.catalogue.records()) {
+    if (record.plain && !holdings_.vouching.is_valid(record) &&
+        (record.has_data || record.versions_behind > 0)) {
+      unknown.push_back(key);
+    }
+  }
+  confirmer_.confirm_all(std::move(unknown), next_deadline, lock);
+
+  std::vector<std::pair<uint32_t, std::string>> behind;
+  // A thin link is not spent on what the app is content with.
+  const uint32_t content_with = thin_link_ ? holdings_.options.tolerance : 0;
+  for (const auto& [key, record] : holdings_.catalogue.records()) {
+    if (record.plain && !record.unclaimed && record.versions_behind > content_with) {
+      behind.emplace_back(record.versions_behind, name_in(key));
+    }
+  }
+  std::sort(behind.rbegin(), behind.rend());
+  size_t count = 0;
+  for (uint64_t spent = 0; count < behind.size() && spent < byte_budget; ++count) {
+    const Hop hop = plan_hop(http::Url::parse(behind[count].second), {}, {}, 0, "");
+    spent += flights_.fly(hop, std::nullopt, next_deadline(), lock)->take_response().body.size();
+  }
+  return count;
+}
+
+LocalCacheStats LocalCache::stats() const {
+  const Lock lock(holdings_.mutex);
+  LocalCacheStats stats = holdings_.stats;
+  stats.invalidations = holdings_.vouching.invalidations();
+  holdings_.catalogue.shelves().fill_in(stats);
+  return stats;
+}
+
+void LocalCache::discard(const http::Selection& selection, Fate fate) {
+  const Lock lock(holdings_.mutex);
+  discard_locked(selection, fate);
+}
+
+void LocalCache::discard_locked(const http::Selection& selection, Fate fate) {
+  flights_.note(selection, fate);
+  Catalogue::Records& records = holdings_.catalogue.records();
+  const auto discard_from = [&](const std::string& start, bool is_whole_name) {
+    for (auto next = records.lower_bound(start);
+         next != records.end() &&
+         (is_whole_name ? name_in(next->first) == start : next->first.starts_with(start));
+         ++next) {
+      holdings_.catalogue.discard(next->first, fate);
+    }
+  };
+  const bool is_url = selection.kind == http::Selection::Kind::url;
+  const std::string name = name_of(selection.value);
+  discard_from(name, is_url);
+  // Release 0.1.0 kept the secrets in its keys.
+  if (name != selection.value) {
+    discard_from(selection.value, is_url);
+  }
+}
+
+Subscription LocalCache::subscription() const {
+  const Lock lock(holdings_.mutex);
+  return holdings_.vouching.subscription();
+}
+
+void LocalCache::apply(const Subscription& subscription, const consistency::Notices& notices) {
+  const Lock lock(holdings_.mutex);
+  holdings_.vouching.apply(subscription, notices);
+}
+
+void LocalCache::lose_connection(const Subscription& subscription) {
+  const Lock lock(holdings_.mutex);
+  holdings_.vouching.lose(subscription);
+}
+
+void LocalCache::stop_listening() {
+  const Lock lock(holdings_.mutex);
+  holdings_.vouching.allow_listening(false);
+}
+
+}  // namespace larder::local
