@@ -1,55 +1,110 @@
 #include "larder/client/client.h"
 
+#include "larder/base/text.h"
+#include "larder/base/units.h"
+#include "larder/cache/hash.h"
+#include "larder/client/download.h"
 #include "larder/client/listener.h"
-#include "larder/client/translate.h"
-#include "larder/generated/CacheProxy.h"
+#include "larder/client/remote.h"
+#include "larder/client/remote_upstream.h"
+#include "larder/client/tunnel.h"
 
 namespace larder {
 namespace {
 
-using Retry = Remote::Retry;
+using compact::Fields;
+using compact::Type;
+using Kind = http::Selection::Kind;
 
-int64_t purge_matching(Remote& remote, const wire::Selection& selection) {
-  wire::CacheProxy_purgeMatching_args arguments;
-  arguments.selection = selection;
-  return remote.call<wire::CacheProxy_purgeMatching_result>(
-      "purgeMatching", arguments, Retry::only_if_unsent, remote.deadline_after(),
-      {.changes = true});
+constexpr size_t kMostBackgroundThreads = 32;
+constexpr uint64_t kLargestGatheredBody = 256 * kMiB;
+
+// Longer would overflow the clock.
+constexpr Millis kLongestTimeout = std::chrono::hours(24 * 365);
+
+std::unique_ptr<Carrier> carrier_for(const ConnectionOptions& options) {
+  if (options.transport) {
+    return std::make_unique<Tunnel>(options);
+  }
+  return std::make_unique<Remote>(options);
+}
+
+template <class Call>
+auto cancellable(Deadline deadline, Call call) {
+  try {
+    if (deadline.interrupter != nullptr && deadline.interrupter->has_fired()) {
+      throw Interrupted();
+    }
+    return call();
+  } catch (const Interrupted&) {
+    throw Error(ErrorCode::cancelled, "the call was cancelled");
+  }
+}
+
+Response gather(Download& download) {
+  if (download.size() > kLargestGatheredBody) {
+    throw Error(ErrorCode::too_large, concat({"the body of ", format_size(download.size()),
+                                              " is too large to hold; stream it, or save it"}));
+  }
+  std::string body;
+  body.reserve(static_cast<size_t>(download.size()));
+  for (http::Body piece = download.next(); !piece.empty(); piece = download.next()) {
+    body += piece.view();
+  }
+  Response whole = download.head();
+  whole.body = http::Body(std::move(body));
+  return whole;
 }
 
 }  // namespace
 
-struct Client::Parts {
-  Parts(const ConnectionOptions& options, bool has_cache)
-      : remote(options), upstream(remote, !has_cache) {}
+Cancellation::Cancellation() : latch_(std::make_shared<Latch>()) {}
 
-  // The notice of our own purge may come later than our next read.
-  void forget(const http::Selection& selection) {
+void Cancellation::cancel() const {
+  latch_->fire();
+}
+
+struct Client::Parts {
+  Parts(const ConnectionOptions& options, RemoteUpstream::Manner manner)
+      : timeout(options.timeout), carrier(carrier_for(options)), upstream(*carrier, manner) {}
+
+  Deadline deadline_for(const Request& request = {}) const {
+    return {SteadyClock::now() + std::min(request.timeout.value_or(timeout), kLongestTimeout),
+            request.cancellation ? request.cancellation->latch_.get() : nullptr};
+  }
+
+  int64_t purge(std::string_view method, const Fields& arguments, std::string_view url = "") const {
+    const RemoteCall call{method, arguments, Retry::only_if_unsent, {.changes = true, .url = url}};
+    return carrier->call(call, deadline_for()).success(Type::i64).integer();
+  }
+
+  void discard(const http::Selection& selection, local::Fate fate) {
     if (cache) {
-      cache->forget(selection.normalised(nullptr));
+      cache->discard(selection.normalised(nullptr), fate);
     }
   }
 
-  Remote remote;
+  const Millis timeout;
+  std::unique_ptr<Carrier> carrier;
   RemoteUpstream upstream;
-  std::optional<Doorbell> bell;
   std::optional<local::LocalCache> cache;
   std::optional<Listener> listener;
 };
 
 Client::Client(const ConnectionOptions& options)
-    : parts_(std::make_unique<Parts>(options, false)) {}
+    : parts_(std::make_unique<Parts>(
+          options, RemoteUpstream::Manner{.spreads = true,
+                                          .accepts_deflate = options.transport != nullptr})) {}
 
 Client::Client(const ConnectionOptions& options, const LocalCacheOptions& local_cache)
-    : parts_(std::make_unique<Parts>(options, true)) {
-  if (!local_cache.watch) {
-    parts_->cache.emplace(local_cache, parts_->upstream);
-    return;
-  }
-  const Doorbell& bell = parts_->bell.emplace();
+    : parts_(std::make_unique<Parts>(
+          options, RemoteUpstream::Manner{.accepts_deflate = true,
+                                          .listener = local_cache.watch ? random_seed() : 0})) {
   local::LocalCache& cache =
-      parts_->cache.emplace(local_cache, parts_->upstream, [&bell] { bell.ring(); });
-  parts_->listener.emplace(cache, parts_->upstream, bell);
+      parts_->cache.emplace(local_cache, parts_->upstream, kMostBackgroundThreads);
+  if (local_cache.watch) {
+    parts_->listener.emplace(cache, parts_->upstream);
+  }
 }
 
 Client::Client(Client&& other) noexcept = default;
@@ -57,87 +112,93 @@ Client& Client::operator=(Client&& other) noexcept = default;
 Client::~Client() = default;
 
 Response Client::fetch(const Request& request) {
-  const Deadline deadline = parts_->remote.deadline_after(request.timeout);
-  return parts_->cache ? parts_->cache->fetch(request, deadline)
-                       : parts_->upstream.fetch(request, deadline);
+  if (!parts_->cache) {
+    return fetch_at_once(request, 0);
+  }
+  Download download(*this, request, parts_->deadline_for(request).at);
+  return download.is_in_pieces() ? gather(download) : download.head();
+}
+
+Response Client::fetch_at_once(const Request& request, uint64_t span) {
+  const Deadline deadline = parts_->deadline_for(request);
+  return cancellable(deadline, [&] {
+    return parts_->cache ? parts_->cache->fetch(request, deadline, span)
+                         : parts_->upstream.fetch(request, deadline);
+  });
 }
 
 std::vector<Explanation> Client::explain(const Request& request) {
-  const Deadline deadline = parts_->remote.deadline_after(request.timeout);
-  wire::CacheProxy_explain_args arguments;
-  arguments.request = translate(request, deadline.left());
+  const Deadline deadline = parts_->deadline_for(request);
+  const RemoteCall call{"explain", Fields().part(1, to_fields(request, deadline.left())),
+                        Retry::only_if_unsent};
+  const compact::Reply reply =
+      cancellable(deadline, [&] { return parts_->carrier->call(call, deadline); });
   std::vector<Explanation> hops;
-  for (const wire::Explanation& hop : parts_->remote.call<wire::CacheProxy_explain_result>(
-           "explain", arguments, Retry::only_if_unsent, deadline)) {
-    hops.push_back(translate(hop));
+  for (const compact::Value& hop : reply.success(Type::list).parts) {
+    hops.push_back(explanation_in(hop));
   }
   return hops;
 }
 
+// The notice of our own purge may come later than our next read.
 int64_t Client::purge(const std::string& url) {
-  wire::CacheProxy_purge_args arguments;
-  arguments.url = url;
-  const int64_t count = parts_->remote.call<wire::CacheProxy_purge_result>(
-      "purge", arguments, Retry::only_if_unsent, parts_->remote.deadline_after(),
-      {.changes = true, .url = url});
-  forget(url);
+  const int64_t count = parts_->purge("purge", Fields().text(1, url), url);
+  parts_->discard({Kind::url, url}, local::Fate::changed);
   return count;
 }
 
 int64_t Client::purge_prefix(const std::string& prefix) {
-  wire::Selection selection;
-  selection.__set_prefix(prefix);
-  const int64_t count = purge_matching(parts_->remote, selection);
-  parts_->forget({http::Selection::Kind::prefix, prefix});
+  const int64_t count = parts_->purge("purgeMatching", Fields().part(1, Fields().text(1, prefix)));
+  parts_->discard({Kind::prefix, prefix}, local::Fate::changed);
   return count;
 }
 
 int64_t Client::purge_tag(const std::string& tag) {
-  wire::Selection selection;
-  selection.__set_tag(tag);
-  return purge_matching(parts_->remote, selection);
+  return parts_->purge("purgeMatching", Fields().part(1, Fields().text(2, tag)));
 }
 
 int64_t Client::purge_everything() {
-  wire::Selection selection;
-  selection.__set_everything(true);
-  const int64_t count = purge_matching(parts_->remote, selection);
-  forget_everything();
+  const int64_t count = parts_->purge("purgeMatching", Fields().part(1, Fields().flag(3, true)));
+  parts_->discard({Kind::everything}, local::Fate::changed);
   return count;
 }
 
 Stats Client::stats() {
-  return translate(parts_->remote.call<wire::CacheProxy_stats_result>(
-      "stats", wire::CacheProxy_stats_args(), Retry::allowed, parts_->remote.deadline_after()));
+  return stats_in(
+      parts_->carrier->call({"stats"}, parts_->deadline_for()).success(Type::structure));
 }
 
 Listing Client::list(const std::string& prefix, const std::string& cursor, int limit) {
-  wire::CacheProxy_listEntries_args arguments;
-  arguments.request.__set_prefix(prefix);
-  arguments.request.__set_cursor(cursor);
-  arguments.request.__set_limit(limit);
-  return translate(parts_->remote.call<wire::CacheProxy_listEntries_result>(
-      "listEntries", arguments, Retry::allowed, parts_->remote.deadline_after()));
+  const RemoteCall call{"listEntries",
+                        Fields().part(1, Fields().text(1, prefix).text(2, cursor).i32(3, limit))};
+  return listing_in(parts_->carrier->call(call, parts_->deadline_for()).success(Type::structure));
 }
 
 void Client::notify(Event event) {
+  if (event == Event::resume || event == Event::online || event == Event::offline) {
+    parts_->carrier->forget_connections();
+  }
   if (parts_->cache) {
     parts_->cache->notify(event);
   }
 }
 
 size_t Client::refresh(uint64_t byte_budget) {
-  return parts_->cache ? parts_->cache->refresh(byte_budget,
-                                                [this] { return parts_->remote.deadline_after(); })
-                       : 0;
+  return parts_->cache
+             ? parts_->cache->refresh(byte_budget, [this] { return parts_->deadline_for(); })
+             : 0;
+}
+
+void Client::doubt(const std::string& url) {
+  parts_->discard({Kind::url, url}, local::Fate::doubted);
 }
 
 void Client::forget(const std::string& url) {
-  parts_->forget({http::Selection::Kind::url, url});
+  parts_->discard({Kind::url, url}, local::Fate::forgotten);
 }
 
 void Client::forget_everything() {
-  parts_->forget({http::Selection::Kind::everything});
+  parts_->discard({Kind::everything}, local::Fate::forgotten);
 }
 
 LocalCacheStats Client::local_stats() const {

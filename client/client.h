@@ -25,6 +25,9 @@ class Client {
   ~Client();
 
   Response get(const std::string& url) { return fetch({.url = url}); }
+
+  /// With a local cache, a body over the proxy's limit comes by ranges, up to 256 MiB. download.h
+  /// has no such bound.
   Response fetch(const Request& request);
 
   /// Has the proxy make the request, unless it is a write, and say for each hop why the response is
@@ -42,14 +45,17 @@ class Client {
   /// One page of what the proxy holds in memory. Pass a page's next_cursor to get the next.
   Listing list(const std::string& prefix = "", const std::string& cursor = "", int limit = 100);
 
-  // These concern the local cache, and do nothing without one.
-
   /// Forwards a lifecycle event.
   void notify(Event event);
+
+  // These concern the local cache, and do nothing without one.
 
   /// Fetches anew the copies that are known to be behind, furthest first, until about this many
   /// bytes have come. Returns how many it fetched.
   size_t refresh(uint64_t byte_budget);
+
+  /// The URL may have changed without the proxy's knowing. Its copies stay for offline use only.
+  void doubt(const std::string& url);
 
   /// Drops one URL, pinned or not, or everything, as when a user signs out.
   void forget(const std::string& url);
@@ -58,7 +64,12 @@ class Client {
   LocalCacheStats local_stats() const;
 
  private:
+  friend class Download;
   struct Parts;
+
+  // `span` is as in local::Hop.
+  Response fetch_at_once(const Request& request, uint64_t span);
+
   std::unique_ptr<Parts> parts_;
 };
 

@@ -4,7 +4,9 @@
 #include "larder/base/units.h"
 #include "larder/cache/hash.h"
 #include "larder/cache/http/answer.h"
-#include "larder/cache/http/storing.h"
+#include "larder/client/local/hop.h"
+#include "larder/client/local/storable.h"
+#include "larder/client/output.h"
 
 namespace larder {
 namespace {
@@ -16,18 +18,106 @@ constexpr uint64_t kSmallestRange = 4 * kKiB;
   throw Error(ErrorCode::origin_broken, why);
 }
 
-Response fetch_range(Client& client, Request request, uint64_t first, uint64_t length) {
-  request.headers.add(
-      "Range", concat({"bytes=", std::to_string(first), "-", std::to_string(first + length - 1)}));
-  return client.fetch(request);
+[[noreturn]] void reject_change() {
+  reject("the object changed while it was being fetched by ranges; try again");
 }
 
-// The proxy's limit is not known, so this shrinks `length` until a range fits.
-Response fetch_first_range(Client& client, const Request& request, const Error& too_large,
-                           uint64_t& length) {
-  for (length = kLargestRange; length >= kSmallestRange; length /= 8) {
+// Nothing unless the request is for one stretch of a body, from a place that is known beforehand.
+std::optional<uint64_t> first_byte_asked(const Request& request) {
+  if (request.method != "GET" || request.headers.has("If-Range")) {
+    return std::nullopt;
+  }
+  const std::optional<std::string_view> text = request.headers.first("Range");
+  if (!text) {
+    return 0;
+  }
+  const auto range = http::range_asked({}, request.headers, UINT64_MAX, {});
+  return range && !contains(*text, "=-") ? std::optional(range->first) : std::nullopt;
+}
+
+http::ContentRange range_of(const Response& piece, uint64_t expected_first) {
+  const auto range = http::parse_content_range(piece.headers.first("Content-Range").value_or(""));
+  if (piece.status != 206 || !range || range->first != expected_first ||
+      range->last - range->first + 1 != piece.body.size()) {
+    reject(concat({"the origin did not send the range that was asked for (status ",
+                   std::to_string(piece.status), "); the object may have changed, so try again"}));
+  }
+  return *range;
+}
+
+}  // namespace
+
+Download::Download(Client& client, Request request, std::optional<SteadyClock::time_point> ends)
+    : client_(client), request_(std::move(request)), ends_(ends) {
+  const std::optional<uint64_t> first = first_byte_asked(request_);
+  try {
+    head_ = client_.fetch_at_once(request_, first ? local::kWholeSpan : 0);
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::too_large || !first) {
+      throw;
+    }
+    first_ = *first;
+    start_by_ranges(error);
+  }
+  if (!is_in_pieces()) {
+    piece_ = head_.body;
+    first_ = piece_first_ = 0;
+    end_ = piece_.size();
+  }
+  given_ = first_;
+}
+
+http::Body Download::next() {
+  if (given_ == end_) {
+    return {};
+  }
+  while (given_ >= piece_first_ + piece_.size()) {
+    const uint64_t first = piece_first_ + piece_.size();
+    if (!local::names_version(head_.headers)) {
+      hash_of_earlier_ = hash_bytes(piece_.view(), hash_of_earlier_);
+    }
+    take_piece(fetch_piece(first), first);
+  }
+  const uint64_t end = std::min(end_, piece_first_ + piece_.size());
+  // Ahead of the last bytes, since a reader who knows the size stops after them.
+  if (end == end_ && is_in_pieces() && !local::names_version(head_.headers)) {
+    read_again();
+  }
+  const uint64_t first = std::exchange(given_, end);
+  return piece_.slice(static_cast<size_t>(first - piece_first_), static_cast<size_t>(end - first));
+}
+
+void Download::start_by_ranges(const Error& too_large) {
+  head_ = fetch_first_piece(too_large);
+  if (head_.status != 206) {
+    piece_bytes_ = 0;
+    if (head_.status == 416) {
+      head_ = client_.fetch_at_once(request_, 0);  // The range that it refuses is not the caller's.
+    }
+    return;
+  }
+  total_ = range_of(head_, piece_first_).total;
+  take_piece(head_, piece_first_);
+  http::Response answer{200, head_.headers};
+  answer.headers.remove("Content-Range");
+  end_ = total_;
+  if (const auto range = http::range_asked({}, request_.headers, total_, {})) {
+    http::make_partial(answer, *range, {});
+    end_ = std::max(range->last + 1, first_);
+  }
+  answer.headers.set("Content-Length", std::to_string(size()));
+  head_.status = answer.status;
+  head_.headers = std::move(answer.headers);
+  head_.body = {};
+}
+
+// The proxy's limit is not known, so this shrinks the pieces until one fits. They start at
+// multiples of their size, so that a local cache's copies of them serve any range.
+Response Download::fetch_first_piece(const Error& too_large) {
+  for (piece_bytes_ = kLargestRange; piece_bytes_ >= kSmallestRange; piece_bytes_ /= 8) {
     try {
-      return fetch_range(client, request, 0, length);
+      piece_first_ = first_ - first_ % piece_bytes_;
+      return fetch_piece(piece_first_);
     } catch (const Error& error) {
       if (error.code() != ErrorCode::too_large) {
         throw;
@@ -37,83 +127,75 @@ Response fetch_first_range(Client& client, const Request& request, const Error& 
   throw Error(too_large.code(), concat({too_large.what(), " (asking for ranges did not help)"}));
 }
 
-http::ContentRange range_of(const Response& part, uint64_t expected_first) {
-  const auto range = http::parse_content_range(part.headers.first("Content-Range").value_or(""));
-  if (part.status != 206 || !range || range->first != expected_first ||
-      range->last - range->first + 1 != part.body.size()) {
-    reject(concat({"the origin did not send the range that was asked for (status ",
-                   std::to_string(part.status), "); the object may have changed, so try again"}));
+Response Download::fetch_piece(uint64_t first, bool reloads) {
+  Request request = request_;
+  request.headers.set("Range", concat({"bytes=", std::to_string(first), "-",
+                                       std::to_string(first + piece_bytes_ - 1)}));
+  if (reloads) {
+    request.headers.add("Cache-Control", "no-cache");
   }
-  return *range;
+  if (ends_) {
+    request.timeout = std::chrono::ceil<Millis>(*ends_ - SteadyClock::now());
+  }
+  return client_.fetch_at_once(request, piece_bytes_);
 }
 
-[[noreturn]] void reject_change() {
-  reject("the object changed while it was being fetched by ranges; try again");
+void Download::take_piece(const Response& piece, uint64_t first) {
+  if (range_of(piece, first).total != total_ ||
+      local::version_of(piece.headers, total_) != local::version_of(head_.headers, total_)) {
+    reject_change();
+  }
+  piece_first_ = first;
+  piece_ = piece.body;
+  head_.outcome = piece.outcome == Outcome::stale ? Outcome::stale : head_.outcome;
+  head_.from_device = head_.from_device && piece.from_device;
+  head_.unconfirmed = head_.unconfirmed || piece.unconfirmed;
+  head_.expired = head_.expired || piece.expired;
+  if (!piece.pin_failure.empty()) {
+    head_.pin_failure = piece.pin_failure;
+    request_.keep = Keep::once;
+  }
 }
 
-// If the earlier ranges are still the same after the last one has come, all are of one version.
-void read_again(Client& client, Request request, uint64_t length, uint64_t end, uint64_t hash) {
-  request.headers.add("Cache-Control", "no-cache");
+// If the earlier pieces are still the same after the last one has come, all are of one version.
+void Download::read_again() {
   uint64_t again = 0;
-  for (uint64_t received = 0; received < end;) {
-    const Response part = fetch_range(client, request, received, length);
-    received = range_of(part, received).last + 1;
-    again = hash_bytes(part.body.view(), again);
+  for (uint64_t first = first_ - first_ % piece_bytes_; first < piece_first_;) {
+    const Response piece = fetch_piece(first, true);
+    first = range_of(piece, first).last + 1;
+    again = hash_bytes(piece.body.view(), again);
   }
-  if (again != hash) {
+  if (again != hash_of_earlier_) {
     reject_change();
   }
 }
 
-void download_by_ranges(Client& client, const Request& request, const Error& too_large,
-                        const DownloadSink& sink) {
-  uint64_t length = 0;
-  Response part = fetch_first_range(client, request, too_large, length);
-  const uint64_t total = range_of(part, 0).total;
-  Response head = part;
-  head.status = 200;
-  head.body = {};
-  head.headers.remove("Content-Range");
-  head.headers.set("Content-Length", std::to_string(total));
-  sink.start(head, total);
-  sink.write(part.body.view());
-
-  const bool has_version = http::has_validator(head.headers) || head.headers.has("Larder-Version");
-  uint64_t hash_of_earlier = 0;
-  for (uint64_t received = part.body.size(); received < total; received += part.body.size()) {
-    hash_of_earlier = has_version ? 0 : hash_bytes(part.body.view(), hash_of_earlier);
-    part.body = {};
-    part = fetch_range(client, request, received, length);
-    const auto same = [&](std::string_view name) {
-      return part.headers.first(name) == head.headers.first(name);
-    };
-    if (range_of(part, received).total != total || !same("ETag") || !same("Last-Modified") ||
-        !same("Content-Encoding") || !same("Larder-Version")) {
-      reject_change();
-    }
-    sink.write(part.body.view());
-  }
-  if (!has_version) {
-    read_again(client, request, length, total - part.body.size(), hash_of_earlier);
-  }
+void download(Client& client, const Request& request, const DownloadSink& sink) {
+  Download source(client, request);
+  sink.start(source.head(), source.size());
+  http::Body piece = source.next();
+  do {
+    sink.write(piece.view());
+    piece = source.next();
+  } while (!piece.empty());
 }
 
-}  // namespace
-
-void download(Client& client, const Request& request, const DownloadSink& sink) {
-  Response whole;
-  try {
-    whole = client.fetch(request);
-  } catch (const Error& error) {
-    if (error.code() != ErrorCode::too_large || request.method != "GET" ||
-        request.headers.has("Range")) {
-      throw;
-    }
-    download_by_ranges(client, request, error, sink);
-    return;
+Response save(Client& client, const Request& request, const std::string& path) {
+  if (path.empty() || path == "-") {
+    throw UsageError("name a file to save to");
   }
-  sink.start(whole, whole.body.size());
-  sink.write(whole.body.view());
+  Output output(path);
+  Download source(client, request);
+  if (source.head().status / 100 != 2) {
+    return source.head();
+  }
+  for (http::Body piece = source.next(); !piece.empty(); piece = source.next()) {
+    output.write(piece.view());
+  }
+  output.commit();
+  Response head = source.head();
+  head.body = {};
+  return head;
 }
 
 }  // namespace larder

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -10,6 +11,7 @@
 #include "larder/base/error.h"
 #include "larder/base/outcome.h"
 #include "larder/cache/http/message.h"
+#include "larder/client/transport.h"
 
 // What goes into and comes out of a Client. All are value types; idl/larder.thrift has the details.
 namespace larder {
@@ -26,6 +28,8 @@ struct ConnectionOptions {
   std::string token;
   bool tls = false;
   std::string ca_file;  ///< The authorities for the proxy's certificate; empty for the system's.
+  /// If it is set, calls go through it in place of `proxies`, and `tls` must be off.
+  std::shared_ptr<Transport> transport;
 };
 
 /// A cache on the device. docs/phone-client.md explains it.
@@ -41,6 +45,7 @@ struct LocalCacheOptions {
   uint32_t confirm_batch = 256;  ///< How many uncertain copies to confirm at once; 1 to 256.
   std::string policy = "lru";    ///< For memory.
   const Clock* clock = &system_clock();
+  std::string token_header = "Authorization";  ///< The one that Request::account stands for.
 };
 
 /// Where the local cache should keep a response.
@@ -49,7 +54,7 @@ enum class Keep {
   once,     ///< In memory, and dropped first.
   briefly,  ///< In memory.
   lasting,  ///< On flash too.
-  pinned,   ///< On flash, never evicted, and served offline whatever it says about staleness.
+  pinned,   ///< On flash and served offline, until a newer success replaces it or it is forgotten.
 };
 
 /// What the system tells an app.
@@ -77,6 +82,21 @@ struct LocalCacheStats {
   uint64_t flash_used_bytes = 0;
 };
 
+class Latch;
+
+/// Ends the calls that are given it, which then throw Error (cancelled). A cancelled write may have
+/// taken effect. Copies share their state. Thread-safe.
+class Cancellation {
+ public:
+  Cancellation();
+
+  void cancel() const;
+
+ private:
+  friend class Client;
+  std::shared_ptr<Latch> latch_;
+};
+
 struct Request {
   std::string url;
   std::string method = "GET";
@@ -88,6 +108,10 @@ struct Request {
   /// A successful answer to this same request, up to this old, will do, whatever the origin says.
   /// For GET, HEAD, POST and QUERY. Zero follows the origin's headers.
   Seconds cache_for{};
+  /// Who the request's token is for. The local cache then keeps copies by this in place of the
+  /// token, so they outlast its refresh. It never leaves the device.
+  std::string account;
+  std::optional<Cancellation> cancellation;
 };
 
 struct Response {
@@ -100,6 +124,9 @@ struct Response {
   std::string not_stored_reason;
   bool from_device = false;      ///< The body came out of the local cache.
   uint32_t versions_behind = 0;  ///< Within the local cache's tolerance.
+  bool unconfirmed = false;      ///< It is a copy, and the proxy could not be asked about it.
+  bool expired = false;     ///< It is a copy that is past its lifetime, or known to have changed.
+  std::string pin_failure;  ///< Why it is not pinned, if it was to be and is not.
 };
 
 struct PartitionStats {

@@ -3,10 +3,10 @@
 #include "larder/base/setters.h"
 #include "larder/client/cli/commands.h"
 #include "larder/client/cli/explanation.h"
-#include "larder/client/cli/output.h"
 #include "larder/client/cli/request_flags.h"
 #include "larder/client/connection_flags.h"
 #include "larder/client/download.h"
+#include "larder/client/output.h"
 
 namespace larder::cli {
 namespace {
@@ -26,6 +26,7 @@ struct GetOptions {
   bool offline = false;
   RequestFlags request_flags;
   Keep keep = Keep::automatic;
+  std::string account;
   std::string output_path;
   bool include_headers = false;
   bool verbose = false;
@@ -55,6 +56,8 @@ std::vector<Flag> local_cache_flags(GetOptions& options) {
       {"offline", "", "Answer from --cache-dir alone.", set(options.offline, parse_switch)},
       {"keep", "HOW", "auto keeps all but video and audio; or once, lasting or pinned (auto).",
        set(options.keep, parse_keep)},
+      {"account", "NAME", "Whose the Authorization is, so that copies outlast a new token.",
+       set_text(options.account)},
       {"tolerance", "N", "Accept a copy that is this many versions behind (0).",
        set_count(options.local.tolerance, 0, 1'000'000)},
   };
@@ -122,33 +125,29 @@ std::string summary(const Response& head, uint64_t size, SteadyClock::duration e
   return line + '\n';
 }
 
-void fetch_to_output(Client& client, const Request& request, const GetOptions& options) {
+// Returns why the response is not pinned, if it was to be and is not.
+std::string fetch_to_output(Client& client, const Request& request, const GetOptions& options) {
   const SteadyClock::time_point started = SteadyClock::now();
   Output output(options.output_path);
+  Download download(client, request);
+  const Response& head = download.head();
+  const uint64_t size = download.size();
+  if (options.fail && head.status >= 400) {
+    throw FailedStatus(head.status);
+  }
+  if (options.include_headers || options.request_flags.wants_head()) {
+    output.write(header_block(head));
+  }
   std::optional<Progress> progress;
-  Response head;
-  uint64_t size = 0;
-  const auto start = [&](const Response& response, uint64_t total) {
-    head = response;
-    size = total;
-    if (options.fail && head.status >= 400) {
-      throw FailedStatus(head.status);
-    }
-    if (options.include_headers || options.request_flags.wants_head()) {
-      output.write(header_block(head));
-    }
-    const bool by_ranges = size > head.body.size();
-    if (by_ranges && !options.silent) {
-      progress.emplace(format_size(size), size);
-    }
-  };
-  const auto write = [&](std::string_view piece) {
-    output.write(piece);
+  if (download.is_in_pieces() && !options.silent) {
+    progress.emplace(format_size(size), size);
+  }
+  for (http::Body piece = download.next(); !piece.empty(); piece = download.next()) {
+    output.write(piece.view());
     if (progress) {
       progress->advance(piece.size());
     }
-  };
-  download(client, request, {start, write});
+  }
   output.commit();
   if (head.from_device && head.outcome == Outcome::stale && !options.verbose && !options.silent) {
     print_error(concat({"larder: this is a stale copy, ", format_duration(head.age), " old\n"}));
@@ -157,6 +156,7 @@ void fetch_to_output(Client& client, const Request& request, const GetOptions& o
   if (options.verbose) {
     print_error(summary(head, size, SteadyClock::now() - started));
   }
+  return head.pin_failure;
 }
 
 }  // namespace
@@ -174,9 +174,13 @@ int get(Arguments arguments) {
   }
   Request request = options.request_flags.request(*urls);
   request.keep = options.keep;
+  request.account = options.account;
   Client client = open_client(options);
   try {
-    fetch_to_output(client, request, options);
+    if (const std::string failure = fetch_to_output(client, request, options); !failure.empty()) {
+      print_error(concat({"larder: the response is not pinned: ", failure, "\n"}));
+      return 1;
+    }
   } catch (const FailedStatus& failure) {
     print_error(concat({"larder: ", failure.what(), "\n"}));
     return 22;

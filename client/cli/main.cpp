@@ -44,6 +44,8 @@ int exit_status(ErrorCode code) {
       return 8;
     case ErrorCode::offline:
       return 9;
+    case ErrorCode::cancelled:
+      break;
   }
   return 1;
 }
