@@ -4,7 +4,7 @@ include(CMakePackageConfigHelpers)
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/larder)
 
 install(TARGETS larder)
-install(TARGETS larder_base larder_cache larder_idl larder_client EXPORT larder-targets)
+install(TARGETS larder_base larder_cache larder_client larder_c EXPORT larder-targets)
 install(DIRECTORY base cache DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/larder
   FILES_MATCHING PATTERN *.h PATTERN internal EXCLUDE)
 get_target_property(client_headers larder_client LARDER_PUBLIC_HEADERS)
@@ -21,6 +21,7 @@ install(FILES ${PROJECT_BINARY_DIR}/larder-config.cmake
 
 if(LARDER_BUILD_PROXY)
   install(TARGETS larder-proxy larder-bench)
+  install(TARGETS larder_idl EXPORT larder-targets)
   install(FILES packaging/larder.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/larder)
   install(FILES packaging/larder.service DESTINATION lib/systemd/system)
   set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/packaging/postinst)
@@ -34,6 +35,6 @@ set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS ca-certificates)
 # To link larder::client.
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libthrift-dev, libssl-dev")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libssl-dev, zlib1g-dev")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 include(CPack)
