@@ -25,7 +25,10 @@ class Model {
  public:
   // The small table makes the proxy stop tracking objects all the time.
   Model(uint64_t seed, uint32_t tolerance)
-      : random_(seed), tolerance_(tolerance), proxy_(seed % 2 == 0 ? 4000 : 1 << 20) {
+      : random_(seed),
+        tolerance_(tolerance),
+        has_filters_(seed % 4 != 3),
+        proxy_(seed % 2 == 0 ? 4000 : 1 << 20) {
     for (uint32_t object = 0; object < kObjects; ++object) {
       proxy_.add(url_of(object), "text/plain", 100, http::kForever);
     }
@@ -36,6 +39,10 @@ class Model {
 
   void step() {
     Phone& phone = phones_.at(random_.below(phones_.size()));
+    proxy_.listener = has_filters_ ? 1 + static_cast<uint64_t>(&phone - phones_.data()) : 0;
+    if (random_.below(30) == 0) {
+      proxy_.forget_idle_filters();
+    }
     const uint32_t dice = random_.below(100);
     if (dice < 60) {
       read(phone);
@@ -67,7 +74,7 @@ class Model {
   }
 
   void hear_notices(Phone& phone) {
-    if (phone.cache->subscription()) {
+    if (phone.cache->subscription().watch) {
       proxy_.deliver_notices(*phone.cache);
       expect_current(phone);
     }
@@ -81,9 +88,9 @@ class Model {
     if (kind == 1) {
       restart(phone);
     } else if (kind == 2) {
-      clock_.advance(LocalCache::kLongestSilence + Seconds(1));
-    } else if (const auto subscription = phone.cache->subscription(); kind == 3 && subscription) {
-      phone.cache->lose_connection(subscription->run);
+      clock_.advance(Vouching::kLongestSilence + Seconds(1));
+    } else if (kind == 3) {
+      phone.cache->lose_connection(phone.cache->subscription());
     } else {
       phone.cache->notify(kind == 4 ? Event::suspend : Event::resume);
     }
@@ -113,6 +120,7 @@ class Model {
 
   Random random_;
   uint32_t tolerance_;
+  bool has_filters_;
   ManualClock clock_;
   workloads::SimulatedProxy proxy_;
   std::array<Phone, 3> phones_;

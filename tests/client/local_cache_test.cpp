@@ -4,44 +4,11 @@
 
 #include "larder/base/units.h"
 #include "larder/client/larder.h"
-#include "larder/tests/support/proxy_fixture.h"
+#include "larder/tests/support/phone_fixture.h"
 #include "larder/tests/support/raw_caller.h"
 
 namespace larder::test {
 namespace {
-
-constexpr std::string_view kForAnHour = "Cache-Control: max-age=3600";
-
-class PhoneTest : public ProxyFixture {
- protected:
-  PhoneTest() { open(); }
-
-  void open(LocalCacheOptions options = {}) {
-    phone_ = Client();
-    options.folder = folder_.path();
-    options.clock = &clock_;
-    phone_ = Client(proxy_->client_options(), options);
-  }
-
-  void restart_proxy(std::vector<std::string> flags = {}) {
-    flags.push_back("--listen=" + proxy_->endpoint().to_string());
-    restart(flags);
-  }
-
-  // Like "hit on device: hello".
-  std::string read(const std::string& url, Keep keep = Keep::automatic) {
-    const Response response = phone_.fetch({.url = url, .keep = keep});
-    return concat({to_string(response.outcome), response.from_device ? " on device: " : ": ",
-                   response.body.view()});
-  }
-
-  bool has_heard(uint64_t invalidations) {
-    return eventually([&] { return phone_.local_stats().invalidations == invalidations; });
-  }
-
-  ScratchFolder folder_;
-  Client phone_;
-};
 
 TEST_F(PhoneTest, AValidCopyNeedsNoNetworkAndAnExpiredOneNoBody) {
   for (const std::string headers :

@@ -6,9 +6,9 @@
 
 namespace larder::test {
 
-std::string deflated(std::string text, int window_bits) {
+std::string deflated(std::string text, int window_bits, int level) {
   z_stream stream{};
-  deflateInit2(&stream, Z_BEST_SPEED, Z_DEFLATED, window_bits, 8, Z_DEFAULT_STRATEGY);
+  deflateInit2(&stream, level, Z_DEFLATED, window_bits, 8, Z_DEFAULT_STRATEGY);
   std::string bytes(deflateBound(&stream, text.size()), '\0');
   stream.next_in = reinterpret_cast<Bytef*>(text.data());
   stream.avail_in = static_cast<uInt>(text.size());
@@ -20,8 +20,8 @@ std::string deflated(std::string text, int window_bits) {
   return bytes;
 }
 
-std::string gzipped(const std::string& text) {
-  return deflated(text, MAX_WBITS + 16);
+std::string gzipped(const std::string& text, int level) {
+  return deflated(text, MAX_WBITS + 16, level);
 }
 
 std::string brotli_of(const std::string& text) {
