@@ -1,4 +1,5 @@
 find_package(GTest REQUIRED)
+find_package(OpenSSL REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(ENCODERS REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
 
@@ -26,7 +27,7 @@ larder_tests(base)
 larder_tests(cache)
 larder_tests(idl)
 larder_tests(proxy ZLIB::ZLIB)
-larder_tests(client)
+larder_tests(client OpenSSL::Crypto)
 larder_tests(workloads ZLIB::ZLIB)
 
 # The end-to-end tests build the examples as users do. This has them linted too.
