@@ -1,0 +1,49 @@
+package larder.okhttp;
+
+import java.io.IOException;
+import okhttp3.HttpUrl;
+import okhttp3.OkHttpClient;
+import okhttp3.Request;
+import okhttp3.Response;
+
+/** What a client sends after a redirect or a 401. OkHttp does that only behind its interceptors. */
+final class FollowUps {
+  private FollowUps() {}
+
+  /** Null if the response is the last. */
+  static Request after(Response response, OkHttpClient client) throws IOException {
+    switch (response.code()) {
+      case 401:
+        return client.authenticator().authenticate(null, response);
+      case 300:
+      case 301:
+      case 302:
+      case 303:
+        return redirect(response, client, response.request().method().equals("PROPFIND"));
+      case 307:
+      case 308:
+        return redirect(response, client, true);
+      default:
+        return null;
+    }
+  }
+
+  private static Request redirect(Response response, OkHttpClient client, boolean keepsMethod) {
+    Request request = response.request();
+    HttpUrl from = request.url();
+    String location = response.header("Location");
+    HttpUrl to = location == null || !client.followRedirects() ? null : from.resolve(location);
+    if (to == null || (to.isHttps() != from.isHttps() && !client.followSslRedirects())) {
+      return null;
+    }
+    Request.Builder next = request.newBuilder().url(to);
+    if (!keepsMethod && !request.method().equals("HEAD")) {
+      next.get().removeHeader("Content-Type").removeHeader("Content-Length");
+      next.removeHeader("Transfer-Encoding");
+    }
+    if (!to.resolve("/").equals(from.resolve("/"))) {
+      next.removeHeader("Authorization");
+    }
+    return next.build();
+  }
+}

@@ -1,0 +1,222 @@
+package larder.okhttp;
+
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.net.ProtocolException;
+import java.net.SocketTimeoutException;
+import java.util.List;
+import java.util.concurrent.TimeUnit;
+import okhttp3.Cookie;
+import okhttp3.Interceptor;
+import okhttp3.OkHttpClient;
+import okhttp3.Request;
+import okhttp3.RequestBody;
+import okhttp3.Response;
+import okio.Buffer;
+
+/** Answers a client's calls through Larder, hop by hop, or lets them go on. Thread-safe. */
+final class LarderInterceptor implements Interceptor {
+  private static final int MOST_FOLLOW_UPS = 20;
+  /** Of what is not to be cached. A longer upload needs OkHttp's timeouts and progress. */
+  private static final long LARGEST_UPLOAD = 256 << 10;
+  /** The proxy gives up on the origin this much before the client gives up on the proxy. */
+  private static final long MARGIN_MS = 1000;
+
+  private final NativeClient client;
+  private final Detour detour;
+  private final OkHttpClient app;
+
+  LarderInterceptor(NativeClient client, Detour detour, OkHttpClient app) {
+    this.client = client;
+    this.detour = detour;
+    this.app = app;
+  }
+
+  @Override
+  public Response intercept(Chain chain) throws IOException {
+    Request request = chain.request();
+    Response prior = null;
+    for (int count = 0; count <= MOST_FOLLOW_UPS; count++) {
+      Response response = answer(chain, request);
+      // OkHttp has followed up on what went directly.
+      if (response.header(Answer.OUTCOME).startsWith("direct")) {
+        return response;
+      }
+      response = response.newBuilder().priorResponse(prior).build();
+      boolean isLast = false;
+      try {
+        request = FollowUps.after(response, app);
+        isLast = request == null;
+      } finally {
+        if (!isLast) {
+          response.close();
+        }
+      }
+      if (isLast) {
+        return response;
+      }
+      prior = response.newBuilder().body(null).build();
+    }
+    throw new ProtocolException("Too many follow-up requests: " + (MOST_FOLLOW_UPS + 1));
+  }
+
+  private Response answer(Chain chain, Request given) throws IOException {
+    String reason = whyNotThroughProxy(given);
+    if (reason != null) {
+      return detour.send(chain, given, reason);
+    }
+    final long began = System.currentTimeMillis();
+    byte[] body = bytesOf(given.body());
+    Request request = withBody(given, body);
+    Answer answer;
+    try {
+      answer = ask(chain, request, body);
+    } catch (LarderException failure) {
+      reason = whyDirectAfter(failure, request);
+      if (reason == null || chain.call().isCanceled()) {
+        throw asOkHttpWould(failure);
+      }
+      return detour.send(chain, request, reason);
+    }
+    Response response = null;
+    try {
+      if (answer.isUnconfirmed() && answer.isExpired()) {
+        Response newer = detour.tryForNewer(chain, request);
+        if (newer != null) {
+          return newer;
+        }
+      }
+      response = answer.toResponse(request, began);
+    } finally {
+      if (response == null) {
+        answer.close();
+      }
+    }
+    List<Cookie> cookies = Cookie.parseAll(request.url(), response.headers());
+    if (!cookies.isEmpty()) {
+      app.cookieJar().saveFromResponse(request.url(), cookies);
+    }
+    return response;
+  }
+
+  /** Whether a large object can be pinned shows only at its end, so that is fetched first. */
+  private Answer ask(Chain chain, Request request, byte[] body) throws IOException {
+    Answer answer = askOnce(chain, request, body);
+    if (!answer.isInPieces() || !"pinned".equals(request.header("Larder-Keep"))) {
+      return answer;
+    }
+    String pinFailure;
+    try {
+      pinFailure = answer.pinTheRest();
+    } finally {
+      answer.close();
+    }
+    answer = askOnce(chain, request.newBuilder().removeHeader("Larder-Keep").build(), body);
+    answer.setPinFailure(pinFailure);
+    return answer;
+  }
+
+  private Answer askOnce(Chain chain, Request request, byte[] body) throws IOException {
+    String url = Detour.asSent(request.url());
+    Request.Builder completed = completed(request);
+    boolean renews = request.method().equals("GET") && detour.wasWritten(url);
+    if (renews) {
+      completed.addHeader("Cache-Control", "max-age=0");
+    }
+    int readTimeout = chain.readTimeoutMillis();
+    long timeout = readTimeout == 0 ? TimeUnit.HOURS.toMillis(1) : readTimeout + MARGIN_MS;
+    NativeCall call = new NativeCall(client, chain.call());
+    Answer answer = null;
+    try {
+      call.send(request.method(), url, completed.build().headers(), body, timeout);
+      answer = new Answer(call);
+    } finally {
+      if (answer == null) {
+        call.close();
+      }
+    }
+    if (renews && !answer.isExpired()) {
+      detour.noteRenewal(url);
+    }
+    return answer;
+  }
+
+  /** With what OkHttp adds behind its interceptors. The proxy sees to the rest of that. */
+  private Request.Builder completed(Request request) {
+    Request.Builder builder = request.newBuilder().removeHeader("Content-Length");
+    if (request.body() != null && request.body().contentType() != null) {
+      builder.header("Content-Type", request.body().contentType().toString());
+    }
+    StringBuilder cookies = new StringBuilder();
+    for (Cookie cookie : app.cookieJar().loadForRequest(request.url())) {
+      cookies.append(cookies.length() == 0 ? "" : "; ");
+      cookies.append(cookie.name()).append('=').append(cookie.value());
+    }
+    return cookies.length() == 0 ? builder : builder.header("Cookie", cookies.toString());
+  }
+
+  private static String whyNotThroughProxy(Request request) throws IOException {
+    if (request.header("Larder-Direct") != null) {
+      return "asked for";
+    }
+    String accepted = request.header("Accept");
+    if (request.header("Upgrade") != null
+        || (accepted != null && accepted.contains("text/event-stream"))) {
+      return "endless";
+    }
+    long length = request.body() == null ? 0 : request.body().contentLength();
+    boolean isLong = length > LARGEST_UPLOAD && request.header("Larder-Cache-For") == null;
+    return length < 0 || isLong ? "upload" : null;
+  }
+
+  private static String whyDirectAfter(LarderException failure, Request request) {
+    boolean maySend = failure.isUnsent() || Detour.isSafe(request);
+    switch (failure.code()) {
+      case LarderException.PROXY_UNREACHABLE:
+      case LarderException.DEADLINE_EXCEEDED:
+      case LarderException.PROTOCOL_ERROR:
+        return maySend ? "no proxy" : null;
+      case LarderException.TOO_LARGE:
+        return maySend ? "too large" : null;
+      case LarderException.FORBIDDEN:
+        return "forbidden";
+      case LarderException.OFFLINE:
+        return request.cacheControl().onlyIfCached() ? "no copy" : null; // OkHttp makes the 504.
+      default:
+        return null;
+    }
+  }
+
+  private static IOException asOkHttpWould(LarderException failure) {
+    switch (failure.code()) {
+      case LarderException.CANCELLED:
+        return Thread.currentThread().isInterrupted()
+            ? new InterruptedIOException("interrupted")
+            : new IOException("Canceled");
+      case LarderException.ORIGIN_TIMEOUT:
+      case LarderException.DEADLINE_EXCEEDED:
+        IOException timeout = new SocketTimeoutException(failure.getMessage());
+        timeout.initCause(failure);
+        return timeout;
+      default:
+        return failure;
+    }
+  }
+
+  private static byte[] bytesOf(RequestBody body) throws IOException {
+    Buffer bytes = new Buffer();
+    if (body != null) {
+      body.writeTo(bytes);
+    }
+    return bytes.readByteArray();
+  }
+
+  /** The app's own may be good for one writing only. */
+  private static Request withBody(Request request, byte[] bytes) {
+    if (request.body() == null) {
+      return request;
+    }
+    RequestBody body = RequestBody.create(request.body().contentType(), bytes);
+    return request.newBuilder().method(request.method(), body).build();
+  }
+}

@@ -1,0 +1,111 @@
+package larder.okhttp;
+
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.net.ProtocolException;
+import java.util.concurrent.TimeUnit;
+import okhttp3.Call;
+import okhttp3.Callback;
+import okhttp3.Interceptor;
+import okhttp3.Request;
+import okhttp3.Response;
+import okhttp3.ResponseBody;
+import okio.Buffer;
+
+/** One post to the proxy, whose fate it tells the native client. Thread-safe. */
+final class Post implements Callback {
+  private static final long LARGEST_ANSWER = 64 << 20;
+  private static final long SHORTEST_TELLING_SILENCE_MS = 1000;
+
+  /** Connects in time for the request to go elsewhere. */
+  static final Interceptor CONNECTING =
+      new Interceptor() {
+        @Override
+        public Response intercept(Chain chain) throws IOException {
+          long most = Math.max(of(chain).timeoutMs / 2, 1);
+          int own = chain.connectTimeoutMillis();
+          int timeout = (int) Math.min(most, own == 0 ? Integer.MAX_VALUE : own);
+          return chain.withConnectTimeout(timeout, TimeUnit.MILLISECONDS).proceed(chain.request());
+        }
+      };
+
+  /** A network interceptor, so it runs each time that OkHttp is about to send the post. */
+  static final Interceptor SENDING =
+      new Interceptor() {
+        @Override
+        public Response intercept(Chain chain) throws IOException {
+          Post post = of(chain);
+          if (post.isSent && !post.mayRepeat) {
+            // OkHttp does not try again after one of these.
+            throw new ProtocolException("it failed under a write, which may have taken effect");
+          }
+          post.isSent = true;
+          Request.Builder lean = chain.request().newBuilder();
+          lean.removeHeader("Accept-Encoding").removeHeader("User-Agent");
+          return chain.proceed(lean.build());
+        }
+      };
+
+  private final ProxyLink link;
+  private final long id;
+  private final long timeoutMs;
+  private final boolean mayRepeat;
+  private volatile Call call;
+  private volatile boolean isSent;
+  private volatile long lastHeard = System.nanoTime();
+
+  Post(ProxyLink link, long id, long timeoutMs, boolean mayRepeat) {
+    this.link = link;
+    this.id = id;
+    this.timeoutMs = timeoutMs;
+    this.mayRepeat = mayRepeat;
+  }
+
+  void start(Call.Factory client, Request.Builder request) {
+    call = client.newCall(request.tag(Post.class, this).build());
+    call.enqueue(this);
+  }
+
+  void cancel() {
+    call.cancel();
+  }
+
+  /** The proxy answers within nine tenths of a post's timeout, however slow the origin is. */
+  boolean isOverdue() {
+    long silence = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastHeard);
+    return silence >= Math.max(timeoutMs - timeoutMs / 100, SHORTEST_TELLING_SILENCE_MS);
+  }
+
+  @Override
+  public void onResponse(Call unused, Response response) {
+    try (ResponseBody body = response.body()) {
+      byte[] answer = read(body);
+      link.end(id, false);
+      Native.postAnswered(id, response.code(), answer);
+    } catch (IOException failure) {
+      onFailure(call, failure);
+    }
+  }
+
+  @Override
+  public void onFailure(Call unused, IOException failure) {
+    link.end(id, failure instanceof InterruptedIOException);
+    Native.postFailed(id, Native.bytes(failure.toString().replace('\0', ' ')), !isSent);
+  }
+
+  private byte[] read(ResponseBody body) throws IOException {
+    Buffer answer = new Buffer();
+    do {
+      if (Math.max(body.contentLength(), answer.size()) > LARGEST_ANSWER) {
+        throw new IOException("its answer is over 64 MiB; lower the proxy's --max-body-size");
+      }
+      lastHeard = System.nanoTime();
+      Native.postProgressed(id);
+    } while (body.source().read(answer, 64 << 10) != -1);
+    return answer.readByteArray();
+  }
+
+  private static Post of(Interceptor.Chain chain) {
+    return chain.request().tag(Post.class);
+  }
+}

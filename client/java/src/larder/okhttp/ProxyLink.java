@@ -1,0 +1,146 @@
+package larder.okhttp;
+
+import java.io.IOException;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.TimeUnit;
+import okhttp3.Authenticator;
+import okhttp3.Call;
+import okhttp3.Callback;
+import okhttp3.ConnectionPool;
+import okhttp3.CookieJar;
+import okhttp3.Dispatcher;
+import okhttp3.EventListener;
+import okhttp3.HttpUrl;
+import okhttp3.MediaType;
+import okhttp3.OkHttpClient;
+import okhttp3.Request;
+import okhttp3.RequestBody;
+import okhttp3.Response;
+
+/**
+ * Posts to the proxy with the app's TLS, pins, DNS and system proxy. Once the proxy has been silent
+ * for a whole timeout, posts fail at once until a probe gets an answer. Thread-safe.
+ */
+final class ProxyLink implements Native.Transport {
+  private static final MediaType THRIFT = MediaType.parse("application/x-thrift");
+  private static final int MOST_POSTS = 64;
+  private static final int MOST_IDLE_CONNECTIONS = 8;
+  private static final long IDLE_SECONDS = 120;
+  private static final long PROBE_SECONDS = 5;
+
+  private final OkHttpClient bare;
+  private final Request template;
+  private final Map<Long, Post> posts = new ConcurrentHashMap<>();
+  private OkHttpClient client;
+  private boolean isSilent;
+  private Call probe;
+
+  ProxyLink(OkHttpClient app, HttpUrl url, String token) {
+    // In the app's dispatcher a post could wait behind the very calls that wait for it.
+    Dispatcher dispatcher = new Dispatcher(Daemons.POOL);
+    dispatcher.setMaxRequests(MOST_POSTS);
+    dispatcher.setMaxRequestsPerHost(MOST_POSTS);
+    OkHttpClient.Builder builder =
+        app.newBuilder()
+            .dispatcher(dispatcher)
+            .cache(null)
+            .cookieJar(CookieJar.NO_COOKIES)
+            .authenticator(Authenticator.NONE)
+            .eventListener(EventListener.NONE)
+            .followRedirects(false)
+            .retryOnConnectionFailure(true)
+            .callTimeout(0, TimeUnit.SECONDS)
+            .readTimeout(0, TimeUnit.SECONDS);
+    builder.interceptors().clear();
+    builder.networkInterceptors().clear();
+    bare = builder.build();
+    Request.Builder request = new Request.Builder().url(url);
+    template = (token.isEmpty() ? request : request.header("Larder-Token", token)).build();
+    startAfresh();
+  }
+
+  @Override
+  public synchronized void start(long id, byte[] body, long timeoutMillis, boolean mayRepeat) {
+    if (isSilent) {
+      startProbe();
+      Native.postFailed(id, Native.bytes("it has been silent"), true);
+      return;
+    }
+    Post post = new Post(this, id, timeoutMillis, mayRepeat);
+    post.start(client, template.newBuilder().post(RequestBody.create(THRIFT, body)));
+    posts.put(id, post);
+  }
+
+  @Override
+  public void abandon(long id) {
+    Post post = posts.get(id);
+    if (post != null) {
+      end(id, post.isOverdue());
+      post.cancel();
+    }
+  }
+
+  synchronized void end(long id, boolean wasSilent) {
+    if (posts.remove(id) != null && wasSilent && !isSilent) {
+      startAfresh();
+      isSilent = true;
+      startProbe();
+    }
+  }
+
+  /** Later posts take new connections, since OkHttp would go on using one that has died. */
+  synchronized void startAfresh() {
+    if (client != null) {
+      client.connectionPool().evictAll();
+    }
+    if (probe != null) {
+      probe.cancel();
+      probe = null;
+    }
+    isSilent = false;
+    client =
+        bare.newBuilder()
+            .connectionPool(newPool())
+            .addInterceptor(Post.CONNECTING)
+            .addNetworkInterceptor(Post.SENDING)
+            .build();
+  }
+
+  private static ConnectionPool newPool() {
+    return new ConnectionPool(MOST_IDLE_CONNECTIONS, IDLE_SECONDS, TimeUnit.SECONDS);
+  }
+
+  private void startProbe() {
+    if (probe != null) {
+      return;
+    }
+    final OkHttpClient prober =
+        bare.newBuilder()
+            .connectionPool(newPool())
+            .callTimeout(PROBE_SECONDS, TimeUnit.SECONDS)
+            .build();
+    probe = prober.newCall(template.newBuilder().head().build());
+    probe.enqueue(
+        new Callback() {
+          @Override
+          public void onResponse(Call call, Response response) {
+            response.close();
+            prober.connectionPool().evictAll();
+            endProbe(call, response.code() < 500);
+          }
+
+          @Override
+          public void onFailure(Call call, IOException failure) {
+            endProbe(call, false);
+          }
+        });
+  }
+
+  private synchronized void endProbe(Call call, boolean wasAnswered) {
+    if (call == probe) {
+      probe = null;
+      isSilent = !wasAnswered;
+    }
+  }
+}
