@@ -94,7 +94,10 @@ TEST(Transport, ProgressPutsTheTimeoutOff) {
     Abandon start(const Post& post, std::function<void(Result)> done) override {
       std::this_thread::sleep_for(post.timeout + Millis(1));
       post.note_progress();
-      thread = std::jthread([done] { done({200, "late"}); });
+      thread = std::jthread([done] {
+        std::this_thread::sleep_for(Millis(20));
+        done({200, "late"});
+      });
       return nullptr;
     }
     std::jthread thread;

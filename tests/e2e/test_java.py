@@ -1,0 +1,58 @@
+"""The OkHttp interceptor on the JVM, against the real proxy."""
+
+import re
+import unittest
+
+import harness
+import jvm
+import origins
+from harness import BIN, ROOT, run
+
+# Android's API 21 has these, with all the members that Java 7 gave them.
+IN_ANDROID = {
+    "java.io": "Closeable File IOException InterruptedIOException",
+    "java.lang": "CharSequence Class Enum IllegalArgumentException Integer InterruptedException "
+                 "Long Math Object Runnable String StringBuilder System Thread Throwable",
+    "java.net": "ProtocolException SocketTimeoutException",
+    "java.nio.charset": "Charset",
+    "java.util": "Arrays Collections HashMap Iterator LinkedHashSet List Locale Map Map$Entry Set",
+    "java.util.concurrent": "ConcurrentHashMap ExecutorService Executors ThreadFactory TimeUnit",
+    "java.util.concurrent.atomic": "AtomicBoolean",
+    "java.util.concurrent.locks": "Lock ReadWriteLock ReentrantReadWriteLock",
+}
+
+
+@unittest.skipUnless(jvm.JAR.exists(), "the build is without -DLARDER_BUILD_JAVA=ON")
+class Java(harness.TestCase):
+    def test_the_interceptor(self):
+        sources = sorted((ROOT / "tests/java").glob("*.java"))
+        jars = ["junit4", "hamcrest"]
+        jvm.compile_java(sources, self.folder, *jars)
+        result = run(*jvm.java(self.folder, *jars), "-Xcheck:jni",
+                     f"-Dlarder.proxy={BIN / 'larder-proxy'}", "org.junit.runner.JUnitCore",
+                     *(source.stem for source in sources if source.stem.endswith("Test")),
+                     check=False)
+        output = (result.stdout + result.stderr).decode()
+        self.assertRegex(output, r"OK \([1-9]\d+ tests\)")
+        self.assertNotIn("WARNING", output)
+
+    def test_the_kotlin_example_through_nginx_with_tls_and_http2(self):
+        run("kotlinc", "-Werror", ROOT / "client/examples/kotlin/Get.kt", "-cp", jvm.class_path(),
+            "-d", self.folder)
+        certificate, key = self.make_certificate()
+        proxy = self.start_proxy(*harness.WITH_DOOR)
+        nginx = origins.Nginx(self.folder, certificate, key, proxy.door_port)
+        self.addCleanup(nginx.kill)
+        arguments = ["GetKt", nginx.http2, self.folder / "cache",
+                     self.start_origin("--sizes", "100")]
+        java = jvm.java(self.folder, "kotlin-stdlib")
+        self.assertEqual(run(*java, *arguments).stdout, b"direct; no proxy: 100 bytes\n" * 2)
+        self.assertEqual(run(*java, *jvm.trusting(certificate), *arguments).stdout,
+                         b"miss: 100 bytes\nhit; device: 100 bytes\n")
+        self.assertEqual(nginx.requests(1)[0][0], "HTTP/2.0")
+
+    def test_it_uses_only_what_android_5_has(self):
+        used = re.findall(r"-> (javax?\.\S+\.\S+)", run("jdeps", "-v", jvm.JAR).stdout.decode())
+        allowed = {f"{package}.{name}" for package, names in IN_ANDROID.items()
+                   for name in names.split()}
+        self.assertEqual(set(used), allowed)

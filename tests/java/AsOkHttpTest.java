@@ -1,0 +1,171 @@
+import static org.junit.Assert.assertEquals;
+import static org.junit.Assert.assertNull;
+import static org.junit.Assert.assertThrows;
+import static org.junit.Assert.assertTrue;
+
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.net.ProtocolException;
+import java.net.SocketTimeoutException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
+import larder.okhttp.Larder;
+import okhttp3.Call;
+import okhttp3.Callback;
+import okhttp3.Cookie;
+import okhttp3.CookieJar;
+import okhttp3.HttpUrl;
+import okhttp3.MediaType;
+import okhttp3.OkHttpClient;
+import okhttp3.Request;
+import okhttp3.RequestBody;
+import okhttp3.Response;
+import org.junit.Test;
+
+/** What an app relies on in OkHttp still holds. */
+public final class AsOkHttpTest extends Scene {
+  private void openWith(OkHttpClient.Builder app) throws IOException {
+    open(app.build(), new Larder.Options());
+  }
+
+  @Test
+  public void bodiesAndHeadersCrossWhole() throws IOException {
+    Request.Builder request =
+        on(
+            "/echo",
+            each -> {
+              String body = new String(each.getRequestBody().readAllBytes(), "UTF-8");
+              reply(each, 201, body, "X-Twice: 1", "X-Twice: caf\351");
+            });
+    String text = "\0" + Character.toString(0x1f600);
+    Response response = send(request.put(RequestBody.create(MediaType.get("text/plain"), text)));
+    assertEquals(201, response.code());
+    assertEquals(text, response.body().string());
+    assertEquals(2, response.headers("X-Twice").size());
+    assertEquals("text/plain; charset=utf-8", headerOf(requests.get(0), "Content-Type"));
+  }
+
+  @Test
+  public void redirectsCarryCookiesButNoTokenToAnotherHost() throws IOException {
+    List<Cookie> jar = new ArrayList<>();
+    openWith(
+        new OkHttpClient.Builder()
+            .cookieJar(
+                new CookieJar() {
+                  @Override
+                  public void saveFromResponse(HttpUrl url, List<Cookie> cookies) {
+                    jar.addAll(cookies);
+                  }
+
+                  @Override
+                  public List<Cookie> loadForRequest(HttpUrl url) {
+                    return jar.stream().filter(cookie -> cookie.matches(url)).toList();
+                  }
+                }));
+    String last = counting("/last").build().url().toString().replace("127.0.0.1", "localhost");
+    on("/home", each -> reply(each, 302, "", "Location: " + last));
+    Request.Builder login =
+        on("/login", each -> reply(each, 303, "", "Location: /home", "Set-Cookie: id=7"));
+    Response response = send(posting(login).header("Authorization", "mine"));
+    assertEquals("GET3", response.body().string());
+    assertEquals(last, response.request().url().toString());
+    assertEquals(303, response.priorResponse().priorResponse().code());
+    assertEquals("id=7", headerOf(requests.get(1), "Cookie"));
+    assertEquals("mine", headerOf(requests.get(1), "Authorization"));
+    assertEquals("null", headerOf(requests.get(2), "Cookie"));
+    assertEquals("null", headerOf(requests.get(2), "Authorization"));
+  }
+
+  @Test
+  public void redirectsEndOrAreNotFollowed() throws IOException {
+    Request.Builder loop = on("/loop", each -> reply(each, 302, "", "Location: /loop"));
+    assertThrows(ProtocolException.class, () -> send(loop));
+    openWith(new OkHttpClient.Builder().followRedirects(false));
+    assertEquals(302, send(loop).code());
+  }
+
+  @Test
+  public void theAppsInterceptorsAndAuthenticatorSeeItsCallsAndNotThePosts() throws IOException {
+    List<String> seen = new ArrayList<>();
+    openWith(
+        new OkHttpClient.Builder()
+            .addInterceptor(
+                chain -> {
+                  seen.add(chain.request().url().encodedPath());
+                  return chain.proceed(chain.request());
+                })
+            .authenticator(
+                (route, response) ->
+                    response.request().newBuilder().header("Authorization", "new").build()));
+    Request.Builder request =
+        on("/me", each -> reply(each, headerOf(each, "Authorization").equals("new") ? 200 : 401, ""));
+    assertEquals(200, send(request).code());
+    assertEquals(List.of("/me"), seen);
+  }
+
+  @Test
+  public void enqueuedCallsDoNotWaitForTheirOwnDispatcher() throws Exception {
+    larder.client().dispatcher().setMaxRequests(2);
+    Request request = counting("/a", FOR_AN_HOUR).build();
+    List<CompletableFuture<String>> bodies = new ArrayList<>();
+    for (int i = 0; i < 20; i++) {
+      CompletableFuture<String> body = new CompletableFuture<>();
+      bodies.add(body);
+      Callback callback =
+          new Callback() {
+            @Override
+            public void onFailure(Call call, IOException failure) {
+              body.completeExceptionally(failure);
+            }
+
+            @Override
+            public void onResponse(Call call, Response response) throws IOException {
+              body.complete(response.body().string());
+            }
+          };
+      larder.client().newCall(request).enqueue(callback);
+    }
+    for (CompletableFuture<String> body : bodies) {
+      assertEquals("GET1", body.get());
+    }
+    assertEquals(1, larder.stat("downloads"));
+  }
+
+  @Test
+  public void cancelEndsCallAndSendsItNowhereElse() throws Exception {
+    openWith(new OkHttpClient.Builder().readTimeout(Duration.ZERO));
+    Call call = larder.client().newCall(stalling("/slow").build());
+    Future<Response> response = threads.submit(call::execute);
+    stalled.acquire();
+    call.cancel();
+    assertEquals(
+        "Canceled", assertThrows(ExecutionException.class, response::get).getCause().getMessage());
+    assertEquals(1, requests.size());
+  }
+
+  @Test
+  public void timeoutsHold() throws IOException {
+    Request.Builder slow = stalling("/slow");
+    openWith(new OkHttpClient.Builder().readTimeout(Duration.ofMillis(200)));
+    assertThrows(SocketTimeoutException.class, () -> send(slow));
+    openWith(
+        new OkHttpClient.Builder().readTimeout(Duration.ZERO).callTimeout(Duration.ofMillis(200)));
+    assertNull(
+        assertThrows(InterruptedIOException.class, () -> send(slow)).getCause().getCause());
+  }
+
+  @Test
+  public void closingEndsWhatIsUnderWayAndLaterCallsGoDirectly() throws Exception {
+    openWith(new OkHttpClient.Builder().readTimeout(Duration.ZERO));
+    Request.Builder slow = stalling("/slow");
+    Future<String> body = threads.submit(() -> read(slow));
+    stalled.acquire();
+    larder.close();
+    assertTrue(assertThrows(ExecutionException.class, body::get).getCause() instanceof IOException);
+    assertEquals("direct; no proxy: GET2", read(counting("/a")));
+  }
+}

@@ -1,0 +1,100 @@
+import static org.junit.Assert.assertEquals;
+import static org.junit.Assert.assertFalse;
+import static org.junit.Assert.assertThrows;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
+import larder.okhttp.Larder;
+import larder.okhttp.LarderException;
+import okhttp3.OkHttpClient;
+import okhttp3.Request;
+import okhttp3.RequestBody;
+import org.junit.Test;
+
+/** When a request goes straight to the origin, and when it must not. */
+public final class NoProxyTest extends Scene {
+  @Test
+  public void withoutTheProxyFreshCopiesServeAndTheRestGoesDirectly() throws Exception {
+    Request.Builder fresh = counting("/fresh", FOR_AN_HOUR);
+    Request.Builder expired = counting("/expired", "Cache-Control: max-age=0", "ETag: \"a\"");
+    read(fresh);
+    read(expired);
+    proxy.destroyForcibly().waitFor();
+    larder.report(Larder.Event.RESUME);
+    assertEquals("stale; device; unconfirmed: GET1", read(fresh));
+    assertEquals("direct; no proxy: GET3", read(expired));
+    assertEquals("direct; no proxy: POST4", read(posting(fresh)));
+    assertEquals("direct; no proxy: GET5", read(fresh));
+    origin.stop(0);
+    assertEquals("stale; device; unconfirmed; expired: GET2", read(expired));
+  }
+
+  @Test
+  public void writeThatTheProxyMayHaveSentIsNotSentAgain() throws Exception {
+    read(counting("/warm"));
+    Request.Builder write = posting(stalling("/slow"));
+    Future<String> body = threads.submit(() -> read(write));
+    stalled.acquire();
+    proxy.destroyForcibly().waitFor();
+    released.countDown();
+    Throwable failure = assertThrows(ExecutionException.class, body::get).getCause();
+    assertFalse(((LarderException) failure).isUnsent());
+    assertEquals(2, requests.size());
+  }
+
+  @Test
+  public void frozenProxyIsLeftAloneUntilItAnswersAgain() throws Exception {
+    OkHttpClient app = new OkHttpClient.Builder().readTimeout(Duration.ofSeconds(1)).build();
+    open(app, new Larder.Options());
+    Request.Builder request = counting("/a", "Cache-Control: no-store");
+    read(request);
+    signalProxy("STOP");
+    assertEquals("direct; no proxy: GET2", read(request));
+    // It could not, had it been given to the proxy.
+    assertEquals("direct; no proxy: POST3", read(posting(request)));
+    signalProxy("CONT");
+    while (read(request).startsWith("direct")) {
+      Thread.sleep(20);
+    }
+  }
+
+  @Test
+  public void appReadsAnUploadThatWentPastTheProxy() throws IOException {
+    Request.Builder request = counting("/a", FOR_AN_HOUR);
+    read(request);
+    RequestBody photo = RequestBody.create(null, new byte[1 << 20]);
+    assertEquals("direct; upload: PUT2", read(request.build().newBuilder().put(photo)));
+    assertEquals("miss: GET3", read(request));
+    assertEquals("hit; device: GET3", read(request));
+  }
+
+  @Test
+  public void whatTheProxyCannotCarryGoesDirectly() throws IOException {
+    Request.Builder events = counting("/events").header("Accept", "text/event-stream");
+    assertEquals("direct; endless: GET1", read(events));
+    String text = "x".repeat(400_000);
+    Request.Builder large = on("/large", each -> reply(each, 200, text, "Cache-Control: no-store"));
+    assertEquals("direct; too large: " + text, read(large));
+    startProxy();
+    open(new OkHttpClient(), new Larder.Options());
+    requests.clear();
+    assertEquals("direct; forbidden: POST1", read(posting(counting("/near"))));
+  }
+
+  @Test
+  public void wrongTokenIsAnErrorAndNoDetour() throws IOException {
+    Path tokens = Files.writeString(folder.newFile().toPath(), "a-token-that-is-long-enough\n");
+    startProxy("--allow-net=127.0.0.1", "--token-file=" + tokens);
+    Request.Builder request = counting("/a");
+    open(new OkHttpClient(), new Larder.Options().token("wrong"));
+    assertEquals(
+        LarderException.UNAUTHENTICATED,
+        assertThrows(LarderException.class, () -> read(request)).code());
+    open(new OkHttpClient(), new Larder.Options().token("a-token-that-is-long-enough"));
+    assertEquals("miss: GET1", read(request));
+  }
+}
