@@ -9,7 +9,7 @@ namespace larder::local {
 namespace {
 
 // An entry on flash also has a label and a record in memory, so their number follows its size.
-constexpr uint64_t kBlockBytes = 4 * kKiB;
+constexpr uint64_t kFlashBlockBytes = 4 * kKiB;
 constexpr uint64_t kFlashBytesForIndexByte = 28;
 constexpr uint64_t kLeastIndexBytes = 3 * kMiB / 2;
 
@@ -40,7 +40,7 @@ Shelves::Shelves(const LocalCacheOptions& options, std::function<void(const std:
     };
     flash_options_ = {.folder = options.folder + "/client-v1",
                       .capacity = options.flash_bytes,
-                      .most_entries = std::max<uint64_t>(options.flash_bytes / kBlockBytes, 1),
+                      .most_entries = std::max<uint64_t>(options.flash_bytes / kFlashBlockBytes, 1),
                       .on_evict = on_evict,
                       .most_index_bytes = std::max(options.flash_bytes / kFlashBytesForIndexByte,
                                                    kLeastIndexBytes)};
