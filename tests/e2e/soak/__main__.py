@@ -16,7 +16,7 @@ from pathlib import Path
 
 import harness
 from harness import MIB
-from soak import app, caller, faults, fleets, stage
+from soak import app, caller, faults, fleets, phone, stage
 from soak.oracle import Oracle
 
 # A soak that saw none of one of these has not tested what it claims to.
@@ -43,7 +43,7 @@ def parse_arguments():
 def missing(scene, oracle):
     of_tiers = [f"disturbance: {fleet.NAME}, {name}"
                 for fleet in scene.fleets for name in fleet.FAULTS]
-    expected = MUST_OCCUR + of_tiers + WITH_DOOR * scene.has_door
+    expected = MUST_OCCUR + of_tiers + (WITH_DOOR + phone.MUST_OCCUR) * scene.has_door
     return [each for each in expected if not oracle.counts[each]]
 
 
@@ -56,15 +56,20 @@ def play(scene, oracle, options):
             value for series, value in scene.proxies()[0].metrics().items()
             if "evictions" in series))
         overtime = time.monotonic() - began - options.seconds
-        return overtime > 180 or (overtime > 0 and not missing(scene, oracle))
+        has_crashed = any(each.done() for each in callers)
+        return has_crashed or overtime > 180 or (overtime > 0 and not missing(scene, oracle))
 
     def disturb(how, what, name):
         how(what, oracle, random.Random(f"{options.seed}/{name}"), is_over)
 
     fleet_of_each = itertools.cycle([fleet for fleet in scene.fleets for _ in fleet.proxies])
-    with ThreadPoolExecutor(options.callers + len(scene.fleets)) as pool:
-        callers = [pool.submit(caller.Caller(number, options.seed, fleet, oracle).run, stopping)
-                   for number, fleet in zip(range(options.callers), fleet_of_each)]
+    users = [caller.Caller(number, options.seed, fleet, oracle)
+             for number, fleet in zip(range(options.callers), fleet_of_each)]
+    if scene.has_door:  # Release 0.1.0 has enough to answer for without phones.
+        users += [phone.Phone(1000 + number, options.seed, fleet, oracle)
+                  for number, fleet in enumerate(scene.fleets)]
+    with ThreadPoolExecutor(len(users) + len(scene.fleets)) as pool:
+        callers = [pool.submit(user.run, stopping) for user in users]
         try:
             tracks = [pool.submit(disturb, faults.disturb_fleet, fleet, fleet.NAME)
                       for fleet in scene.fleets if fleet.FAULTS]
