@@ -6,6 +6,7 @@ pkg_check_modules(ENCODERS REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
 # Optimising the tests' own code would take longer than running them.
 add_compile_options(-O0)
 add_subdirectory(support)
+add_subdirectory(drivers)
 
 set(sanitizer_settings SANITIZERS_IN_BUILD=${LARDER_SANITIZE}
   TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/tsan-suppressions.txt)

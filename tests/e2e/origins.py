@@ -83,8 +83,8 @@ class Files(harness.Server):
 class Nginx:
     """Serves an app three ways: without TLS, with TLS, and with TLS and HTTP/2."""
 
-    def __init__(self, folder, certificate, key, app_port, settings=""):
-        self.folder = folder
+    def __init__(self, folder, certificate, key, app_port, settings="", environment=None):
+        self.folder, self.environment = folder, environment
         self.ports = dict(zip(["plain", "http1", "http2"], harness.free_ports(3)))
         self.plain = f"http://localhost:{self.ports['plain']}"
         self.http1 = f"https://localhost:{self.ports['http1']}"
@@ -95,7 +95,8 @@ class Nginx:
 
     def start(self):
         command = ["nginx", "-p", self.folder, "-c", "nginx.conf", "-e", "stderr"]
-        self.server = harness.Server(self.folder, command, start_new_session=True)
+        self.server = harness.Server(self.folder, command, start_new_session=True,
+                                     env=self.environment)
         harness.eventually(lambda: all(map(harness.is_listening, self.ports.values())))
 
     def reload(self):
