@@ -162,8 +162,9 @@ void Transfer::watch_upload() {
 }
 
 void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
-  // libcurl sends any request again when a reused connection dies without an answer.
-  if (attempts_ > 0 && !http::is_idempotent(request_.method)) {
+  // libcurl sends any request again when a reused connection dies without an answer, on each
+  // kept connection in turn. Fetch gives a PUT or DELETE one more try of its own.
+  if (attempts_ > 0 && !http::is_safe(request_.method)) {
     throw Error(ErrorCode::origin_broken, "closed the connection without an answer");
   }
   if (!socket) {

@@ -129,6 +129,16 @@ TEST_F(OriginFaults, APostIsNotSentTwiceWhenAReusedConnectionDies) {
   EXPECT_TRUE(client_.list().entries.empty());
 }
 
+TEST_F(OriginFaults, APutIsSentAgainOnceHoweverManyConnectionsAreKept) {
+  const std::vector<std::string> reloads(5, "Cache-Control: no-cache");
+  auto calls = burst(origin_.serve("/fill", "", ""), reloads);
+  ASSERT_TRUE(origin_.wait_for_requests(reloads.size()));
+  origin_.release();
+  calls.clear();
+  EXPECT_SAYS(send("PUT", origin_.serve_and_close("/a", "")), "may have taken effect");
+  EXPECT_EQ(origin_.request_count(), reloads.size() + 2);
+}
+
 TEST_F(OriginFaults, AGetThatEveryKeptConnectionDropsGetsALastTryOnANewOne) {
   constexpr size_t kKept = 10;
   const std::string reload = "Cache-Control: no-cache";
