@@ -23,8 +23,10 @@ compact::Reply read_reply(Transport::Result result, std::string_view method, int
     }
     return {std::move(result.bytes), method, sequence};
   } catch (const Error& error) {
-    throw Error(error.code(), concat({"cannot use the reply to a post: ", error.what(),
-                                      "; it must go to /thrift on the proxy's --http-listen"}));
+    const std::string_view remedy = result.status >= 500
+                                        ? "; see whether the proxy is running"
+                                        : "; it must go to /thrift on the proxy's --http-listen";
+    throw Error(error.code(), concat({"cannot use the reply to a post: ", error.what(), remedy}));
   }
 }
 

@@ -3,6 +3,7 @@
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 #include "larder/client/local/classifier.h"
+#include "larder/client/local/storable.h"
 
 namespace larder::local {
 namespace {
@@ -15,11 +16,14 @@ constexpr uint64_t kMostPersistedBytes = 2 * kMiB;
 constexpr size_t kMostPersistedCopies = 64;
 constexpr Millis kAboutToExpire = std::chrono::minutes(5);
 
-std::string key_for(const Hop& hop, const http::StoredResponse& stored) {
-  const std::string& start = stored.response.status == 206 ? hop.part : hop.stem;
-  return stored.selecting.empty()
-             ? start
-             : concat({start, kVariantMark, to_hex(http::variant_hash(stored.selecting))});
+std::string key_for(const Hop& hop, const http::StoredResponse& stored, uint64_t version = 0) {
+  const bool is_part = stored.response.status == 206;
+  const std::string& start = is_part ? hop.part : hop.stem;
+  const std::string variant = concat({kVariantMark, to_hex(http::variant_hash(stored.selecting))});
+  if (is_part && hop.is_piece()) {
+    return concat({start, variant, kVersionMark, to_hex(version)});
+  }
+  return stored.selecting.empty() ? start : start + variant;
 }
 
 // A copy that is never fresh gains nothing from a new date.
@@ -81,7 +85,7 @@ std::optional<Held> Catalogue::newest_under(const std::string& start, const Hop&
     Record& record = records_.at(key);
     if (!stored) {
       drop_data(key);
-    } else if (!record.unclaimed && http::may_answer(*stored, hop.seen.headers) &&
+    } else if (!record.unclaimed && may_answer(*stored, hop) &&
                (!newest || stored->received > newest->stored->received)) {
       newest = Held{key, stored};
       record.secret_url = contains(hop.name, '#') ? hop.url.key() : "";
@@ -145,17 +149,21 @@ std::string Catalogue::store(const Hop& hop, const StoredPtr& stored, Record arr
     }
     lost_.pop_front();
   }
-  const Held held{key_for(hop, *stored), stored};
+  const Held held{key_for(hop, *stored, arrival.version), stored};
   arrival.hint = std::max(arrival.hint, replace_others(hop, held.key, arrival));
   place(held, hop, std::move(arrival));
+  retire_versions(hop, held);
   return held.key;
 }
 
 // Returns how the others were kept, if the newcomer is to follow them.
 Keep Catalogue::replace_others(const Hop& hop, const std::string& key, const Record& arrival) {
-  Keep followed = Keep::automatic;
+  const Versions pinned = pinned_versions(hop, key);
+  const bool succeeds_pin = pinned.size() > pinned.count(arrival.version);
+  Keep followed = succeeds_pin ? Keep::pinned : Keep::automatic;
   const std::string& start = arrival.version != 0 ? hop.part : hop.stem;
-  if (const std::optional<Held> old = newest_under(start, hop); old && old->key != key) {
+  if (const std::optional<Held> old = newest_under(start, hop);
+      old && old->key != key && !(succeeds_pin && is_pinned(old->key))) {
     followed = is_pinned(old->key) ? Keep::pinned : followed;
     discard(old->key, Fate::forgotten);
   }

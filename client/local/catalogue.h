@@ -43,6 +43,9 @@ class Catalogue {
   /// Whether the hop's object is here in smaller pieces than it asks for.
   bool has_smaller_pieces(const Hop& hop) const;
 
+  /// The copy itself, unless it is a piece of a version that has yet to replace a pinned one.
+  Held of_whole_version(const Hop& hop, const Held& held);
+
   /// Notes a use of the copy, which may earn it a place on flash.
   void note_use(const Held& held, Keep hint);
 
@@ -61,6 +64,13 @@ class Catalogue {
   const Shelves& shelves() const { return shelves_; }
 
  private:
+  using Versions = std::map<uint64_t, std::vector<std::string>>;
+
+  // The pinned pieces of the object and variant that the key is a piece of, if it is one.
+  Versions pinned_versions(const Hop& hop, const std::string& key) const;
+  uint64_t oldest_of(const Versions& versions);
+  void retire_versions(const Hop& hop, const Held& piece);
+
   std::optional<Held> newest_under(const std::string& start, const Hop& hop);
   void claim(const Hop& hop);
   Keep replace_others(const Hop& hop, const std::string& key, const Record& arrival);

@@ -127,7 +127,7 @@ void Flights::run(const FlightPtr& flight, Deadline deadline, Lock& lock) {
   for (auto older = flights_.begin(); flight->kept && older != place; ++older) {
     const Hop& other = (*older)->hop;
     if (other.destination() == flight->hop.destination() &&
-        http::may_answer(*flight->kept->stored, other.seen.headers)) {
+        may_answer(*flight->kept->stored, other)) {
       (*older)->is_overtaken = true;
     }
   }

@@ -33,17 +33,22 @@ void set_apart(const Request& wishes, std::string_view token_header, Hop& hop) {
   const bool is_callers = hop.cache_for > Seconds(0);
   const http::Request& request = hop.request;
   hop.seen = {.url = request.url, .method = request.method == "HEAD" ? "HEAD" : "GET"};
+  const bool is_by_account = !wishes.account.empty() && request.headers.has(token_header);
   std::vector<Field> scope;
   for (const http::Header header : request.headers) {
     const bool is_token = equals_ignoring_case(header.name, token_header);
     const bool is_credential = is_token || http::looks_like_credential(header.name);
     hop.has_credentials = hop.has_credentials || is_credential;
-    if (is_token && !wishes.account.empty()) {
+    const bool is_accounts = is_by_account && equals_ignoring_case(header.name, "Cookie");
+    const bool is_harmless = http::is_harmless(header.name);
+    if (is_token && is_by_account) {
       scope.emplace_back("the account", wishes.account);
-    } else if (is_credential || (is_callers && !http::is_harmless(header.name))) {
+    } else if ((is_credential && !is_accounts) || (is_callers && !is_harmless)) {
       scope.emplace_back(to_lower(header.name), header.value);
-    } else {
+    } else if (is_harmless || to_lower(header.name).starts_with("accept")) {
       hop.seen.headers.add(header.name, header.value);
+    } else {
+      hop.seen.headers.add(header.name, digest_of(header.value));
     }
   }
   if (is_callers) {

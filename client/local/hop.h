@@ -4,7 +4,8 @@
 #include "larder/cache/http/url.h"
 #include "larder/client/types.h"
 
-// A copy's key is "NAME[ SCOPE][ PART][ #VARIANT]", and holds no secret. docs/formats.md has it.
+// A copy's key is "NAME[ SCOPE][ PART][ #VARIANT[.VERSION]]", and holds no secret. docs/formats.md
+// has it.
 namespace larder::local {
 
 /// The span of a request that its caller would make by pieces if it failed as too large.
@@ -12,13 +13,15 @@ inline constexpr uint64_t kWholeSpan = UINT64_MAX;
 
 inline constexpr std::string_view kPieceMark = " piece:";
 inline constexpr std::string_view kVariantMark = " #";
+inline constexpr std::string_view kVersionMark = ".";
 
 /// One request for one URL, and where its copies are. A value type.
 struct Hop {
   http::Url url;
   http::Request request;  ///< As it is sent.
-  /// As the cache sees it: a GET or HEAD without the headers that are in the scope. So the rest of
-  /// the cache has no secret that it could store or mix up.
+  /// As the cache sees it: a GET or HEAD without the headers that are in the scope, and with
+  /// digests for unknown ones. So the rest of the cache has no secret that it could store or mix
+  /// up.
   http::Request seen;
   http::Directives directives;
   Keep hint = Keep::automatic;

@@ -27,10 +27,11 @@ bool proxy_is_away(ErrorCode code) {
          code == ErrorCode::protocol_error || code == ErrorCode::offline;
 }
 
-[[noreturn]] void fail_offline() {
+[[noreturn]] void fail_offline(const Hop& hop) {
   throw Unsent(ErrorCode::offline,
-               "the device is offline, and has no copy that it may serve; fetch the URL once "
-               "online, and pin it to be sure");
+               hop.bypasses ? "the device is offline, so the request was not sent; try again later"
+                            : "the device is offline, and has no copy that it may serve; fetch the "
+                              "URL once online, and pin it to be sure");
 }
 
 bool fills_cache(const Hop& hop) {
@@ -116,7 +117,7 @@ Response LocalCache::answer(const Hop& hop, Deadline deadline, Lock& lock) {
       throw Error(ErrorCode::too_large, "the object is kept in pieces");
     }
     if (offline_) {
-      fail_offline();
+      fail_offline(hop);
     }
     if (held && decision.serves()) {
       const Record& record = *holdings_.catalogue.find(held->key);
@@ -206,7 +207,7 @@ Response LocalCache::download(const Hop& hop, std::optional<Held> held, Deadline
   }
   if (!flight || (!flight->response && !flight->error)) {
     if (offline_) {
-      fail_offline();
+      fail_offline(hop);
     }
     flight = flights_.fly(hop, std::move(held), deadline, lock);
   }
@@ -232,7 +233,7 @@ void LocalCache::await(const Flight& flight, const Hop& hop, Deadline deadline, 
 // The notice for our own write may come later than our next read.
 Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock) {
   if (offline_) {
-    fail_offline();
+    fail_offline(hop);
   }
   Response response;
   try {
@@ -261,7 +262,8 @@ Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock)
 std::optional<Held> LocalCache::stand_in_for(const Hop& hop, int status) {
   const TimePoint now = holdings_.clock.now();
   std::optional<Held> newest;
-  for (const Held& held : holdings_.catalogue.copies_for(hop)) {
+  for (const Held& copy : holdings_.catalogue.copies_for(hop)) {
+    const Held held = holdings_.catalogue.of_whole_version(hop, copy);
     const http::StoredResponse seen = as_seen_by(hop, *held.stored);
     const bool outdated = holdings_.catalogue.find(held.key)->outdated;
     // A copy from the future shows a clock that was set back, and its age is not known.
@@ -333,7 +335,7 @@ std::string LocalCache::check_pin(const Hop& hop, const Response& response) {
   }
   return concat({"it does not fit beside the other pins in the folder's ",
                  format_size(holdings_.options.flash_bytes),
-                 ", or the disk is full; forget others, or allow more"});
+                 ", the disk is full, or it was forgotten meanwhile; make room, and try again"});
 }
 
 }  // namespace larder::local

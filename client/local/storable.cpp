@@ -56,7 +56,30 @@ std::optional<http::StoredResponse> storable_whole(const Hop& hop, const http::R
   return without_lifetime(hop, response, directives, timing);
 }
 
+// A cookie that the cache sees is an account's, and tells copies apart only by Vary.
+http::Headers without_cookie(const Hop& hop) {
+  http::Headers headers = hop.seen.headers;
+  headers.remove("Cookie");
+  return headers;
+}
+
+// An origin that states no lifetime has not thought of caches, and so not of Vary.
+void select_by_every_header(const Hop& hop, http::StoredResponse& stored) {
+  const http::Headers& headers = stored.response.headers;
+  const http::Directives directives = http::response_directives(headers);
+  if (directives.is_public || directives.max_age > Seconds(0) || headers.has("Expires")) {
+    return;
+  }
+  stored.selected_by = http::Credentials::every_header;
+  http::select_by_credentials(stored.selected_by, without_cookie(hop), stored.selecting);
+}
+
 }  // namespace
+
+bool may_answer(const http::StoredResponse& stored, const Hop& hop) {
+  return http::selects(hop.seen.headers, stored.selecting, stored.response.headers) &&
+         http::covers_credentials(stored.selected_by, stored.selecting, without_cookie(hop));
+}
 
 std::optional<http::StoredResponse> storable(const Hop& hop, http::Response response,
                                              http::Timing timing, bool is_to_pin) {
@@ -73,6 +96,7 @@ std::optional<http::StoredResponse> storable(const Hop& hop, http::Response resp
   if (stored) {
     stored->response.status = status;
     http::remove_credentials(stored->response.headers);
+    select_by_every_header(hop, *stored);
   }
   return stored;
 }

@@ -12,8 +12,11 @@
 namespace larder::proxy {
 namespace {
 
-void choose_basis(const RuleSettings& settings, std::string_view method, const Wishes& wishes,
+void choose_basis(const RuleSettings& settings, const http::Request& request, const Wishes& wishes,
                   Plan& plan) {
+  const std::string& method = request.method;
+  const bool has_devices_cookie = wishes.is_device && http::is_retrieval(method) &&
+                                  request.body.empty() && request.headers.has("Cookie");
   const Millis asked = wishes.cache_for.value_or(Millis(0));
   const Millis granted = std::min(asked, settings.max_cache_for.value_or(asked));
   const Rule* rule = plan.rule && covers_method(*plan.rule, method) ? plan.rule.get() : nullptr;
@@ -23,7 +26,7 @@ void choose_basis(const RuleSettings& settings, std::string_view method, const W
   } else if (rule != nullptr && rule->ttl) {
     plan.basis = Basis::ttl_rule;
     plan.lifetime = *rule->ttl;
-  } else if (rule != nullptr && rule->is_private) {
+  } else if ((rule != nullptr && rule->is_private) || has_devices_cookie) {
     plan.basis = Basis::private_rule;
   }
 }
@@ -120,7 +123,7 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
   if (const Rule* rule = book->match(whole_url)) {
     plan.rule = {book, rule};
   }
-  choose_basis(book->settings(), request.method, wishes, plan);
+  choose_basis(book->settings(), request, wishes, plan);
   plan.bypass = http::why_bypassed(request, plan.directives, plan.basis != Basis::origin);
   plan.is_write = !http::is_safe(request.method) && plan.bypass == http::NotStored::method;
 

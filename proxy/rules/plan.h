@@ -30,6 +30,9 @@ struct Wishes {
   const Plan* led_from = nullptr;
   /// Headers about the way that the request took, which only the origin gets. May be null.
   std::shared_ptr<const http::Headers> transit;
+  /// The caller is an app with a cache of its own. Its origin was written for private caches, and
+  /// need not have said that an answer depends on a cookie.
+  bool is_device = false;
 };
 
 /// What the operator and the caller ask for, as one value for one hop of a request.

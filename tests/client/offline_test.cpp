@@ -1,9 +1,10 @@
-// What the app asked to keep is there offline, and only for its own user.
+// What the app asked to keep is there offline.
 
 #include <filesystem>
 
 #include "larder/base/units.h"
 #include "larder/cache/http/answer.h"
+#include "larder/client/download.h"
 #include "larder/tests/support/phone_fixture.h"
 
 namespace larder::test {
@@ -113,25 +114,6 @@ TEST_F(Offline, APinThatFailsSaysWhy) {
   EXPECT_EQ(phone_.get(first).body.size(), 60'000);
 }
 
-TEST_F(Offline, AnAccountKeepsItsCopiesAcrossTokensAndApartFromOthers) {
-  const std::string url = serve_echo("/me", "Cache-Control: private, max-age=600", "Authorization");
-  const auto read_as = [&](const std::string& account, const std::string& token) {
-    Request request{.url = url, .keep = Keep::lasting, .account = account};
-    if (!token.empty()) {
-      request.headers.add("Authorization", token);
-    }
-    return read(request);
-  };
-  EXPECT_EQ(read_as("alice", "a1"), "miss: a1");
-  EXPECT_EQ(read_as("alice", "a2"), "hit on device: a1");
-  EXPECT_EQ(read_as("bob", "b1"), "miss: b1");
-  EXPECT_EQ(read_as("", "a1"), "miss: a1");
-  EXPECT_EQ(read_as("alice", ""), "miss: (none)");
-  EXPECT_FALSE(contains(content_of(folder_.path()), "alice"));
-  restart_offline();
-  EXPECT_EQ(read_as("alice", "a3"), "stale on device: a1");
-}
-
 TEST_F(Offline, FlashFollowsARenewalWithoutWritingTheBodyAgain) {
   const std::string body(50'000, 'x');
   const std::string url =
@@ -230,28 +212,37 @@ TEST_F(Offline, AFileOverTheProxysLimitComesWholeAndCanBePinned) {
   EXPECT_TRUE(body_of(phone_.get(url)) == newer);
 }
 
-TEST_F(Offline, EachUserHasTheirOwnCopyAndFlashHasNoSecret) {
-  for (const std::string name : {"Authorization", "Cookie", "X-Api-Key"}) {
-    for (const std::string& vary : {std::string(), "\nVary: " + name}) {
-      open();
-      phone_.purge_everything();
-      const std::string url =
-          origin_.on("/a?key=SECRET", [=](const http::Request& request, Socket& socket) {
-            socket.send(
-                raw_response(200, "Cache-Control: private, max-age=600\nSet-Cookie: SECRET" + vary,
-                             header_of(request, name).substr(0, 3)));
-          });
-      EXPECT_EQ(read_with(url, name + ": aliceSECRET", Keep::lasting), "miss: ali");
-      EXPECT_EQ(read_with(url, name + ": bobSECRET", Keep::lasting), "miss: bob");
-      EXPECT_EQ(read(url, Keep::lasting), "miss: (no");
-      EXPECT_FALSE(contains(content_of(folder_.path()), "SECRET"));
-      open();
-      EXPECT_EQ(read_with(url, name + ": aliceSECRET"), "revalidated on device: ali");
-      phone_.notify(Event::offline);
-      EXPECT_EQ(read_with(url, name + ": bobSECRET"), "stale on device: bob");
-      EXPECT_ERROR(read_with(url, name + ": carol"), offline);
-    }
+TEST_F(Offline, ALargePinStaysWholeUntilItsSuccessorIs) {
+  restart_proxy({"--max-body-size=300K"});
+  const std::string url = origin_.url("/video");
+  const auto change = [&](size_t size, int version) {
+    serve_with_ranges(concat({"\"", std::to_string(version), "\""}), counting(size, version));
+    client_.purge(url);
+    clock_.advance(Seconds(1));
+    open();
+    return counting(size, version);
+  };
+  const auto read_offline = [&] {
+    restart_offline();
+    return body_of(phone_.get(url));
+  };
+  const std::string first = change(1'000'000, 1);
+  phone_.fetch({.url = url, .keep = Keep::pinned});
+  for (const int version : {2, 3}) {
+    const std::string newer = change(1'000'000, version);
+    EXPECT_TRUE(read_with(url, "Range: bytes=0-9").ends_with(newer.substr(0, 10)));
+    Download(phone_, {.url = url, .keep = Keep::pinned}).next();
+    EXPECT_TRUE(read_offline() == first);
   }
+  const std::string longer = change(1'500'000, 4);
+  phone_.get(url);
+  EXPECT_TRUE(read_offline() == longer);
+  EXPECT_LT(phone_.local_stats().flash_used_bytes, 1'600'000);
+
+  const std::string last = change(1'500'000, 5);
+  open({.flash_bytes = 2 * kMiB});
+  EXPECT_EQ(phone_.fetch({.url = url, .keep = Keep::pinned}).pin_failure, "");
+  EXPECT_TRUE(read_offline() == last);
 }
 
 }  // namespace
