@@ -19,7 +19,8 @@ import okhttp3.Response;
 import okio.ByteString;
 
 /**
- * The app of scripts/feed-day. Usage: FeedApp CONTESTANT FOLDER PROXY_URL
+ * The app of scripts/feed-day. Usage: FeedApp CONTESTANT FOLDER PROXY_URL. To it every name has the
+ * address of -Dapp.address.
  *
  * <p>It answers each line with one. "GET TOKEN URL..." and "POST TOKEN URL" give each body's
  * SHA-256 or "failed"; any other line is the name of a Larder.Event.
@@ -34,9 +35,8 @@ public final class FeedApp {
   private final OkHttpClient client;
 
   private FeedApp(String contestant, File folder, String proxyUrl) throws IOException {
-    // The relay listens there, on the servers' ports.
-    OkHttpClient.Builder app =
-        new OkHttpClient.Builder().dns(name -> List.of(InetAddress.getByName("127.0.0.2")));
+    InetAddress address = InetAddress.getByName(System.getProperty("app.address"));
+    OkHttpClient.Builder app = new OkHttpClient.Builder().dns(name -> List.of(address));
     fallsBack = contestant.equals("fallback");
     if (contestant.equals("larder")) {
       larder =

@@ -1,6 +1,7 @@
 """The OkHttp interceptor on the JVM, against the real proxy."""
 
 import re
+import sys
 import unittest
 
 import harness
@@ -11,11 +12,12 @@ from harness import BIN, ROOT, run
 # Android's API 21 has these, with all the members that Java 7 gave them.
 IN_ANDROID = {
     "java.io": "Closeable File IOException InterruptedIOException",
-    "java.lang": "CharSequence Class Enum IllegalArgumentException Integer InterruptedException "
-                 "Long Math Object Runnable String StringBuilder System Thread Throwable",
+    "java.lang": "CharSequence Class Enum Exception IllegalArgumentException Integer "
+                 "InterruptedException Long Math NumberFormatException Object Runnable String "
+                 "StringBuilder System Thread Throwable",
     "java.net": "ProtocolException SocketTimeoutException",
     "java.nio.charset": "Charset",
-    "java.util": "Arrays Collections HashMap Iterator LinkedHashSet List Locale Map Map$Entry Set",
+    "java.util": "Arrays Collections HashMap Iterator LinkedHashMap List Locale Map Map$Entry Set",
     "java.util.concurrent": "ConcurrentHashMap ExecutorService Executors ThreadFactory TimeUnit",
     "java.util.concurrent.atomic": "AtomicBoolean",
     "java.util.concurrent.locks": "Lock ReadWriteLock ReentrantReadWriteLock",
@@ -29,7 +31,8 @@ class Java(harness.TestCase):
         jars = ["junit4", "hamcrest"]
         jvm.compile_java(sources, self.folder, *jars)
         result = run(*jvm.java(self.folder, *jars), "-Xcheck:jni",
-                     f"-Dlarder.proxy={BIN / 'larder-proxy'}", "org.junit.runner.JUnitCore",
+                     f"-Dlarder.proxy={BIN / 'larder-proxy'}",
+                     f"-Dlarder.fixtures={ROOT / 'tests/fixtures'}", "org.junit.runner.JUnitCore",
                      *(source.stem for source in sources if source.stem.endswith("Test")),
                      check=False)
         output = (result.stdout + result.stderr).decode()
@@ -50,6 +53,27 @@ class Java(harness.TestCase):
         self.assertEqual(run(*java, *jvm.trusting(certificate), *arguments).stdout,
                          b"miss: 100 bytes\nhit; device: 100 bytes\n")
         self.assertEqual(nginx.requests(1)[0][0], "HTTP/2.0")
+
+    def test_writes_outlast_the_end_of_an_http2_connection(self):
+        jvm.compile_java([ROOT / "tests/drivers/FeedApp.java"], self.folder)
+        certificate, key = self.make_certificate()
+        proxy, arrived = self.start_proxy(*harness.WITH_DOOR), []
+        app = origins.App(lambda request: (arrived.append(request.read_body()),
+                                           request.send(200, {})))
+        self.addCleanup(app.stop)
+        nginx = origins.Nginx(self.folder, certificate, key, proxy.door_port,
+                              "keepalive_requests 10;")
+        self.addCleanup(nginx.kill)
+        result = run(*jvm.java(self.folder), *jvm.trusting(certificate), "-Dapp.address=127.0.0.1",
+                     "FeedApp", "larder", self.folder / "cache", nginx.http2,
+                     input=f"POST token{f' {app.url}/' * 200}\n".encode())
+        self.assertEqual((result.stdout.count(b"failed"), len(arrived)), (0, 200))
+
+    def test_a_short_feed_day(self):
+        table = run(sys.executable, "-B", "-m", "feed_day", "--seeds", 1, "--visits", 2,
+                    "--haste", 100, cwd=ROOT / "tests/e2e").stdout.decode()
+        for row in ["Reads", "Bytes down, kB", "Round trips", "Flash writes", "Flash bytes, kB"]:
+            self.assertRegex(table, rf"\| {row}( \| [1-9][\d,]*){{3}} \|")
 
     def test_it_uses_only_what_android_5_has(self):
         used = re.findall(r"-> (javax?\.\S+\.\S+)", run("jdeps", "-v", jvm.JAR).stdout.decode())

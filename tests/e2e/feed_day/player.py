@@ -16,6 +16,7 @@ import origins
 from feed_day.website import Site
 from relay import Relay
 
+RELAY_ADDRESS = "127.0.0.2"  # With the ports of the servers behind it.
 NGINX_SETTINGS = "gzip on; gzip_comp_level 6; gzip_types application/json; gzip_vary on;"
 
 
@@ -43,7 +44,8 @@ class Player:
             self.proxy = harness.Proxy(folder, flags, env=self.environment)
             cleanup.callback(self.proxy.stop)
             self.proxy_url = self.start_nginx("front", self.proxy.door_port, cleanup)
-        self.java = [*jvm.java(classes), *jvm.trusting(self.certificate)]
+        self.java = [*jvm.java(classes), *jvm.trusting(self.certificate),
+                     f"-Dapp.address={RELAY_ADDRESS}"]
         self.launch()
         cleanup.callback(lambda: self.phone.kill())
 
@@ -53,7 +55,7 @@ class Player:
         nginx = origins.Nginx(self.folder / name, self.certificate, self.key, port, NGINX_SETTINGS,
                               self.environment)
         cleanup.callback(nginx.kill)
-        self.relay.listen(("127.0.0.2", nginx.ports["http2"]), lambda: nginx.ports["http2"])
+        self.relay.listen((RELAY_ADDRESS, nginx.ports["http2"]), lambda: nginx.ports["http2"])
         return nginx.http2
 
     def launch(self):

@@ -2,9 +2,8 @@ package larder.okhttp;
 
 import java.io.IOException;
 import java.util.Arrays;
-import java.util.LinkedHashSet;
 import java.util.List;
-import java.util.Set;
+import java.util.Locale;
 import java.util.concurrent.TimeUnit;
 import okhttp3.HttpUrl;
 import okhttp3.Interceptor.Chain;
@@ -14,17 +13,17 @@ import okhttp3.Response;
 /** Sends requests straight to the origin, and keeps track of what the proxy missed. Thread-safe. */
 final class Detour {
   private static final List<String> SAFE_METHODS = Arrays.asList("GET", "HEAD", "OPTIONS", "QUERY");
-  private static final int MOST_WRITTEN_URLS = 256;
   private static final int PATIENCE_MS = 1500;
   private static final long REST_NANOS = TimeUnit.SECONDS.toNanos(30);
 
   private final NativeClient client;
-  private final Set<String> written = new LinkedHashSet<>();
+  private final DirectWrites writes;
   private volatile long restsUntil = System.nanoTime();
   private volatile boolean isOffline;
 
-  Detour(NativeClient client) {
+  Detour(NativeClient client, DirectWrites writes) {
     this.client = client;
+    this.writes = writes;
   }
 
   static boolean isSafe(Request request) {
@@ -46,18 +45,20 @@ final class Detour {
   }
 
   Response send(Chain chain, Request request, String reason) throws IOException {
+    Response response = null;
     try {
-      Response.Builder response = chain.proceed(Instructions.withoutAny(request)).newBuilder();
-      response.header(Answer.OUTCOME, "direct; " + reason);
-      if ("pinned".equals(request.header("Larder-Keep"))) {
-        response.header(Answer.PIN_FAILURE, "it did not go through the proxy");
-      }
-      return response.build();
+      response = chain.proceed(Instructions.withoutAny(request));
     } finally {
       if (!isSafe(request)) {
-        noteWrite(asSent(request.url()));
+        noteWrite(request.url());
+        notePlacesIn(response);
       }
     }
+    Response.Builder marked = response.newBuilder().header(Answer.OUTCOME, "direct; " + reason);
+    if (Instructions.asksToPin(request)) {
+      marked.header(Answer.PIN_FAILURE, "it did not go through the proxy");
+    }
+    return marked.build();
   }
 
   /** For a caller who has an expired copy, and so little patience. Null if that is the best. */
@@ -87,21 +88,41 @@ final class Detour {
     return response;
   }
 
-  /** Whether the proxy may have a copy from before a write that went past it. */
-  synchronized boolean wasWritten(String url) {
-    return written.contains(url);
-  }
-
-  synchronized void noteRenewal(String url) {
-    written.remove(url);
-  }
-
-  private void noteWrite(String url) {
-    synchronized (this) {
-      if (written.add(url) && written.size() > MOST_WRITTEN_URLS) {
-        written.remove(written.iterator().next());
+  /** The request, so that no copy from before a direct write of its URL answers it. */
+  Request afterWrites(Request request) {
+    long seconds = writes.secondsSince(asSent(request.url()));
+    int asked = request.cacheControl().maxAgeSeconds();
+    if (seconds < 0 || !isSafe(request) || (asked >= 0 && asked <= seconds)) {
+      return request;
+    }
+    Request.Builder limited = request.newBuilder().header("Cache-Control", "max-age=" + seconds);
+    for (String line : request.headers("Cache-Control")) {
+      for (String directive : line.split(",")) {
+        if (!directive.trim().toLowerCase(Locale.US).startsWith("max-age")) {
+          limited.addHeader("Cache-Control", directive);
+        }
       }
     }
+    return limited.build();
+  }
+
+  /** A write changes the places that its responses name too (RFC 9111, section 4.4). */
+  private void notePlacesIn(Response last) {
+    for (Response response = last; response != null; response = response.priorResponse()) {
+      Request request = response.request();
+      for (String name : Arrays.asList("Location", "Content-Location")) {
+        String place = isSafe(request) ? null : response.header(name);
+        HttpUrl url = place == null ? null : request.url().resolve(place);
+        if (url != null && url.host().equals(request.url().host())) {
+          noteWrite(url);
+        }
+      }
+    }
+  }
+
+  private void noteWrite(HttpUrl written) {
+    String url = asSent(written);
+    writes.add(url);
     try {
       long handle = client.enter();
       try {

@@ -15,6 +15,10 @@ final class Instructions {
     return name.startsWith(PREFIX) ? name.substring(PREFIX.length()) : null;
   }
 
+  static boolean asksToPin(Request request) {
+    return "pinned".equals(request.header("Larder-Keep"));
+  }
+
   static Request withoutAny(Request request) {
     Request.Builder builder = request.newBuilder();
     for (String name : request.headers().names()) {

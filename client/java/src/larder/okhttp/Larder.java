@@ -73,10 +73,10 @@ public final class Larder implements Closeable {
   private final Detour detour;
   private final OkHttpClient client;
 
-  private Larder(OkHttpClient app, ProxyLink link, NativeClient nativeClient) {
+  private Larder(OkHttpClient app, ProxyLink link, NativeClient nativeClient, File folder) {
     this.link = link;
     this.nativeClient = nativeClient;
-    detour = new Detour(nativeClient);
+    detour = new Detour(nativeClient, new DirectWrites(folder));
     client = attachTo(app);
   }
 
@@ -106,7 +106,7 @@ public final class Larder implements Closeable {
             options.memoryBytes,
             options.flashBytes,
             Native.bytes(options.tokenHeader));
-    return new Larder(app, link, new NativeClient(handle));
+    return new Larder(app, link, new NativeClient(handle), folder);
   }
 
   /** The app's client, with Larder in place of its cache. */

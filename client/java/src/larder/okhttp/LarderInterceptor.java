@@ -7,6 +7,7 @@ import java.net.SocketTimeoutException;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
 import okhttp3.Cookie;
+import okhttp3.Headers;
 import okhttp3.Interceptor;
 import okhttp3.OkHttpClient;
 import okhttp3.Request;
@@ -76,7 +77,9 @@ final class LarderInterceptor implements Interceptor {
       if (reason == null || chain.call().isCanceled()) {
         throw asOkHttpWould(failure);
       }
-      return detour.send(chain, request, reason);
+      String cause = failure.getMessage().replaceAll("[^ -~]", "?");
+      Response.Builder direct = detour.send(chain, request, reason).newBuilder();
+      return direct.header("Larder-Proxy-Failure", cause).build();
     }
     Response response = null;
     try {
@@ -102,7 +105,7 @@ final class LarderInterceptor implements Interceptor {
   /** Whether a large object can be pinned shows only at its end, so that is fetched first. */
   private Answer ask(Chain chain, Request request, byte[] body) throws IOException {
     Answer answer = askOnce(chain, request, body);
-    if (!answer.isInPieces() || !"pinned".equals(request.header("Larder-Keep"))) {
+    if (!answer.isInPieces() || !Instructions.asksToPin(request)) {
       return answer;
     }
     String pinFailure;
@@ -118,25 +121,18 @@ final class LarderInterceptor implements Interceptor {
 
   private Answer askOnce(Chain chain, Request request, byte[] body) throws IOException {
     String url = Detour.asSent(request.url());
-    Request.Builder completed = completed(request);
-    boolean renews = request.method().equals("GET") && detour.wasWritten(url);
-    if (renews) {
-      completed.addHeader("Cache-Control", "max-age=0");
-    }
+    Headers headers = completed(detour.afterWrites(request)).build().headers();
     int readTimeout = chain.readTimeoutMillis();
     long timeout = readTimeout == 0 ? TimeUnit.HOURS.toMillis(1) : readTimeout + MARGIN_MS;
     NativeCall call = new NativeCall(client, chain.call());
     Answer answer = null;
     try {
-      call.send(request.method(), url, completed.build().headers(), body, timeout);
+      call.send(request.method(), url, headers, body, timeout);
       answer = new Answer(call);
     } finally {
       if (answer == null) {
         call.close();
       }
-    }
-    if (renews && !answer.isExpired()) {
-      detour.noteRenewal(url);
     }
     return answer;
   }
@@ -158,6 +154,9 @@ final class LarderInterceptor implements Interceptor {
   private static String whyNotThroughProxy(Request request) throws IOException {
     if (request.header("Larder-Direct") != null) {
       return "asked for";
+    }
+    if (request.header("Host") != null) {
+      return "own host";
     }
     String accepted = request.header("Accept");
     if (request.header("Upgrade") != null

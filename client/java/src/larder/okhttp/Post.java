@@ -10,6 +10,9 @@ import okhttp3.Interceptor;
 import okhttp3.Request;
 import okhttp3.Response;
 import okhttp3.ResponseBody;
+import okhttp3.internal.http2.ConnectionShutdownException;
+import okhttp3.internal.http2.ErrorCode;
+import okhttp3.internal.http2.StreamResetException;
 import okio.Buffer;
 
 /** One post to the proxy, whose fate it tells the native client. Thread-safe. */
@@ -39,10 +42,16 @@ final class Post implements Callback {
             // OkHttp does not try again after one of these.
             throw new ProtocolException("it failed under a write, which may have taken effect");
           }
+          final boolean wasSent = post.isSent;
           post.isSent = true;
           Request.Builder lean = chain.request().newBuilder();
           lean.removeHeader("Accept-Encoding").removeHeader("User-Agent");
-          return chain.proceed(lean.build());
+          try {
+            return chain.proceed(lean.build());
+          } catch (IOException failure) {
+            post.isSent = wasSent || !isRefusal(failure);
+            throw failure;
+          }
         }
       };
 
@@ -80,7 +89,7 @@ final class Post implements Callback {
   public void onResponse(Call unused, Response response) {
     try (ResponseBody body = response.body()) {
       byte[] answer = read(body);
-      link.end(id, false);
+      link.end(id, response.code() >= 500 ? "its gateway has answered " + response.code() : null);
       Native.postAnswered(id, response.code(), answer);
     } catch (IOException failure) {
       onFailure(call, failure);
@@ -89,7 +98,7 @@ final class Post implements Callback {
 
   @Override
   public void onFailure(Call unused, IOException failure) {
-    link.end(id, failure instanceof InterruptedIOException);
+    link.end(id, failure instanceof InterruptedIOException ? failure.toString() : null);
     Native.postFailed(id, Native.bytes(failure.toString().replace('\0', ' ')), !isSent);
   }
 
@@ -103,6 +112,13 @@ final class Post implements Callback {
       Native.postProgressed(id);
     } while (body.source().read(answer, 64 << 10) != -1);
     return answer.readByteArray();
+  }
+
+  /** HTTP/2 says which requests a connection that is ending has not taken. */
+  private static boolean isRefusal(IOException failure) {
+    return failure instanceof ConnectionShutdownException
+        || (failure instanceof StreamResetException
+            && ((StreamResetException) failure).errorCode == ErrorCode.REFUSED_STREAM);
   }
 
   private static Post of(Interceptor.Chain chain) {

@@ -20,7 +20,8 @@ import okhttp3.Response;
 
 /**
  * Posts to the proxy with the app's TLS, pins, DNS and system proxy. Once the proxy has been silent
- * for a whole timeout, posts fail at once until a probe gets an answer. Thread-safe.
+ * for a whole timeout, or its gateway has failed, posts fail at once until a probe gets an answer.
+ * Thread-safe.
  */
 final class ProxyLink implements Native.Transport {
   private static final MediaType THRIFT = MediaType.parse("application/x-thrift");
@@ -33,7 +34,7 @@ final class ProxyLink implements Native.Transport {
   private final Request template;
   private final Map<Long, Post> posts = new ConcurrentHashMap<>();
   private OkHttpClient client;
-  private boolean isSilent;
+  private String whyAway; // Null while it is not.
   private Call probe;
 
   ProxyLink(OkHttpClient app, HttpUrl url, String token) {
@@ -62,9 +63,9 @@ final class ProxyLink implements Native.Transport {
 
   @Override
   public synchronized void start(long id, byte[] body, long timeoutMillis, boolean mayRepeat) {
-    if (isSilent) {
+    if (whyAway != null) {
       startProbe();
-      Native.postFailed(id, Native.bytes("it has been silent"), true);
+      Native.postFailed(id, Native.bytes(whyAway), true);
       return;
     }
     Post post = new Post(this, id, timeoutMillis, mayRepeat);
@@ -76,15 +77,16 @@ final class ProxyLink implements Native.Transport {
   public void abandon(long id) {
     Post post = posts.get(id);
     if (post != null) {
-      end(id, post.isOverdue());
+      end(id, post.isOverdue() ? "it has been silent" : null);
       post.cancel();
     }
   }
 
-  synchronized void end(long id, boolean wasSilent) {
-    if (posts.remove(id) != null && wasSilent && !isSilent) {
+  /** With a sign that the proxy is away, or null. */
+  synchronized void end(long id, String sign) {
+    if (posts.remove(id) != null && sign != null && whyAway == null) {
       startAfresh();
-      isSilent = true;
+      whyAway = sign;
       startProbe();
     }
   }
@@ -98,7 +100,7 @@ final class ProxyLink implements Native.Transport {
       probe.cancel();
       probe = null;
     }
-    isSilent = false;
+    whyAway = null;
     client =
         bare.newBuilder()
             .connectionPool(newPool())
@@ -140,7 +142,7 @@ final class ProxyLink implements Native.Transport {
   private synchronized void endProbe(Call call, boolean wasAnswered) {
     if (call == probe) {
       probe = null;
-      isSilent = !wasAnswered;
+      whyAway = wasAnswered ? null : whyAway;
     }
   }
 }
