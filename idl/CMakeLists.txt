@@ -12,6 +12,7 @@ add_custom_command(
     ${CMAKE_CURRENT_SOURCE_DIR}/larder.thrift
   DEPENDS larder.thrift
   COMMENT "Generating C++ from larder.thrift")
+add_custom_target(larder_generated DEPENDS ${generated_sources})
 set_source_files_properties(${generated_sources} PROPERTIES COMPILE_OPTIONS -w)
 
 larder_library(idl ${generated_sources} codec.cpp consistency.cpp scanner.cpp)

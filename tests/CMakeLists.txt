@@ -35,6 +35,7 @@ larder_tests(workloads ZLIB::ZLIB)
 file(GLOB_RECURSE examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/client/examples/*.cpp)
 add_library(examples OBJECT EXCLUDE_FROM_ALL ${examples})
 larder_warnings(examples)
+set_target_properties(examples PROPERTIES UNITY_BUILD OFF)
 target_include_directories(examples SYSTEM PRIVATE ${PROJECT_BINARY_DIR}/generated/larder/generated)
 target_link_libraries(examples PRIVATE larder::client larder::idl)
 
