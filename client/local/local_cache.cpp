@@ -38,6 +38,10 @@ bool fills_cache(const Hop& hop) {
   return hop.seen.method == "GET" && !http::is_conditional(hop.seen.headers);
 }
 
+bool brought_nothing_to_share(const Flight& flight) {
+  return flight.is_joinable && (!flight.kept || !flight.kept->stored->fresh_on_arrival);
+}
+
 void add_hop(const Response& earlier, Response& response) {
   response.outcome = earlier.outcome == Outcome::stale ? Outcome::stale : response.outcome;
   response.unconfirmed = response.unconfirmed || earlier.unconfirmed;
@@ -113,12 +117,7 @@ Response LocalCache::answer(const Hop& hop, Deadline deadline, Lock& lock) {
   for (int waits = 0;; ++waits) {
     holdings_.vouching.pause_if_silent();
     const auto [held, decision] = look_up(hop);
-    if (!held && hop.span != 0 && fills_cache(hop) && holdings_.catalogue.has_smaller_pieces(hop)) {
-      throw Error(ErrorCode::too_large, "the object is kept in pieces");
-    }
-    if (offline_) {
-      fail_offline(hop);
-    }
+    expect_a_way(hop, held.has_value());
     if (held && decision.serves()) {
       const Record& record = *holdings_.catalogue.find(held->key);
       if (holdings_.vouching.is_valid(record) || record.confirmed_in > earlier_rounds) {
@@ -148,8 +147,17 @@ Response LocalCache::answer(const Hop& hop, Deadline deadline, Lock& lock) {
       return std::move(*shared);
     }
     // Waiting again would queue the callers one behind another.
-    const bool was_of_no_use = !flight->kept || !flight->kept->stored->fresh_on_arrival;
-    waits = flight->is_joinable && was_of_no_use ? kMostWaits : waits;
+    waits = brought_nothing_to_share(*flight) ? kMostWaits : waits;
+  }
+}
+
+void LocalCache::expect_a_way(const Hop& hop, bool has_copy) const {
+  if (!has_copy && hop.span != 0 && fills_cache(hop) &&
+      holdings_.catalogue.has_smaller_pieces(hop)) {
+    throw Error(ErrorCode::too_large, "the object is kept in pieces");
+  }
+  if (offline_) {
+    fail_offline(hop);
   }
 }
 

@@ -46,6 +46,7 @@ class LocalCache {
   // These need the lock, and some give it up while they wait.
   Response fetch_hop(const Hop& hop, Deadline deadline, Lock& lock);
   Response answer(const Hop& hop, Deadline deadline, Lock& lock);
+  void expect_a_way(const Hop& hop, bool has_copy) const;
   Lookup look_up(const Hop& hop);
   Response serve_usable(const Hop& hop, const Held& held, http::Decision decision, bool has_asked,
                         Deadline deadline);

@@ -27,7 +27,7 @@ class Arm(harness.TestCase):
         for build, triplet in TRIPLETS.items():
             library = BUILD / build / "lib/liblarder.so"
             self.assertLessEqual(library.stat().st_size, 1_500_000)
-            exported = run(f"{triplet}-nm", "--dynamic", "--defined-only", "--just-symbols", library)
+            exported = run(f"{triplet}-nm", "-D", "--defined-only", "--just-symbols", library)
             self.assertEqual(set(exported.stdout.decode().split()), declared)
             self.assertNotRegex(run(f"{triplet}-readelf", "--dynamic", library).stdout,
                                 b"libssl|libcrypto|libthrift|libstdc|TEXTREL")

@@ -231,7 +231,7 @@ TEST_F(Offline, ALargePinStaysWholeUntilItsSuccessorIs) {
   for (const int version : {2, 3}) {
     const std::string newer = change(1'000'000, version);
     EXPECT_TRUE(read_with(url, "Range: bytes=0-9").ends_with(newer.substr(0, 10)));
-    Download(phone_, {.url = url, .keep = Keep::pinned}).next();
+    larder::Download(phone_, {.url = url, .keep = Keep::pinned}).next();
     EXPECT_TRUE(read_offline() == first);
   }
   const std::string longer = change(1'500'000, 4);

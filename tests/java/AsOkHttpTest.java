@@ -102,7 +102,9 @@ public final class AsOkHttpTest extends Scene {
                 (route, response) ->
                     response.request().newBuilder().header("Authorization", "new").build()));
     Request.Builder request =
-        on("/me", each -> reply(each, headerOf(each, "Authorization").equals("new") ? 200 : 401, ""));
+        on(
+            "/me",
+            each -> reply(each, headerOf(each, "Authorization").equals("new") ? 200 : 401, ""));
     assertEquals(200, send(request).code());
     assertEquals(List.of("/me"), seen);
   }

@@ -40,7 +40,7 @@ public final class NoProxyTest extends Scene {
   public void writeThatTheProxyMayHaveSentIsNotSentAgain() throws Exception {
     read(counting("/warm"));
     Request.Builder write = posting(stalling("/slow"));
-    Future<String> body = threads.submit(() -> read(write));
+    final Future<String> body = threads.submit(() -> read(write));
     stalled.acquire();
     proxy.destroyForcibly().waitFor();
     released.countDown();

@@ -64,7 +64,8 @@ class Player:
                   self.folder / f"trace-{self.launches}", "-e", "signal=none",
                   "-e", "trace=openat,write,writev,pwrite64"]
         self.phone = subprocess.Popen(
-            [*strace, *self.java, "FeedApp", self.contestant, self.folder / "flash", self.proxy_url],
+            [*strace, *self.java, "FeedApp", self.contestant, self.folder / "flash",
+             self.proxy_url],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=self.environment)
 
     def tell(self, *words):

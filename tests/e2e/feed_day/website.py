@@ -24,7 +24,8 @@ WORDS = make_words()
 
 def text_for(path, version, count):
     dice = random.Random(f"{path}/{version}")
-    items = [{"id": dice.getrandbits(48), "author": dice.choice(WORDS), "likes": dice.randrange(999),
+    items = [{"id": dice.getrandbits(48), "author": dice.choice(WORDS),
+              "likes": dice.randrange(999),
               "text": " ".join(WORDS[int(len(WORDS) * dice.random() ** 3)] for _ in range(40))}
              for _ in range(count)]
     return json.dumps({"version": version, "items": items}).encode()

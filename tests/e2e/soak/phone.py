@@ -130,8 +130,8 @@ class Phone(Caller):
             headers = {**call.headers, "X-Request-Id": call.id}
             keep = self.dice.choices(range(5), [10, 1, 1, 5, 1])[0]
             account = self.dice.choice(["", headers.get("Authorization", "")])
-            self.tell(call.url, call.method, call.body.decode(), call.timeout_ms or PATIENT_MS, keep,
-                      call.cache_for or 0, account, cancel_ms,
+            self.tell(call.url, call.method, call.body.decode(), call.timeout_ms or PATIENT_MS,
+                      keep, call.cache_for or 0, account, cancel_ms,
                       *(word for header in headers.items() for word in header))
         self.tell()
         for call, cancel_ms in zip(calls, cancels):
