@@ -13,8 +13,8 @@ from harness import BIN, ROOT, run
 IN_ANDROID = {
     "java.io": "Closeable File IOException InterruptedIOException",
     "java.lang": "CharSequence Class Enum Exception IllegalArgumentException Integer "
-                 "InterruptedException Long Math NumberFormatException Object Runnable String "
-                 "StringBuilder System Thread Throwable",
+                 "InterruptedException Long Math NullPointerException NumberFormatException "
+                 "Object Runnable String StringBuilder System Thread Throwable",
     "java.net": "ProtocolException SocketTimeoutException",
     "java.nio.charset": "Charset",
     "java.util": "Arrays Collections HashMap Iterator LinkedHashMap List Locale Map Map$Entry Set",

@@ -28,6 +28,15 @@ final class FollowUps {
     }
   }
 
+  /** A closed response, fit to be another's priorResponse(). */
+  static Response asPrior(Response response) {
+    try {
+      return response.newBuilder().body(null).build();
+    } catch (NullPointerException refusal) {
+      return response; // OkHttp 3 and 4 want no body there, and 5 wants one everywhere.
+    }
+  }
+
   private static Request redirect(Response response, OkHttpClient client, boolean keepsMethod) {
     Request request = response.request();
     HttpUrl from = request.url();

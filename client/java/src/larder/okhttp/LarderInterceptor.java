@@ -56,7 +56,7 @@ final class LarderInterceptor implements Interceptor {
       if (isLast) {
         return response;
       }
-      prior = response.newBuilder().body(null).build();
+      prior = FollowUps.asPrior(response);
     }
     throw new ProtocolException("Too many follow-up requests: " + (MOST_FOLLOW_UPS + 1));
   }

@@ -79,7 +79,7 @@ final class Post implements Callback {
     call.cancel();
   }
 
-  /** The proxy answers within nine tenths of a post's timeout, however slow the origin is. */
+  /** The proxy answers before a post's timeout, however slow the origin is. */
   boolean isOverdue() {
     long silence = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastHeard);
     return silence >= Math.max(timeoutMs - timeoutMs / 100, SHORTEST_TELLING_SILENCE_MS);
