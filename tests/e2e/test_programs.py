@@ -38,7 +38,7 @@ class Programs(harness.TestCase):
         for arguments, status in [(["nonsense"], 2), (["http://localhost/"], 4),
                                   ([f"http://{nobody}/"], 5),
                                   (["-m", "200ms", f"{origin}/?delay=2s"], 6),
-                                  (["-H", "Range: bytes=0-", f"{origin}/?size=16M"], 7),
+                                  (["-H", "Range: bytes=-16000000", f"{origin}/?size=16M"], 7),
                                   (["-f", f"{origin}/?size=bad"], 22)]:
             result = proxy.larder("get", "-o", kept, *arguments, check=False)
             self.assertEqual(result.returncode, status, result.stderr)
