@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <functional>
+#include <memory>
 
 #include "larder/base/error.h"
 #include "larder/client/latch.h"
@@ -17,14 +19,20 @@ struct SilenceCheck {
 
 struct Interrupted : std::exception {};
 
+/// When the latest part of an answer came. It must be owned by a shared_ptr. Thread-safe.
+struct Arrival : std::enable_shared_from_this<Arrival> {
+  std::atomic<SteadyClock::time_point> latest{};
+};
+
 /// When to stop waiting. A value type.
 struct Deadline {
   SteadyClock::time_point at;
   const Latch* interrupter = nullptr;
   const SilenceCheck* on_silence = nullptr;
+  Arrival* arrival = nullptr;  ///< For a call to keep up to date, if its carrier can.
 
   Deadline within(SteadyClock::duration limit) const {
-    return {std::min(at, SteadyClock::now() + limit), interrupter, on_silence};
+    return {std::min(at, SteadyClock::now() + limit), interrupter, on_silence, arrival};
   }
   Millis left() const { return std::chrono::ceil<Millis>(at - SteadyClock::now()); }
 
@@ -47,6 +55,16 @@ struct Deadline {
     }
     check();
     return false;
+  }
+
+  /// Waits for the latch, and for `timeout` anew after each part of the answer.
+  void wait_through(const Arrival& answer, Millis timeout, const Latch& latch) const {
+    Deadline later = *this;
+    while (!latch.has_fired()) {
+      later.at = std::max(later.at, answer.latest.load() + timeout);
+      later.check();
+      Latch::wait_for_any({&latch, interrupter}, later.at);
+    }
   }
 };
 

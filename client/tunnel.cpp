@@ -11,7 +11,6 @@ constexpr uint32_t kSequences = 16'384;
 struct Pending {
   Transport::Result result;  // Set before the next fires.
   Latch done;
-  std::atomic<SteadyClock::time_point> progressed{};
 };
 
 compact::Reply read_reply(Transport::Result result, std::string_view method, int32_t sequence) {
@@ -64,22 +63,18 @@ compact::Reply Tunnel::call(const RemoteCall& call, Deadline deadline) {
 Transport::Result Tunnel::post(std::string_view body, bool may_repeat, Deadline deadline) const {
   deadline.check();
   const auto pending = std::make_shared<Pending>();
-  const Millis timeout = deadline.left();
-  const Transport::Post post{body, options_.token, timeout, may_repeat,
-                             [pending] { pending->progressed = SteadyClock::now(); }};
+  const std::shared_ptr<Arrival> arrival = deadline.arrival != nullptr
+                                               ? deadline.arrival->shared_from_this()
+                                               : std::make_shared<Arrival>();
+  const Transport::Post post{body, options_.token, deadline.left(), may_repeat,
+                             [arrival] { arrival->latest = SteadyClock::now(); }};
   const Transport::Abandon abandon =
       options_.transport->start(post, [pending](Transport::Result result) {
         pending->result = std::move(result);
         pending->done.fire();
       });
   try {
-    while (!pending->done.has_fired()) {
-      Latch::wait_for_any({&pending->done, deadline.interrupter}, deadline.at);
-      deadline.at = std::max(deadline.at, pending->progressed.load() + timeout);
-      if (!pending->done.has_fired()) {
-        deadline.check();
-      }
-    }
+    deadline.wait_through(*arrival, post.timeout, pending->done);
   } catch (const std::exception&) {
     if (abandon) {
       abandon();

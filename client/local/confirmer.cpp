@@ -21,8 +21,17 @@ void Confirmer::await_verdict(const std::string& key, SteadyClock::time_point pa
   await_round(nullptr, patience, deadline, lock);
 }
 
-void Confirmer::await_life(const Latch& awaited, Deadline deadline, Lock& lock) {
-  await_round(&awaited, end_of_patience(), deadline, lock);
+void Confirmer::await_life(const Arrival& answer, const Latch& awaited, Deadline deadline,
+                           Lock& lock) {
+  try {
+    await_round(&awaited, end_of_patience(), deadline, lock);
+  } catch (const Error&) {
+    // On a slow link the round waits behind the answer.
+    if (answer.latest.load() + kPatience < SteadyClock::now()) {
+      throw;
+    }
+    holdings_.is_silent = false;
+  }
 }
 
 void Confirmer::try_to_listen(SteadyClock::time_point patience, Deadline deadline, Lock& lock) {

@@ -24,8 +24,8 @@ class Confirmer {
   void await_verdict(const std::string& key, SteadyClock::time_point patience, Deadline deadline,
                      Lock& lock);
 
-  /// The same for any sign of life from the proxy, or else for `awaited` to fire.
-  void await_life(const Latch& awaited, Deadline deadline, Lock& lock);
+  /// The same for any sign of life from the proxy, such as more of `answer`, or for `awaited`.
+  void await_life(const Arrival& answer, const Latch& awaited, Deadline deadline, Lock& lock);
 
   /// Catches up with the proxy's notices, if that takes no longer than `patience`.
   void try_to_listen(SteadyClock::time_point patience, Deadline deadline, Lock& lock);

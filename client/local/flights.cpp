@@ -112,6 +112,7 @@ void Flights::close_to_newcomers() {
 }
 
 void Flights::run(const FlightPtr& flight, Deadline deadline, Lock& lock) {
+  deadline.arrival = flight->arrival.get();
   try {
     flight->response = download(*flight, deadline, lock);
   } catch (const Interrupted&) {

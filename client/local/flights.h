@@ -14,6 +14,7 @@ struct Flight {
   std::optional<Fate> fate;   ///< What has become of its URL since it left.
   bool is_overtaken = false;  ///< A later one has landed.
   bool is_joinable = true;
+  const std::shared_ptr<Arrival> arrival = std::make_shared<Arrival>();
 
   // These are set before `done` fires. Neither a response nor an error means an interruption.
   std::optional<Response> response;

@@ -227,15 +227,16 @@ bool LocalCache::may_make_do(const Hop& hop) {
 }
 
 void LocalCache::await(const Flight& flight, const Hop& hop, Deadline deadline, Lock& lock) {
+  const Millis timeout = deadline.left();
   if (may_make_do(hop)) {
     const auto doubt_at = SteadyClock::now() + (holdings_.is_silent ? Millis(0) : kDoubtAfter);
     if (const Unlocked unlocked(lock); deadline.wait_for(flight.done, nullptr, doubt_at)) {
       return;
     }
-    confirmer_.await_life(flight.done, deadline, lock);
+    confirmer_.await_life(*flight.arrival, flight.done, deadline, lock);
   }
   const Unlocked unlocked(lock);
-  deadline.wait_for(flight.done);
+  deadline.wait_through(*flight.arrival, timeout, flight.done);
 }
 
 // The notice for our own write may come later than our next read.

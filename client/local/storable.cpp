@@ -63,11 +63,14 @@ http::Headers without_cookie(const Hop& hop) {
   return headers;
 }
 
-// An origin that states no lifetime has not thought of caches, and so not of Vary.
+// An origin that states no lifetime has not thought of caches, and so not of Vary. And something
+// must have told it whose a private response is.
 void select_by_every_header(const Hop& hop, http::StoredResponse& stored) {
   const http::Headers& headers = stored.response.headers;
   const http::Directives directives = http::response_directives(headers);
-  if (directives.is_public || directives.max_age > Seconds(0) || headers.has("Expires")) {
+  const bool is_stated =
+      directives.is_public || directives.max_age > Seconds(0) || headers.has("Expires");
+  if (is_stated && (hop.has_credentials || !directives.is_private)) {
     return;
   }
   stored.selected_by = http::Credentials::every_header;

@@ -72,6 +72,13 @@ TEST_F(Users, WithoutAStatedLifetimeAnyHeaderMaySayWhoseACopyIs) {
   EXPECT_ERROR(read(url), offline);
 }
 
+TEST_F(Users, SoItMayForAPrivateCopyThatNoKnownCredentialExplains) {
+  const std::string url = serve_echo("/a", "Cache-Control: private, max-age=600", "X-User-Id");
+  EXPECT_EQ(read_with(url, "X-User-Id: 1"), "miss: 1");
+  EXPECT_EQ(read_with(url, "X-User-Id: 2"), "miss: 2");
+  EXPECT_EQ(read_with(url, "X-User-Id: 1"), "hit on device: 1");
+}
+
 TEST_F(Users, AnAccountWithATokenKeepsItsCopiesAcrossCookiesUnlessTheyVaryOnThem) {
   const auto read_as = [&](const std::string& url, std::string_view headers) {
     return read(
