@@ -50,7 +50,8 @@ class Java(harness.TestCase):
                      self.start_origin("--sizes", "100")]
         java = jvm.java(self.folder, "kotlin-stdlib")
         self.assertEqual(run(*java, *arguments).stdout, b"direct; no proxy: 100 bytes\n" * 2)
-        self.assertEqual(run(*java, *jvm.trusting(certificate), *arguments).stdout,
+        # A connection that is left open would keep the JVM for over a minute.
+        self.assertEqual(run(*java, *jvm.trusting(certificate), *arguments, timeout=50).stdout,
                          b"miss: 100 bytes\nhit; device: 100 bytes\n")
         self.assertEqual(nginx.requests(1)[0][0], "HTTP/2.0")
 

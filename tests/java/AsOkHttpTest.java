@@ -1,8 +1,10 @@
 import static org.junit.Assert.assertEquals;
+import static org.junit.Assert.assertFalse;
 import static org.junit.Assert.assertNull;
 import static org.junit.Assert.assertThrows;
 import static org.junit.Assert.assertTrue;
 
+import com.sun.net.httpserver.HttpExchange;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.net.ProtocolException;
@@ -10,9 +12,11 @@ import java.net.SocketTimeoutException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
+import java.util.concurrent.locks.LockSupport;
 import larder.okhttp.Larder;
 import okhttp3.Call;
 import okhttp3.Callback;
@@ -158,6 +162,32 @@ public final class AsOkHttpTest extends Scene {
         new OkHttpClient.Builder().readTimeout(Duration.ZERO).callTimeout(Duration.ofMillis(200)));
     assertNull(
         assertThrows(InterruptedIOException.class, () -> send(slow)).getCause().getCause());
+  }
+
+  @Test
+  public void slowLinkIsNoTimeoutEvenForCallsThatShareOneDownload() throws Exception {
+    String direct = proxyUrl;
+    proxyUrl = on("/thrift", each -> passOnSlowly(each, direct)).build().url().toString();
+    openWith(new OkHttpClient.Builder().readTimeout(Duration.ofSeconds(2)));
+    Request.Builder request = counting("/a", FOR_AN_HOUR);
+    Callable<String> call = () -> read(request);
+    for (Future<String> body : threads.invokeAll(List.of(call, call, call))) {
+      assertFalse(body.get(), body.get().startsWith("direct"));
+    }
+    assertEquals(1, larder.stat("downloads"));
+  }
+
+  private static void passOnSlowly(HttpExchange exchange, String proxy) throws IOException {
+    RequestBody post = RequestBody.create(null, exchange.getRequestBody().readAllBytes());
+    Request request = new Request.Builder().url(proxy + "/thrift").post(post).build();
+    byte[] answer = new OkHttpClient().newCall(request).execute().body().bytes();
+    exchange.sendResponseHeaders(200, answer.length);
+    for (byte each : answer) {
+      exchange.getResponseBody().write(each);
+      exchange.getResponseBody().flush();
+      LockSupport.parkNanos(Duration.ofSeconds(4).toNanos() / answer.length);
+    }
+    exchange.close();
   }
 
   @Test

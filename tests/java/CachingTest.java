@@ -1,4 +1,5 @@
 import static org.junit.Assert.assertEquals;
+import static org.junit.Assert.assertFalse;
 import static org.junit.Assert.assertNull;
 import static org.junit.Assert.assertThrows;
 import static org.junit.Assert.assertTrue;
@@ -74,6 +75,7 @@ public final class CachingTest extends Scene {
     Request.Builder large = large();
     Response response = send(large.header("Larder-Keep", "pinned"));
     assertNull(response.header("Larder-Pin-Failure"));
+    assertFalse(response.header("Larder-Outcome").contains("device"));
     assertEquals(LARGE.length(), response.body().contentLength());
     assertTrue(LARGE.equals(response.body().string()));
 

@@ -93,6 +93,26 @@ public final class NoProxyTest extends Scene {
   }
 
   @Test
+  public void andInAnySpellingAndIfItEndedDuringTheWrite() throws Exception {
+    Request.Builder item =
+        on(
+            "/s~a",
+            each -> {
+              if (each.getRequestMethod().equals("GET")) {
+                reply(each, 200, "GET" + requests.size(), FOR_AN_HOUR);
+              } else {
+                stalled.release();
+              }
+            });
+    read(item);
+    String spelt = item.build().url().toString().replace("~", "%7e");
+    threads.submit(() -> read(posting(item).url(spelt).header("Larder-Direct", "yes")));
+    stalled.acquire();
+    open(new OkHttpClient(), new Larder.Options());
+    assertEquals("miss: GET3", read(item));
+  }
+
+  @Test
   public void listOfWritesOfVersion1Opens() throws IOException {
     larder.close();
     Path fixture = Path.of(System.getProperty("larder.fixtures"), "okhttp-writes-v1");

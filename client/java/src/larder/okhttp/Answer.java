@@ -49,17 +49,21 @@ final class Answer implements Source {
     return unfetched > 0;
   }
 
-  /** Pins the other pieces, throwing their bytes away. Returns why that failed, or nothing. */
-  String pinTheRest() throws IOException {
+  /** Pins the other pieces, throwing their bytes away, until one does not fit. */
+  void pinTheRest() throws IOException {
     while (unfetched > 0 && pinFailure.isEmpty()) {
       buffer.clear();
       fetchPiece();
     }
-    return pinFailure;
   }
 
-  void setPinFailure(String failure) {
-    pinFailure = failure;
+  /** For a second reading of what the other has just fetched. */
+  void takeCreditFrom(Answer first) {
+    pinFailure = first.pinFailure;
+    if (!isUnconfirmed() && !isExpired()) {
+      facts[Native.OUTCOME] = first.facts[Native.OUTCOME];
+      facts[Native.IS_FROM_DEVICE] = first.facts[Native.IS_FROM_DEVICE];
+    }
   }
 
   Response toResponse(Request request, long sentAtMillis) {

@@ -45,6 +45,9 @@ final class Detour {
   }
 
   Response send(Chain chain, Request request, String reason) throws IOException {
+    if (!isSafe(request)) {
+      noteWrite(request.url()); // The app may end before the write does.
+    }
     Response response = null;
     try {
       response = chain.proceed(Instructions.withoutAny(request));
@@ -90,7 +93,7 @@ final class Detour {
 
   /** The request, so that no copy from before a direct write of its URL answers it. */
   Request afterWrites(Request request) {
-    long seconds = writes.secondsSince(asSent(request.url()));
+    long seconds = writes.secondsSince(request.url());
     int asked = request.cacheControl().maxAgeSeconds();
     if (seconds < 0 || !isSafe(request) || (asked >= 0 && asked <= seconds)) {
       return request;
@@ -120,13 +123,12 @@ final class Detour {
     }
   }
 
-  private void noteWrite(HttpUrl written) {
-    String url = asSent(written);
+  private void noteWrite(HttpUrl url) {
     writes.add(url);
     try {
       long handle = client.enter();
       try {
-        Native.doubt(handle, Native.bytes(url));
+        Native.doubt(handle, Native.bytes(asSent(url)));
       } finally {
         client.leave();
       }

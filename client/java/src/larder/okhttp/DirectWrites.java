@@ -4,6 +4,7 @@ import java.io.File;
 import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.Map;
+import okhttp3.HttpUrl;
 import okio.BufferedSink;
 import okio.BufferedSource;
 import okio.ByteString;
@@ -35,12 +36,12 @@ final class DirectWrites {
   }
 
   /** The whole seconds since the URL was written, or -1 if it was not. */
-  synchronized long secondsSince(String url) {
+  synchronized long secondsSince(HttpUrl url) {
     Long time = times.isEmpty() ? null : times.get(digestOf(url));
     return time == null ? -1 : Math.max(System.currentTimeMillis() - time, 0) / 1000;
   }
 
-  synchronized void add(String url) {
+  synchronized void add(HttpUrl url) {
     times.remove(digestOf(url));
     times.put(digestOf(url), System.currentTimeMillis());
     if (times.size() > MOST_URLS) {
@@ -58,7 +59,12 @@ final class DirectWrites {
     draft.renameTo(file);
   }
 
-  private static String digestOf(String url) {
-    return ByteString.encodeUtf8(url).sha256().hex();
+  /** Without escapes and query, since the proxy takes several spellings for one URL. */
+  private static String digestOf(HttpUrl url) {
+    StringBuilder place = new StringBuilder(url.scheme() + "://" + url.host() + ":" + url.port());
+    for (String segment : url.pathSegments()) {
+      place.append('/').append(segment);
+    }
+    return ByteString.encodeUtf8(place.toString()).sha256().hex();
   }
 }

@@ -104,19 +104,18 @@ final class LarderInterceptor implements Interceptor {
 
   /** Whether a large object can be pinned shows only at its end, so that is fetched first. */
   private Answer ask(Chain chain, Request request, byte[] body) throws IOException {
-    Answer answer = askOnce(chain, request, body);
-    if (!answer.isInPieces() || !Instructions.asksToPin(request)) {
-      return answer;
+    Answer first = askOnce(chain, request, body);
+    if (!first.isInPieces() || !Instructions.asksToPin(request)) {
+      return first;
     }
-    String pinFailure;
     try {
-      pinFailure = answer.pinTheRest();
+      first.pinTheRest();
     } finally {
-      answer.close();
+      first.close();
     }
-    answer = askOnce(chain, request.newBuilder().removeHeader("Larder-Keep").build(), body);
-    answer.setPinFailure(pinFailure);
-    return answer;
+    Answer second = askOnce(chain, request.newBuilder().removeHeader("Larder-Keep").build(), body);
+    second.takeCreditFrom(first);
+    return second;
   }
 
   private Answer askOnce(Chain chain, Request request, byte[] body) throws IOException {

@@ -7,6 +7,7 @@ import java.util.concurrent.TimeUnit;
 import okhttp3.Call;
 import okhttp3.Callback;
 import okhttp3.Interceptor;
+import okhttp3.OkHttpClient;
 import okhttp3.Request;
 import okhttp3.Response;
 import okhttp3.ResponseBody;
@@ -59,6 +60,7 @@ final class Post implements Callback {
   private final long id;
   private final long timeoutMs;
   private final boolean mayRepeat;
+  private volatile OkHttpClient client;
   private volatile Call call;
   private volatile boolean isSent;
   private volatile long lastHeard = System.nanoTime();
@@ -70,7 +72,8 @@ final class Post implements Callback {
     this.mayRepeat = mayRepeat;
   }
 
-  void start(Call.Factory client, Request.Builder request) {
+  void start(OkHttpClient client, Request.Builder request) {
+    this.client = client;
     call = client.newCall(request.tag(Post.class, this).build());
     call.enqueue(this);
   }
@@ -94,12 +97,14 @@ final class Post implements Callback {
     } catch (IOException failure) {
       onFailure(call, failure);
     }
+    link.tidyAfter(client);
   }
 
   @Override
   public void onFailure(Call unused, IOException failure) {
     link.end(id, failure instanceof InterruptedIOException ? failure.toString() : null);
     Native.postFailed(id, Native.bytes(failure.toString().replace('\0', ' ')), !isSent);
+    link.tidyAfter(client);
   }
 
   private byte[] read(ResponseBody body) throws IOException {

@@ -109,6 +109,13 @@ final class ProxyLink implements Native.Transport {
             .build();
   }
 
+  /** A connection that was in use at startAfresh() would stay, and keep a JVM from ending. */
+  synchronized void tidyAfter(OkHttpClient used) {
+    if (used != client) {
+      used.connectionPool().evictAll();
+    }
+  }
+
   private static ConnectionPool newPool() {
     return new ConnectionPool(MOST_IDLE_CONNECTIONS, IDLE_SECONDS, TimeUnit.SECONDS);
   }
