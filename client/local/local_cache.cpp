@@ -38,6 +38,10 @@ bool fills_cache(const Hop& hop) {
   return hop.seen.method == "GET" && !http::is_conditional(hop.seen.headers);
 }
 
+bool may_wait(http::Decision decision, int waits) {
+  return decision.step == Step::share_or_fetch && waits < kMostWaits;
+}
+
 bool brought_nothing_to_share(const Flight& flight) {
   return flight.is_joinable && (!flight.kept || !flight.kept->stored->fresh_on_arrival);
 }
@@ -138,8 +142,7 @@ Response LocalCache::answer(const Hop& hop, Deadline deadline, Lock& lock) {
       has_asked = true;
       continue;
     }
-    const bool may_wait = decision.step == Step::share_or_fetch && waits < kMostWaits;
-    const FlightPtr flight = may_wait ? flights_.find_joinable(hop) : nullptr;
+    const FlightPtr flight = may_wait(decision, waits) ? flights_.find_joinable(hop) : nullptr;
     if (!flight) {
       return download(hop, held, deadline, lock);
     }
