@@ -6,9 +6,10 @@
 #include "larder/proxy/app/check.h"
 #include "larder/proxy/app/proxy.h"
 
-// jemalloc's settings: freed pages go back to the system soon, also while the proxy is idle.
+// jemalloc's settings: freed pages go back to the system soon, also while the proxy is idle. Those
+// that wait count as resident, and half a second of large replies was enough to pass the bound.
 extern "C" {
-const char* malloc_conf = "background_thread:true,dirty_decay_ms:500,narenas:4";
+const char* malloc_conf = "background_thread:true,dirty_decay_ms:50,narenas:4";
 }
 
 namespace larder::proxy {
