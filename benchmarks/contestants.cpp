@@ -1,9 +1,11 @@
 #include "larder/benchmarks/contestants.h"
 
+#include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "larder/base/text.h"
-#include "larder/benchmarks/process_tree.h"
+#include "larder/io/socket.h"
 
 namespace larder::race {
 namespace {
@@ -29,21 +31,36 @@ Contestant launch(Contestant contestant, std::vector<std::string> command,
   return contestant;
 }
 
-Contestant launch_nginx(const Contestant& nginx, std::string_view http, std::string_view location,
+Contestant launch_nginx(const Contestant& nginx, std::string_view http, std::string_view server,
                         Core core) {
-  nginx.folder->write("nginx.conf", concat({R"(
-daemon off; worker_processes 1; pid nginx.pid;
+  constexpr std::string_view kCommon = R"(
+daemon off; worker_processes 1; pid nginx.pid; pcre_jit on;
 events { worker_connections 4096; }
 http {
-  access_log off; sendfile on; keepalive_requests 4000000000; keepalive_timeout 1h;
-  open_file_cache max=1000;
+  access_log off; keepalive_requests 4000000000; keepalive_timeout 1h; ssl_protocols TLSv1.3;
   client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp;
   uwsgi_temp_path tmp; scgi_temp_path tmp;
-  )",
-                                            http, "server { listen ", nginx.address.to_string(),
-                                            "; location / {", location, "} } }"}));
+  open_file_cache max=15000 inactive=1h; open_file_cache_valid 1h;
+)";
+  const std::string tls = concat({" ssl; ssl_certificate ", identity().certificate_file,
+                                  "; ssl_certificate_key ", identity().key_file});
+  nginx.folder->write("nginx.conf",
+                      concat({kCommon, http, "server { listen ", nginx.address.to_string(),
+                              nginx.protocol.uses_tls ? tls : "", ";", server, "} }"}));
   return launch(nginx, {"nginx", "-p", nginx.folder->path(), "-c", "nginx.conf", "-e", "stderr"},
                 core);
+}
+
+std::string get_and_close(const Endpoint& address, std::string_view path) {
+  const FileDescriptor socket = io::connect_to(address);
+  ::fcntl(socket.get(), F_SETFL, 0);
+  write_all(socket.get(), concat({"GET ", path, " HTTP/1.0\r\n\r\n"}));
+  std::string response;
+  std::array<char, 4096> piece{};
+  for (ssize_t count = 0; (count = ::read(socket.get(), piece.data(), piece.size())) > 0;) {
+    response.append(piece.data(), static_cast<size_t>(count));
+  }
+  return response;
 }
 
 }  // namespace
@@ -63,12 +80,38 @@ std::string path_of(uint64_t key) {
   return "/objects/" + std::to_string(key);
 }
 
+std::string Contestant::url() const {
+  return concat({protocol.uses_tls ? "https://" : "http://", address.to_string()});
+}
+
 Contestant start_origin(size_t body_size) {
-  const Contestant origin = prepare("origin", http_protocol());
+  Contestant origin = start_nginx_origin(
+      "location / { root .; try_files /body =404; add_header Cache-Control max-age=3600; }", false);
   origin.folder->write("body", std::string(body_size, 'x'));
-  return launch_nginx(origin, "",
-                      "root .; try_files /body =404; add_header Cache-Control max-age=3600;",
-                      Core::driver);
+  return origin;
+}
+
+Contestant start_nginx_origin(std::string_view locations, bool serves_tls) {
+  Contestant origin = prepare("origin", http_protocol());
+  origin.protocol.uses_tls = serves_tls;
+  origin.status_address = workloads::free_loopback_port();
+  return launch_nginx(origin,
+                      concat({"output_buffers 1 128k; server { listen ",
+                              origin.status_address.to_string(), "; stub_status; }"}),
+                      locations, Core::driver);
+}
+
+std::string response_of(const Contestant& origin, const std::string& path) {
+  constexpr std::string_view kHopByHop = "Connection: close\r\n";
+  std::string response = get_and_close(origin.address, path);
+  return response.erase(response.find(kHopByHop), kHopByHop.size());
+}
+
+// The page's third line ends with the count.
+uint64_t requests_served_by(const Contestant& origin) {
+  const std::string page = get_and_close(origin.status_address, "/");
+  const std::string_view counts = trim(std::string_view(page).substr(0, page.find("Reading:")));
+  return parse_unsigned(counts.substr(counts.rfind(' ') + 1)).value();
 }
 
 Contestant start_limit(size_t body_size) {
@@ -79,25 +122,30 @@ Contestant start_limit(size_t body_size) {
 
 Contestant start_memcached(size_t body_size) {
   Contestant memcached = prepare("memcached", memcached_get());
-  memcached.filler = memcached_set(body_size);
+  memcached.filler = memcached_set("", std::string(body_size, 'x'));
   // The user matters only to root, as which memcached refuses to run.
   return launch(memcached, {"memcached", "--user=nobody", "--listen=127.0.0.1", "--threads=1",
                             "--memory-limit=2048", "--conn-limit=12000",
                             "--port=" + std::to_string(memcached.address.port)});
 }
 
-Contestant start_nginx(const Contestant& origin) {
-  return launch_nginx(
-      prepare("nginx", http_protocol()),
-      concat(
-          {"proxy_cache_path cache keys_zone=race:64m use_temp_path=off; upstream origin { server ",
-           origin.address.to_string(), "; keepalive 128; keepalive_requests 4000000000; }"}),
-      "proxy_pass http://origin; proxy_cache race; proxy_http_version 1.1; proxy_set_header "
-      "Connection '';",
-      Core::server);
+Contestant start_nginx(const Contestant& origin, const NginxOptions& options) {
+  Contestant nginx = prepare(options.sendfile ? "nginx, sendfile" : "nginx", http_protocol());
+  nginx.protocol.uses_tls = options.serves_tls;
+  const std::string http =
+      concat({options.sendfile ? "sendfile on;" : "output_buffers 1 128k;",
+              "proxy_cache_path cache levels=1:2 keys_zone=race:128m use_temp_path=off inactive=1h "
+              "manager_files=10000 max_size=",
+              std::to_string(options.cache_bytes), "; upstream origin { server ",
+              origin.address.to_string(), "; keepalive 128; keepalive_requests 4000000000; }"});
+  const std::string location =
+      concat({"location / { proxy_pass ", origin.protocol.uses_tls ? "https" : "http",
+              "://origin; proxy_cache race; proxy_http_version 1.1; proxy_set_header Connection '';"
+              "proxy_buffers 8 16k; proxy_ssl_protocols TLSv1.3; }"});
+  return launch_nginx(nginx, http, location, Core::server);
 }
 
-Contestant start_varnish(const Contestant& origin) {
+Contestant start_varnish(const Contestant& origin, uint64_t cache_bytes) {
   const Contestant varnish = prepare("varnish", http_protocol());
   return launch(varnish, {"varnishd", "-F",
                           "-j",       "none",
@@ -105,16 +153,16 @@ Contestant start_varnish(const Contestant& origin) {
                           "-a",       varnish.address.to_string(),
                           "-b",       origin.address.to_string(),
                           "-n",       varnish.folder->path(),
-                          "-s",       "malloc,2G",
+                          "-s",       "malloc," + std::to_string(cache_bytes),
                           "-p",       "timeout_idle=3600",
                           "-p",       "thread_queue_limit=20000",
                           "-p",       "listen_depth=4096"});
 }
 
-Contestant start_larder(const Contestant& origin, const std::vector<std::string>& flags) {
+Contestant start_larder(const Contestant& origin, const std::vector<std::string>& flags,
+                        Core core) {
   const Contestant larder =
-      prepare("larder", thrift_protocol("http://" + origin.address.to_string(),
-                                        wire::Protocol::binary, ThriftCall::get));
+      prepare("larder", thrift_protocol(origin.url(), wire::Protocol::binary, ThriftCall::get));
   std::vector<std::string> command = {"larder-proxy",
                                       "--listen",
                                       larder.address.to_string(),
@@ -122,7 +170,18 @@ Contestant start_larder(const Contestant& origin, const std::vector<std::string>
                                       "--allow-net=127.0.0.1",
                                       "--log-level=error"};
   command.insert(command.end(), flags.begin(), flags.end());
-  return launch(larder, command);
+  return launch(larder, command, core);
+}
+
+Contestant start_http_door(const Contestant& origin, std::vector<std::string> flags) {
+  const Endpoint address = workloads::free_loopback_port();
+  flags.insert(flags.end(), {"--http-listen", address.to_string(), "--origin", origin.url()});
+  Contestant door = start_larder(origin, flags);
+  door.process->wait_until_listening(address);
+  door.name = "larder, HTTP";
+  door.address = address;
+  door.protocol = http_protocol();
+  return door;
 }
 
 }  // namespace larder::race

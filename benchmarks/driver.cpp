@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cerrno>
+#include <utility>
 
 #include "larder/io/socket.h"
 
@@ -19,6 +20,9 @@ Driver::Driver(const Endpoint& server, Protocol protocol, size_t connections)
     connection.socket = io::connect_to(server);
     // The cheapest congestion control, whatever the system's default; requests never need any.
     ::setsockopt(connection.socket.get(), IPPROTO_TCP, TCP_CONGESTION, "reno", 4);
+    if (protocol_.uses_tls) {
+      connection.tls.emplace(connection.socket.get());
+    }
     epoll_event event{EPOLLIN, {.ptr = &connection}};
     ::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, connection.socket.get(), &event);
   }
@@ -48,7 +52,7 @@ Driven Driver::run(const Requests& requests, uint64_t most, Millis duration) {
     const SteadyClock::time_point now = SteadyClock::now();
     idle.clear();
     for (Connection* connection : ready) {
-      if (connection->missing == 0 && connection->start.empty()) {
+      if (std::exchange(connection->is_answered, false)) {
         driven.latencies.add(now - connection->sent);
         ++driven.replies;
         idle.push_back(connection);
@@ -67,6 +71,9 @@ void Driver::send(const Group& group, const Requests& requests, uint64_t& sent) 
   const SteadyClock::time_point now = SteadyClock::now();
   for (size_t i = 0; i < group.size(); ++i) {
     requests_[i] = requests(sent++);
+    if (std::optional<TlsSession>& tls = group[i]->tls) {
+      tls->seal(requests_[i]);
+    }
     pieces[i] = {requests_[i].data(), requests_[i].size()};
     operations[i] = {group[i]->socket.get(), {&pieces[i], 1}};
     group[i]->sent = now;
@@ -86,45 +93,61 @@ void Driver::send(const Group& group, const Requests& requests, uint64_t& sent) 
 }
 
 void Driver::receive(const Group& group) {
+  const auto must_be_read = [](const Connection* connection) {
+    return connection->missing == 0 || connection->tls;
+  };
   std::array<iovec, kGroupSize> pieces{};
   std::array<io::SocketBatch::Operation, kGroupSize> operations;
-  size_t starts = 0;
+  size_t reads = 0;
   for (const Connection* connection : group) {
-    if (connection->missing == 0) {
-      pieces[starts] = {buffers_[starts].data(), buffers_[starts].size()};
-      operations[starts] = {connection->socket.get(), {&pieces[starts], 1}};
-      ++starts;
+    if (must_be_read(connection)) {
+      pieces[reads] = {buffers_[reads].data(), buffers_[reads].size()};
+      operations[reads] = {connection->socket.get(), {&pieces[reads], 1}};
+      ++reads;
     }
   }
-  batch_.receive(std::span(operations).first(starts));
+  batch_.receive(std::span(operations).first(reads));
   size_t next = 0;
   for (Connection* connection : group) {
-    if (connection->missing == 0) {
-      take_start(*connection, {buffers_[next].data(),
-                               static_cast<size_t>(std::max<ssize_t>(operations[next].result, 0))});
+    if (must_be_read(connection)) {
+      take(*connection, {buffers_[next].data(),
+                         static_cast<size_t>(std::max<ssize_t>(operations[next].result, 0))});
       ++next;
     }
-    if (connection->missing > 0) {
-      const ssize_t count =
-          ::recv(connection->socket.get(), nullptr, connection->missing, MSG_TRUNC);
-      if (count == 0 || (count < 0 && errno != EAGAIN)) {
-        throw std::runtime_error("a server closed a connection in the middle of a reply");
-      }
-      connection->missing -= static_cast<size_t>(std::max<ssize_t>(count, 0));
+    if (!must_be_read(connection)) {
+      discard_rest(*connection);
     }
   }
 }
 
-void Driver::take_start(Connection& connection, std::string_view start) const {
-  if (start.empty()) {
+void Driver::discard_rest(Connection& connection) {
+  const ssize_t count = ::recv(connection.socket.get(), nullptr, connection.missing, MSG_TRUNC);
+  if (count == 0 || (count < 0 && errno != EAGAIN)) {
+    throw std::runtime_error("a server closed a connection in the middle of a reply");
+  }
+  connection.missing -= static_cast<size_t>(std::max<ssize_t>(count, 0));
+  connection.is_answered = connection.missing == 0;
+}
+
+void Driver::take(Connection& connection, std::string_view bytes) const {
+  if (bytes.empty()) {
     throw std::runtime_error("a server closed a connection");
   }
-  if (!connection.start.empty()) {
-    start = connection.start.append(start);
+  std::string_view text = connection.tls ? connection.tls->open(bytes) : bytes;
+  if (connection.missing == 0) {
+    if (!connection.start.empty()) {
+      text = connection.start.append(text);
+    }
+    const std::optional<size_t> size = text.empty() ? std::nullopt : protocol_.reply_size(text);
+    if (!size) {
+      connection.start = std::string(text);
+      return;
+    }
+    connection.missing = *size;
   }
-  const std::optional<size_t> size = protocol_.reply_size(start);
-  connection.missing = size ? *size - start.size() : 0;
-  connection.start = size ? "" : std::string(start);
+  connection.missing -= text.size();
+  connection.start.clear();
+  connection.is_answered = connection.missing == 0;
 }
 
 }  // namespace larder::race

@@ -7,6 +7,7 @@
 #include "larder/base/endpoint.h"
 #include "larder/base/files.h"
 #include "larder/benchmarks/protocols.h"
+#include "larder/benchmarks/tls.h"
 #include "larder/io/socket_batch.h"
 #include "larder/workloads/latencies.h"
 
@@ -36,6 +37,8 @@ class Driver {
     FileDescriptor socket;
     std::string start;  // Of the reply, while that does not show its size.
     size_t missing = 0;
+    bool is_answered = false;
+    std::optional<TlsSession> tls;
     SteadyClock::time_point sent;
   };
 
@@ -45,7 +48,8 @@ class Driver {
 
   void send(const Group& group, const Requests& requests, uint64_t& sent);
   void receive(const Group& group);
-  void take_start(Connection& connection, std::string_view start) const;
+  static void discard_rest(Connection& connection);
+  void take(Connection& connection, std::string_view bytes) const;
 
   Protocol protocol_;
   FileDescriptor epoll_;

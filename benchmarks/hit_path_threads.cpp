@@ -86,21 +86,23 @@ class WarmCore {
 
 }  // namespace
 
-workloads::Table race_threads(const RaceOptions& options) {
+Standings race_threads(const RaceOptions& options) {
   WarmCore core;
   workloads::Table table{{"keys", "one_thread", "two_threads", "ratio"}};
+  std::vector<Figure> figures;
   for (const uint64_t keys : {kKeys, uint64_t{1}}) {
     std::vector<double> one;
     std::vector<double> two;
     for (size_t round = 0; round < options.rounds; ++round) {
-      one.push_back(core.hits_per_second(1, keys, options.round_length / 4));
-      two.push_back(core.hits_per_second(2, keys, options.round_length / 4));
+      one.push_back(core.hits_per_second(1, keys, options.round_length / 2));
+      two.push_back(core.hits_per_second(2, keys, options.round_length / 2));
     }
     table.rows.push_back({Cell::count(keys), Cell::number(median(one), 0),
-                          Cell::number(median(two), 0),
-                          Cell::number(median(two) / median(one), 2)});
+                          Cell::number(median(two), 0), Cell::number(median_ratio(two, one), 2)});
+    figures.push_back({keys == 1 ? "two threads over one, a hot key" : "two threads over one",
+                       median_ratio(two, one)});
   }
-  return table;
+  return {table, figures};
 }
 
 }  // namespace larder::race

@@ -8,15 +8,44 @@
 namespace larder::race {
 namespace {
 
-using Part = workloads::Table (*)(const RaceOptions&);
+using Part = Standings (*)(const RaceOptions&);
+using workloads::TableFormat;
+
+constexpr std::string_view kParts =
+    "hits calls tls disk threads misses spread mix stalled upkeep scale";
 
 Part parse_part(std::string_view name) {
   return parse_choice<Part>(name, {{"hits", race_hits},
                                    {"calls", race_calls},
+                                   {"tls", race_over_tls},
+                                   {"disk", race_from_disk},
+                                   {"threads", race_threads},
                                    {"misses", race_misses},
+                                   {"spread", race_spread_of_misses},
+                                   {"mix", race_mix},
                                    {"stalled", race_with_stalled_fetches},
-                                   {"scale", race_at_scale},
-                                   {"threads", race_threads}});
+                                   {"upkeep", race_during_upkeep},
+                                   {"scale", race_at_scale}});
+}
+
+// Programs get one kind of table on standard output, and the other on standard error.
+void run_parts(const std::vector<std::string>& names, size_t runs, const RaceOptions& options,
+               TableFormat format) {
+  const bool is_for_people = format == TableFormat::text;
+  const auto show = [&](const workloads::Table& table, bool is_wanted) {
+    (is_wanted || is_for_people ? print : print_error)(table.render(format));
+  };
+  std::vector<Figure> figures;
+  for (size_t run = 0; run < runs; ++run) {
+    for (const std::string& name : names) {
+      print_error(concat({"\n", name, "\n"}));
+      const Standings standings = parse_part(name)(options);
+      show(standings.table, runs == 1);
+      figures.insert(figures.end(), standings.figures.begin(), standings.figures.end());
+    }
+  }
+  print_error("\nsummary\n");
+  show(summarise(figures), runs > 1);
 }
 
 int race(Arguments arguments) {
@@ -24,33 +53,35 @@ int race(Arguments arguments) {
     serve_the_limit(Endpoint::parse(arguments[1]), parse_size(arguments[2]));
   }
   RaceOptions options;
-  workloads::TableFormat format = workloads::TableFormat::text;
+  size_t runs = 1;
+  TableFormat format = TableFormat::text;
+  const std::string usage = concat(
+      {"Usage: scripts/race [FLAGS] [PART...]\n\nRaces Larder against memcached, nginx and Varnish "
+       "on loopback. The parts, all by default:\n  ",
+       kParts});
   const CommandLine command{
-      "Usage: scripts/race [FLAGS] [PART...]\n\nRaces Larder against memcached, nginx and Varnish "
-      "on "
-      "loopback. The parts are hits, calls,\nmisses, stalled, scale and threads; all of them by "
-      "default.",
-      {{"rounds", "N", "For each median (7).", set_count(options.rounds, 1, 100)},
-       {"round-length", "TIME", "(1.5s)", set_timeout(options.round_length)},
-       {"entries", "N", "For scale (1000000).", set_count(options.entries, 100, 1'000'000)},
+      usage,
+      {{"runs", "N", "Whole runs, for each cell's median and range (1).", set_count(runs, 1, 100)},
+       {"rounds", "N", "For each median within a run (15).", set_count(options.rounds, 1, 100)},
+       {"round-length", "TIME", "(300ms)", set_timeout(options.round_length)},
+       {"entries", "N", "For mix, upkeep and scale; disk has a hundredth (1000000).",
+        set_count(options.entries, 1000, 1'000'000)},
        {"connections", "N", "For scale (10000).", set_count(options.connections, 10, 10'000)},
        {"format", "FORMAT", "table, csv or json (table).",
         set(format, workloads::parse_table_format)}},
-      "Examples:\n  scripts/race hits --rounds 11"};
+      "Examples:\n  scripts/race --runs 3\n  scripts/race hits disk --rounds 31"};
   std::optional<std::vector<std::string>> names = command.parse(arguments);
   if (!names) {
     return 0;
   }
   if (names->empty()) {
-    names = {"hits", "calls", "misses", "stalled", "threads", "scale"};
+    const std::vector<std::string_view> all = split(kParts, ' ');
+    names->assign(all.begin(), all.end());
   }
   std::for_each(names->begin(), names->end(), parse_part);
   std::signal(SIGPIPE, SIG_IGN);
   io::raise_open_file_limit();
-  for (const std::string& name : *names) {
-    print_error(concat({"\n", name, "\n"}));
-    print(parse_part(name)(options).render(format));
-  }
+  run_parts(*names, runs, options, format);
   return 0;
 }
 

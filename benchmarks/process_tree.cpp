@@ -75,6 +75,19 @@ uint64_t resident_bytes_of_tree(pid_t root) {
   return bytes;
 }
 
+std::vector<ThreadUse> cpu_by_thread(pid_t process) {
+  std::vector<ThreadUse> threads;
+  const std::string folder = concat({"/proc/", std::to_string(process), "/task"});
+  for (const auto& task : std::filesystem::directory_iterator(folder)) {
+    ThreadUse& thread = threads.emplace_back();
+    std::ifstream(task.path() / "comm") >> thread.name;
+    double nanos = 0;
+    std::ifstream(task.path() / "schedstat") >> nanos;
+    thread.seconds = nanos / 1e9;
+  }
+  return threads;
+}
+
 void pin_to(Core core) {
   static const std::vector<size_t> cores = usable_cores();
   if (cores.size() < 2) {
@@ -82,7 +95,11 @@ void pin_to(Core core) {
   }
   cpu_set_t set;
   CPU_ZERO(&set);
-  CPU_SET(cores[static_cast<size_t>(core)], &set);
+  for (size_t i = 0; i < cores.size(); ++i) {
+    if (core == Core::any || i == static_cast<size_t>(core)) {
+      CPU_SET(cores[i], &set);
+    }
+  }
   ::sched_setaffinity(0, sizeof set, &set);
 }
 

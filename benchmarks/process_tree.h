@@ -3,6 +3,8 @@
 #include <sys/types.h>
 
 #include <cstdint>
+#include <string>
+#include <vector>
 
 // Measures of a process with all of its threads and descendants.
 namespace larder::race {
@@ -10,9 +12,18 @@ namespace larder::race {
 double cpu_seconds_of_tree(pid_t root);
 uint64_t resident_bytes_of_tree(pid_t root);
 
-enum class Core { server, driver };
+struct ThreadUse {
+  std::string name;
+  double seconds = 0;
+};
 
-/// Moves this thread, and whatever it starts from now on, to one of the first two usable cores.
+/// Of one process, since its start.
+std::vector<ThreadUse> cpu_by_thread(pid_t process);
+
+enum class Core { server, driver, any };
+
+/// Moves this thread, and whatever it starts from now on, to one of the first two usable cores, or
+/// lets it use all.
 void pin_to(Core core);
 
 }  // namespace larder::race

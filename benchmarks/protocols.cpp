@@ -17,24 +17,31 @@ uint64_t number_before(std::string_view text, size_t end) {
   return parse_unsigned(text.substr(start, end - start)).value();
 }
 
-std::string encode_fetch(wire::Format format, const std::string& url) {
+std::string encode_fetch(wire::Format format, const std::string& url, ThriftCall call) {
   wire::CacheProxy_fetch_args arguments;
-  arguments.request.url = url;
-  arguments.request.__isset.headers = true;
-  for (const auto& [name, value] :
-       {std::pair("Accept", "application/json"), std::pair("Accept-Language", "en-GB, en;q=0.9"),
-        std::pair("User-Agent", "race/1.0 (Linux; x86_64)"),
-        std::pair("X-Request-Id", "4bf92f3577b34da6a3ce929d0e0e4736")}) {
-    wire::Header& header = arguments.request.headers.emplace_back();
+  wire::Request& request = arguments.request;
+  request.url = url;
+  const auto add_header = [&](const char* name, const char* value) {
+    request.__isset.headers = true;
+    wire::Header& header = request.headers.emplace_back();
     header.name = name;
     header.value = value;
+  };
+  if (call == ThriftCall::fetch_with_headers) {
+    add_header("Accept", "application/json");
+    add_header("Accept-Language", "en-GB, en;q=0.9");
+    add_header("User-Agent", "race/1.0 (Linux; x86_64)");
+    add_header("X-Request-Id", "4bf92f3577b34da6a3ce929d0e0e4736");
+  } else if (call == ThriftCall::fetch_with_cache_for) {
+    add_header("Authorization", "Bearer 9c1185a5c5e9fc54612808977ee8f548b2258d31");
+    request.__set_cache_for_seconds(600);
   }
   return wire::encode(format, {"fetch"}, arguments);
 }
 
 }  // namespace
 
-Protocol http_protocol() {
+Protocol http_protocol(std::string_view headers) {
   const auto reply_size = [](std::string_view start) -> std::optional<size_t> {
     const size_t end = start.find("\r\n\r\n");
     if (end == std::string_view::npos) {
@@ -46,13 +53,13 @@ Protocol http_protocol() {
     }
     return end + 4 + number_before(start, start.find('\r', length));
   };
-  return {[](const std::string& path) {
-            return concat({"GET ", path, " HTTP/1.1\r\nHost: race\r\n\r\n"});
+  return {[lines = std::string(headers)](const std::string& path) {
+            return concat({"GET ", path, " HTTP/1.1\r\nHost: race\r\n", lines, "\r\n"});
           },
           reply_size};
 }
 
-Protocol memcached_get() {
+Protocol memcached_get(const std::string& prefix) {
   const auto reply_size = [](std::string_view start) -> std::optional<size_t> {
     const size_t end = start.find('\r');
     if (end == std::string_view::npos) {
@@ -63,13 +70,16 @@ Protocol memcached_get() {
     }
     return end + 2 + number_before(start, end) + std::string_view("\r\nEND\r\n").size();
   };
-  return {[](const std::string& path) { return concat({"get ", path, "\r\n"}); }, reply_size};
+  return {[prefix](const std::string& path) {
+            return concat({"get ", prefix, path, "\r\n"});
+          },
+          reply_size};
 }
 
-Protocol memcached_set(size_t value_size) {
-  const auto request = [value_size](const std::string& path) {
-    return concat({"set ", path, " 0 0 ", std::to_string(value_size), "\r\n",
-                   std::string(value_size, 'x'), "\r\n"});
+Protocol memcached_set(const std::string& prefix, const std::string& value) {
+  const auto request = [prefix, value](const std::string& path) {
+    return concat(
+        {"set ", prefix, path, " 0 0 ", std::to_string(value.size()), "\r\n", value, "\r\n"});
   };
   const auto reply_size = [](std::string_view start) -> std::optional<size_t> {
     constexpr std::string_view kStored = "STORED\r\n";
@@ -87,7 +97,7 @@ Protocol thrift_protocol(const std::string& origin, wire::Protocol protocol, Thr
     wire::CacheProxy_get_args arguments;
     arguments.url = origin + path;
     return call == ThriftCall::get ? wire::encode(format, {"get"}, arguments)
-                                   : encode_fetch(format, arguments.url);
+                                   : encode_fetch(format, arguments.url, call);
   };
   // Every good reply starts alike, as far as its status.
   wire::CacheProxy_get_result result;

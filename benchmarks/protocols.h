@@ -13,13 +13,17 @@ struct Protocol {
   std::function<std::string(const std::string& path)> request;
   /// The whole reply's size, once its first bytes show it. Throws if they show a failure.
   std::function<std::optional<size_t>(std::string_view start)> reply_size;
+  bool uses_tls = false;
 };
 
-Protocol http_protocol();
-Protocol memcached_get();
-Protocol memcached_set(size_t value_size);
+/// `headers` are whole lines.
+Protocol http_protocol(std::string_view headers = "");
 
-enum class ThriftCall { get, fetch_with_headers };
+/// A key is the prefix and then the path.
+Protocol memcached_get(const std::string& prefix = "");
+Protocol memcached_set(const std::string& prefix, const std::string& value);
+
+enum class ThriftCall { get, fetch, fetch_with_headers, fetch_with_cache_for };
 
 /// Framed, to URLs that start with `origin`.
 Protocol thrift_protocol(const std::string& origin, wire::Protocol protocol, ThriftCall call);
