@@ -35,11 +35,6 @@ size_t printable_length(std::string_view text) {
 
 }  // namespace
 
-bool is_one_of(std::string_view text, std::initializer_list<std::string_view> choices) {
-  return std::any_of(choices.begin(), choices.end(),
-                     [&](std::string_view choice) { return equals_ignoring_case(text, choice); });
-}
-
 std::string to_lower(std::string_view text) {
   std::string lower(text);
   for (char& c : lower) {
@@ -70,7 +65,16 @@ std::string_view trim(std::string_view text) {
 }
 
 std::string concat(std::initializer_list<std::string_view> parts) {
-  return join(parts, "");
+  size_t size = 0;
+  for (const std::string_view part : parts) {
+    size += part.size();
+  }
+  std::string joined(size, '\0');
+  char* next = joined.data();
+  for (const std::string_view part : parts) {
+    next = std::copy(part.begin(), part.end(), next);
+  }
+  return joined;
 }
 
 std::vector<std::string_view> split(std::string_view text, char separator) {

@@ -40,7 +40,10 @@ constexpr bool contains(std::string_view text, char c) {
 }
 
 /// Whether `text` equals one of `choices`, ignoring case.
-bool is_one_of(std::string_view text, std::initializer_list<std::string_view> choices);
+constexpr bool is_one_of(std::string_view text, std::initializer_list<std::string_view> choices) {
+  return std::any_of(choices.begin(), choices.end(),
+                     [&](std::string_view choice) { return equals_ignoring_case(text, choice); });
+}
 
 std::string to_lower(std::string_view text);
 std::string to_upper(std::string_view text);

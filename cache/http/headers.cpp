@@ -17,6 +17,23 @@ constexpr auto kTokenCharacters = [] {
   return allowed;
 }();
 
+void append_members(std::string_view value, std::vector<std::string_view>& members) {
+  size_t start = 0;
+  bool quoted = false;
+  for (size_t i = 0; i <= value.size(); ++i) {
+    if (i == value.size() || (value[i] == ',' && !quoted)) {
+      if (const std::string_view member = trim(value.substr(start, i - start)); !member.empty()) {
+        members.push_back(member);
+      }
+      start = i + 1;
+    } else if (value[i] == '"') {
+      quoted = !quoted;
+    } else if (value[i] == '\\' && quoted && i + 1 < value.size()) {
+      ++i;
+    }
+  }
+}
+
 }  // namespace
 
 Headers::Headers(std::initializer_list<Header> headers) {
@@ -25,7 +42,7 @@ Headers::Headers(std::initializer_list<Header> headers) {
   }
 }
 
-Headers::Headers(const Headers& other, size_t spare_bytes) {
+Headers::Headers(const Headers& other, size_t spare_bytes) : marks_(other.marks_) {
   packed_.reserve(other.bytes() + spare_bytes);
   packed_.append(other.packed_);
 }
@@ -38,7 +55,7 @@ size_t Headers::count() const {
   return count;
 }
 
-std::optional<std::string_view> Headers::first(std::string_view name) const {
+std::optional<std::string_view> Headers::search(std::string_view name) const {
   for (const Header header : *this) {
     if (equals_ignoring_case(header.name, name)) {
       return header.value;
@@ -49,10 +66,12 @@ std::optional<std::string_view> Headers::first(std::string_view name) const {
 
 std::vector<std::string_view> Headers::list(std::string_view name) const {
   std::vector<std::string_view> members;
+  if (!may_have(name)) {
+    return members;
+  }
   for (const Header header : *this) {
     if (equals_ignoring_case(header.name, name)) {
-      const std::vector<std::string_view> line = split_list(header.value);
-      members.insert(members.end(), line.begin(), line.end());
+      append_members(header.value, members);
     }
   }
   return members;
@@ -60,8 +79,13 @@ std::vector<std::string_view> Headers::list(std::string_view name) const {
 
 void Headers::add(std::string_view name, std::string_view value) {
   const Lengths lengths{static_cast<uint32_t>(name.size()), static_cast<uint32_t>(value.size())};
-  packed_.append(reinterpret_cast<const char*>(&lengths), sizeof lengths);
-  packed_.append(name).append(value);
+  const size_t start = packed_.size();
+  packed_.resize(start + sizeof lengths + name.size() + value.size());
+  char* field = &packed_[start];
+  std::memcpy(field, &lengths, sizeof lengths);
+  std::copy(value.begin(), value.end(),
+            std::copy(name.begin(), name.end(), field + sizeof lengths));
+  marks_ |= mark_of(name);
 }
 
 void Headers::set(std::string_view name, std::string_view value) {
@@ -77,20 +101,7 @@ void Headers::remove(std::string_view name) {
 
 std::vector<std::string_view> split_list(std::string_view value) {
   std::vector<std::string_view> members;
-  size_t start = 0;
-  bool quoted = false;
-  for (size_t i = 0; i <= value.size(); ++i) {
-    if (i == value.size() || (value[i] == ',' && !quoted)) {
-      if (const std::string_view member = trim(value.substr(start, i - start)); !member.empty()) {
-        members.push_back(member);
-      }
-      start = i + 1;
-    } else if (value[i] == '"') {
-      quoted = !quoted;
-    } else if (value[i] == '\\' && quoted && i + 1 < value.size()) {
-      ++i;
-    }
-  }
+  append_members(value, members);
   return members;
 }
 

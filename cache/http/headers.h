@@ -55,7 +55,9 @@ class Headers {
   size_t bytes() const { return packed_.size(); }
 
   bool has(std::string_view name) const { return first(name).has_value(); }
-  std::optional<std::string_view> first(std::string_view name) const;
+  std::optional<std::string_view> first(std::string_view name) const {
+    return may_have(name) ? search(name) : std::nullopt;
+  }
 
   /// The members of a comma-separated field, over all of its lines.
   std::vector<std::string_view> list(std::string_view name) const;
@@ -77,9 +79,12 @@ class Headers {
     *this = std::move(kept);
   }
 
-  void clear() { packed_.clear(); }
+  void clear() {
+    packed_.clear();
+    marks_ = 0;
+  }
   void shrink_to_fit() { packed_.shrink_to_fit(); }
-  bool operator==(const Headers&) const = default;
+  bool operator==(const Headers& other) const { return packed_ == other.packed_; }
 
  private:
   struct Lengths {
@@ -87,7 +92,16 @@ class Headers {
     uint32_t value;
   };
 
+  // Most names that are looked for are absent, and one bit of 64 mostly shows that.
+  static constexpr uint64_t mark_of(std::string_view name) {
+    const size_t last_letter = name.empty() ? 0 : static_cast<size_t>(name.back() & 0x1f);
+    return uint64_t{1} << (11 * name.size() + last_letter) % 64;
+  }
+  bool may_have(std::string_view name) const { return (marks_ & mark_of(name)) != 0; }
+  std::optional<std::string_view> search(std::string_view name) const;
+
   std::string packed_;  // For each field: Lengths, name, value.
+  uint64_t marks_ = 0;
 };
 
 /// The trimmed, non-empty members of a list. A comma inside quotes does not split.

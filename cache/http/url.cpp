@@ -19,8 +19,23 @@ constexpr size_t kNone = std::string_view::npos;
   throw Error(ErrorCode::invalid_request, why);
 }
 
+constexpr std::array<bool, 256> letters_digits_and(std::string_view others) {
+  std::array<bool, 256> table{};
+  for (size_t code = 0; code < 128; ++code) {
+    const auto c = static_cast<char>(code);
+    table[code] = is_letter(c) || is_digit(c) || contains(others, c);
+  }
+  return table;
+}
+
 bool is_unreserved(char c) {
-  return is_letter(c) || is_digit(c) || contains("-._~", c);
+  static constexpr std::array kTable = letters_digits_and("-._~");
+  return kTable[static_cast<unsigned char>(c)];
+}
+
+bool needs_no_escape(char c) {
+  static constexpr std::array kTable = letters_digits_and("-._~!$&'()*+,;=:@/?[]");
+  return kTable[static_cast<unsigned char>(c)];
 }
 
 uint16_t default_port(std::string_view scheme) {
@@ -53,7 +68,7 @@ std::string escape_forbidden(std::string_view text) {
   valid.reserve(text.size());
   for (; !text.empty(); text.remove_prefix(1)) {
     const char c = text.front();
-    if (is_unreserved(c) || contains("!$&'()*+,;=:@/?[]", c) || escaped_byte(text)) {
+    if (needs_no_escape(c) || escaped_byte(text)) {
       valid += c;
     } else {
       append_escaped(c, valid);
@@ -115,6 +130,12 @@ std::string normalise_path(std::string_view path) {
 }
 
 void parse_target(std::string_view text, Url& url) {
+  const bool is_normal = text.starts_with('/') && !contains(text, "/.") &&
+                         std::all_of(text.begin(), text.end(), needs_no_escape);
+  if (is_normal) {
+    url.target = text;
+    return;
+  }
   const std::string valid = escape_forbidden(text);
   const std::string_view query =
       std::string_view(valid).substr(std::min(valid.find('?'), valid.size()));
@@ -158,7 +179,10 @@ std::string normalise_host(std::string_view text, HostEncoder encode_host) {
   }
   // Resolvers also read 2130706433 and 0x7f.1 as addresses, so they are the same origin.
   in_addr address{};
-  return ::inet_aton(host.c_str(), &address) != 0 ? address_text(AF_INET, &address) : host;
+  const bool is_respelt_address = is_digit(host.front()) &&
+                                  ::inet_pton(AF_INET, host.c_str(), &address) != 1 &&
+                                  ::inet_aton(host.c_str(), &address) != 0;
+  return is_respelt_address ? address_text(AF_INET, &address) : host;
 }
 
 uint16_t parse_port(std::string_view text) {
@@ -225,6 +249,9 @@ std::string redact_query(std::string_view query) {
 }  // namespace
 
 std::string decode_escapes(std::string_view text) {
+  if (!contains(text, '%')) {
+    return std::string(text);
+  }
   std::string decoded;
   while (!text.empty()) {
     const std::optional<char> byte = escaped_byte(text);
@@ -248,7 +275,7 @@ Url Url::parse(std::string_view text, HostEncoder encode_host) {
     reject("only http and https URLs are fetched, not " + quote(url.scheme));
   }
   text = without_fragment(text.substr(url.scheme.size() + 3));
-  const std::string_view authority = text.substr(0, text.find_first_of("/?"));
+  const std::string_view authority = text.substr(0, std::min(text.find('/'), text.find('?')));
   parse_authority(authority, encode_host, url);
   parse_target(text.substr(authority.size()), url);
   return url;
@@ -274,11 +301,9 @@ Url Url::resolve(std::string_view reference, HostEncoder encode_host) const {
 
 std::string Url::origin() const {
   const bool ipv6 = contains(host, ':');
-  std::string text = concat({scheme, ipv6 ? "://[" : "://", host, ipv6 ? "]" : ""});
-  if (port != default_port(scheme)) {
-    text.append(":").append(std::to_string(port));
-  }
-  return text;
+  const bool has_port = port != default_port(scheme);
+  return concat({scheme, ipv6 ? "://[" : "://", host, ipv6 ? "]" : "", has_port ? ":" : "",
+                 has_port ? std::to_string(port) : ""});
 }
 
 std::string redact_url(std::string_view text) {
