@@ -13,9 +13,8 @@ std::optional<StoredResponse> newer(std::optional<StoredResponse> a,
 
 std::optional<StoredResponse> Copies::find(const Plan& plan) {
   const auto find_under = [&](const Key& key) -> std::optional<StoredResponse> {
-    const std::shared_ptr<const Object> object = store_.find(key);
-    const StoredResponse* stored = object ? object->select(plan.request.headers) : nullptr;
-    return stored != nullptr ? std::optional(as_seen_by(plan, *stored)) : std::nullopt;
+    std::optional<StoredResponse> stored = store_.select(key, plan.request.headers);
+    return stored ? std::optional(as_seen_by(plan, std::move(*stored))) : std::nullopt;
   };
   return plan.own_key ? newer(find_under(plan.key), find_under(*plan.own_key))
                       : find_under(plan.key);
@@ -27,7 +26,7 @@ std::optional<http::Headers> Copies::selecting_for(const Plan& plan) {
   if (!object) {
     return std::nullopt;
   }
-  return http::selecting_like(object->variants.front(), plan.request.headers);
+  return http::selecting_like(object->variants().front(), plan.request.headers);
 }
 
 void Copies::count_use(const Plan& plan, const StoredResponse& stored) {

@@ -58,12 +58,11 @@ void HitPath::find_as_written(const Call& call, Hit& hit) {
 void HitPath::find_by_plan(const Call& call, Hit& hit) {
   const Plan& plan = *call.plan;
   const auto use = [&](const Object& object) {
-    const http::StoredResponse* stored = object.select(plan.request.headers);
-    if (stored != nullptr && lifetime_under(plan, *stored) != stored->lifetime) {
-      const http::StoredResponse seen = as_seen_by(plan, *stored);
-      return take(call, plan.directives, object, &seen, hit);
+    std::optional<http::StoredResponse> stored = object.select(plan.request.headers);
+    if (stored) {
+      stored->lifetime = lifetime_under(plan, *stored);
     }
-    return take(call, plan.directives, object, stored, hit);
+    return take(call, plan.directives, object, std::move(stored), hit);
   };
   const bool is_plain = !plan.rule && !plan.key.is_scoped() && plan.key.text() == call.request.url;
   const auto stamp_and_use = [&](const Object& object) {
@@ -81,20 +80,20 @@ void HitPath::find_by_plan(const Call& call, Hit& hit) {
 }
 
 bool HitPath::take(const Call& call, const http::Directives& directives, const Object& object,
-                   const http::StoredResponse* stored, Hit& hit) {
+                   std::optional<http::StoredResponse> stored, Hit& hit) {
   const TimePoint now = engine_.clock().now();
-  if (stored == nullptr || stored->pieces != 0 ||
+  if (!stored || stored->pieces != 0 ||
       http::judge(*stored, directives, now) != http::Reuse::fresh ||
       (call.follow_redirects && http::is_redirect(stored->response))) {
     return false;
   }
-  hit.reply = reply_for_hit(*stored, lend_or_share(stored->response.body), call.request, now);
   hit.refresh = !directives.only_if_cached && refresh_is_due(object, *stored, now);
+  // The object may go as soon as the reader's lock does.
+  if (http::Body& body = stored->response.body; Object::is_borrowed(body)) {
+    body = http::Body(nullptr, lent_.assign(body.view()));
+  }
+  hit.reply = reply_from_cache(std::move(*stored), call.request, Outcome::hit, now);
   return true;
-}
-
-http::Body HitPath::lend_or_share(const http::Body& body) {
-  return body.size() <= kLargestLentBody ? http::Body(nullptr, lent_.assign(body.view())) : body;
 }
 
 // True once, for the first hit on a popular object in the last tenth of its lifetime.

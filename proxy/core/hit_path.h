@@ -12,7 +12,7 @@ class HitPath {
  public:
   /// A body up to this size is lent, not shared: threads that counted references to one hot body
   /// would take turns at its cache line.
-  static constexpr size_t kLargestLentBody = 2048;
+  static constexpr size_t kLargestLentBody = Object::kLargestInlineBody;
 
   HitPath(Engine& engine, size_t thread);
 
@@ -29,8 +29,7 @@ class HitPath {
   void find_as_written(const Call& call, Hit& hit);
   void find_by_plan(const Call& call, Hit& hit);
   bool take(const Call& call, const http::Directives& directives, const Object& object,
-            const http::StoredResponse* stored, Hit& hit);
-  http::Body lend_or_share(const http::Body& body);
+            std::optional<http::StoredResponse> stored, Hit& hit);
   bool refresh_is_due(const Object& object, const http::StoredResponse& stored,
                       TimePoint now) const;
 

@@ -66,9 +66,9 @@ Packer::Callback Packer::packing(PlanPtr plan, Callback done) {
 }
 
 void Packer::look_up(const Key& key, Order order) {
-  if (const std::shared_ptr<const Object> known = parts_.store.find(key)) {
+  if (const std::optional<http::StoredResponse> known = parts_.store.select(key, {})) {
     parts_.store.count_use(key);
-    fill(order, known->variants.front().response.body);
+    fill(order, known->response.body);
     return;
   }
   if (!waiting_.contains(key)) {

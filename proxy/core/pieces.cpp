@@ -111,8 +111,8 @@ void Pieces::save(const Version& version, const Key& key, http::StoredResponse e
 std::optional<Piece> Pieces::find_in_memory(const Version& version, const Span& wanted) {
   for (const bool is_fragment : {false, true}) {
     const Key key = key_at(version, wanted.first, is_fragment);
-    const std::shared_ptr<const Object> object = parts_.store.find(key);
-    if (auto piece = object ? piece_in(object->variants.front().response, wanted) : std::nullopt) {
+    const std::optional<http::StoredResponse> entry = parts_.store.select(key, {});
+    if (auto piece = entry ? piece_in(entry->response, wanted) : std::nullopt) {
       parts_.store.count_use(key);
       return piece;
     }

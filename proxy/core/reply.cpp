@@ -1,5 +1,6 @@
 #include "larder/proxy/core/reply.h"
 
+#include "larder/base/text.h"
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/freshness.h"
 
@@ -24,39 +25,28 @@ std::string describe(const Forwarding& forwarding, Outcome outcome) {
   return status;
 }
 
-Reply make_reply(const http::StoredResponse& stored, http::Body body, const http::Request& request,
-                 Outcome outcome, TimePoint now, const Forwarding& forwarding) {
-  constexpr size_t kRoomForOurHeaders = 80;
-  Reply reply{
-      .response = {stored.response.status,
-                   http::Headers(stored.response.headers, kRoomForOurHeaders), std::move(body)},
-      .outcome = outcome,
-      .age = std::min(std::chrono::floor<Seconds>(http::age_of(stored, now)), http::kForever),
-      .not_stored = forwarding.not_stored};
+}  // namespace
+
+Reply reply_from_cache(http::StoredResponse stored, const http::Request& request, Outcome outcome,
+                       TimePoint now, const Forwarding& forwarding) {
+  const Seconds age = std::chrono::floor<Seconds>(http::age_of(stored, now));
+  Reply reply{.response = std::move(stored.response),
+              .outcome = outcome,
+              .age = std::min(age, http::kForever),
+              .not_stored = forwarding.not_stored};
   if (stored.pieces == 0) {
     http::tailor(reply.response, request, now);
   } else {
     reply.awaited = tailor_head(reply.response, request, now);
   }
 
-  std::string status = forwarding.reason.empty() ? "Larder; hit" : describe(forwarding, outcome);
+  const std::string forwarded = forwarding.reason.empty() ? "" : describe(forwarding, outcome);
+  const std::string_view status = forwarded.empty() ? std::string_view("Larder; hit") : forwarded;
   const Seconds ttl = std::chrono::floor<Seconds>(stored.lifetime) - reply.age;
-  status.append("; ttl=").append(std::to_string(ttl.count()));
   reply.response.headers.add("Age", std::to_string(reply.age.count()));
-  reply.response.headers.add("Cache-Status", status);
+  reply.response.headers.add("Cache-Status",
+                             concat({status, "; ttl=", std::to_string(ttl.count())}));
   return reply;
-}
-
-}  // namespace
-
-Reply reply_from_cache(const http::StoredResponse& stored, const http::Request& request,
-                       Outcome outcome, TimePoint now, const Forwarding& forwarding) {
-  return make_reply(stored, stored.response.body, request, outcome, now, forwarding);
-}
-
-Reply reply_for_hit(const http::StoredResponse& stored, http::Body body,
-                    const http::Request& request, TimePoint now) {
-  return make_reply(stored, std::move(body), request, Outcome::hit, now, {});
 }
 
 Reply reply_from_origin(http::Response response, Outcome outcome, const Forwarding& forwarding) {

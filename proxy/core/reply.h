@@ -43,12 +43,8 @@ struct Forwarding {
 };
 
 /// The reply from a stored response, tailored to the request, with Age and Cache-Status.
-Reply reply_from_cache(const http::StoredResponse& stored, const http::Request& request,
-                       Outcome outcome, TimePoint now, const Forwarding& forwarding = {});
-
-/// The same for a fresh hit, with `body` in place of the stored one, which it equals.
-Reply reply_for_hit(const http::StoredResponse& stored, http::Body body,
-                    const http::Request& request, TimePoint now);
+Reply reply_from_cache(http::StoredResponse stored, const http::Request& request, Outcome outcome,
+                       TimePoint now, const Forwarding& forwarding = {});
 
 /// The reply that hands on what the origin has just sent or confirmed.
 Reply reply_from_origin(http::Response response, Outcome outcome, const Forwarding& forwarding);

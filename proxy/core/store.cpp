@@ -10,25 +10,22 @@
 namespace larder::proxy {
 namespace {
 
-using Variants = std::vector<http::StoredResponse>;
+using Variants = Object::Variants;
 
+// More than they take in an Object.
 uint64_t size_of(const Variants& variants) {
-  constexpr uint64_t kSharedCountBytes = 16;
-  uint64_t size = heap_bytes(sizeof(Object) + kSharedCountBytes) +
-                  heap_bytes(variants.size() * sizeof(http::StoredResponse));
+  uint64_t size = 0;
   for (const http::StoredResponse& variant : variants) {
-    size += http::heap_bytes_of(variant);
+    size += sizeof variant + http::heap_bytes_of(variant);
   }
   return size;
 }
 
+// They borrow from the object.
 template <class Predicate>
 Variants variants_except(const std::shared_ptr<const Object>& object, Predicate is_dropped) {
-  Variants kept;
-  if (object) {
-    std::remove_copy_if(object->variants.begin(), object->variants.end(), std::back_inserter(kept),
-                        is_dropped);
-  }
+  Variants kept = object ? object->variants() : Variants();
+  std::erase_if(kept, is_dropped);
   return kept;
 }
 
@@ -58,23 +55,6 @@ Cursor parse_cursor(std::string_view text) {
 }
 
 }  // namespace
-
-Object::Object(Variants newest_first, uint32_t sweeps_so_far, MemoryBudget& budget)
-    : variants(std::move(newest_first)), credit(budget), sweeps_before(sweeps_so_far) {
-  variants.shrink_to_fit();
-  int64_t body_bytes = 0;
-  for (const http::StoredResponse& variant : variants) {
-    body_bytes += static_cast<int64_t>(variant.response.body.size());
-  }
-  credit.set(-body_bytes);
-}
-
-const http::StoredResponse* Object::select(const http::Headers& request) const {
-  const auto found = std::find_if(
-      variants.begin(), variants.end(),
-      [&](const http::StoredResponse& variant) { return http::may_answer(variant, request); });
-  return found == variants.end() ? nullptr : &*found;
-}
 
 void Store::Reader::apply_uses() {
   for (size_t i = 0; i < use_count_; ++i) {
@@ -128,10 +108,16 @@ Store::Store(const std::vector<PartitionSettings>& partitions, size_t readers, M
   }
 }
 
+// This much can be told without unpacking it.
+bool Store::Sweep::may_take(std::string_view key, const Object& object) const {
+  const bool is_older = static_cast<int32_t>(number - object.sweeps_before) > 0;
+  return is_older &&
+         (selection.kind == Selection::Kind::tag || selection.matches_tagged(Key::url_in(key), ""));
+}
+
 bool Store::Sweep::takes(std::string_view key, const Object& object,
                          const http::StoredResponse& variant) const {
-  const bool is_older = static_cast<int32_t>(number - object.sweeps_before) > 0;
-  return is_older && selection.matches(Key::url_in(key), variant.response.headers);
+  return may_take(key, object) && selection.matches(Key::url_in(key), variant.response.headers);
 }
 
 // A sweep that has yet to come to this key does so now, so that nothing old is renewed behind it.
@@ -140,7 +126,7 @@ std::shared_ptr<const Object> Store::find(const Key& key) {
   if (!object || sweeps_.empty()) {
     return object;
   }
-  Variants kept = variants_except(object, [&](const http::StoredResponse& variant) {
+  const Variants kept = variants_except(object, [&](const http::StoredResponse& variant) {
     const auto taker = std::find_if(sweeps_.begin(), sweeps_.end(), [&](const Sweep& sweep) {
       return sweep.takes(key.text(), *object, variant);
     });
@@ -149,11 +135,19 @@ std::shared_ptr<const Object> Store::find(const Key& key) {
     }
     return taker != sweeps_.end();
   });
-  if (kept.size() == object->variants.size()) {
+  if (kept.size() == object->variant_count()) {
     return object;
   }
-  replace(key, std::move(kept), {});
-  return find_unswept(key);
+  return replace(key, kept, {}) ? find_unswept(key) : nullptr;
+}
+
+std::optional<http::StoredResponse> Store::select(const Key& key, const http::Headers& request) {
+  const std::shared_ptr<const Object> object = find(key);
+  std::optional<http::StoredResponse> stored = object ? object->select(request) : std::nullopt;
+  if (stored && Object::is_borrowed(stored->response.body)) {
+    stored->response.body = budget_.track(stored->response.body.view());
+  }
+  return stored;
 }
 
 std::shared_ptr<const Object> Store::find_unswept(const Key& key) {
@@ -173,14 +167,15 @@ std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& r
     drop_variants(key, request);
     return http::NotStored::too_large;
   }
-  Variants variants = variants_except(find(key), is_outdated_by(request));
+  const std::shared_ptr<const Object> former = find(key);
+  Variants variants = variants_except(former, is_outdated_by(request));
   variants.insert(variants.begin(), std::move(response));
   // Older variants must not make the URL so large that it is refused, or push out all others.
   while (variants.size() > Object::kMaxVariants ||
          (variants.size() > 1 && size_of(variants) > capacity / 4 * 3)) {
     variants.pop_back();
   }
-  if (!replace(key, std::move(variants), fetch_time)) {
+  if (!replace(key, variants, fetch_time)) {
     return http::NotStored::not_admitted;
   }
   return std::nullopt;
@@ -188,10 +183,10 @@ std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& r
 
 bool Store::drop_variants(const Key& key, const http::Headers& request) {
   const std::shared_ptr<const Object> object = find(key);
-  const bool found = object && std::any_of(object->variants.begin(), object->variants.end(),
-                                           is_outdated_by(request));
+  const Variants kept = variants_except(object, is_outdated_by(request));
+  const bool found = object && kept.size() < object->variant_count();
   if (found) {
-    replace(key, variants_except(object, is_outdated_by(request)), {});
+    replace(key, kept, {});
   }
   return found;
 }
@@ -203,7 +198,7 @@ void Store::purge(const Selection& selection, std::function<void(uint64_t)> done
     if (object) {
       replace(shared, {}, {});
     }
-    done((object ? object->variants.size() : 0) + resources_.purge(selection.value));
+    done((object ? object->variant_count() : 0) + resources_.purge(selection.value));
     return;
   }
   // Every lookup consults them all.
@@ -222,16 +217,15 @@ bool Store::sweep_some() {
     return resources_.has_purged();
   }
   Sweep& sweep = sweeps_.front();
-  std::vector<std::string> keys;
+  std::vector<Key> keys;
   const auto note = [&](std::string_view key, const Object& object) {
-    if (std::any_of(object.variants.begin(), object.variants.end(),
-                    [&](const auto& variant) { return sweep.takes(key, object, variant); })) {
-      keys.emplace_back(key);
+    if (sweep.may_take(key, object)) {
+      keys.push_back(Key::from_text(key));
     }
   };
   const auto next = partitions_[sweep.partition]->cache.scan(sweep.cursor, kBatch, note);
-  for (const std::string& key : keys) {
-    find(Key::from_text(key));
+  for (const Key& key : keys) {
+    find(key);
   }
   sweep.cursor = next.value_or(0);
   if (!next && ++sweep.partition == partitions_.size()) {
@@ -270,7 +264,7 @@ Listing Store::list(std::string_view prefix, std::string_view cursor_text, size_
       if (!key.starts_with(prefix) || object.is_purged() || Key::is_piece(key)) {
         return;
       }
-      for (const http::StoredResponse& variant : object.variants) {
+      for (const http::StoredResponse& variant : object.variants()) {
         url_bytes += key.size();
         listing.responses.push_back(
             {std::string(Key::url_in(key)), partition.settings.name, variant.response.status,
@@ -311,25 +305,25 @@ Store::Partition& Store::longest_match(std::string_view key) {
   return *best;
 }
 
-bool Store::replace(const Key& key, Variants variants, Micros fetch_time) {
+bool Store::replace(const Key& key, const Variants& variants, Micros fetch_time) {
   Partition& partition = partition_for(key.text());
   if (variants.empty()) {
     const WriteLock lock(*this);
     partition.cache.erase(key.text());
     return false;
   }
-  Weight weight{.size = size_of(variants),
+  std::unique_ptr<ResourceIndex::Member> membership;
+  if (key.is_scoped()) {
+    membership = std::make_unique<ResourceIndex::Member>(
+        resources_, key, Key::is_piece(key.text()) ? 0 : variants.size());
+  }
+  auto object = std::make_shared<Object>(variants, std::move(membership), sweeps_begun_, budget_);
+  Weight weight{.size = object->footprint() + (key.is_scoped() ? ResourceIndex::bytes_for(key) : 0),
                 .cost = static_cast<double>(std::max(fetch_time, Micros(1)).count()),
                 .useless_at = TimePoint::min()};
   for (const http::StoredResponse& variant : variants) {
     weight.useless_at =
         std::max(weight.useless_at, http::useless_at(variant, partition.settings.rules));
-  }
-  auto object = std::make_shared<Object>(std::move(variants), sweeps_begun_, budget_);
-  if (key.is_scoped()) {
-    object->membership = std::make_unique<ResourceIndex::Member>(
-        resources_, key, Key::is_piece(key.text()) ? 0 : object->variants.size());
-    weight.size += ResourceIndex::bytes_for(key);
   }
   const WriteLock lock(*this);
   return partition.cache.put(key.text(), std::move(object), weight);

@@ -10,34 +10,13 @@
 
 #include "larder/cache/cache.h"
 #include "larder/cache/http/selection.h"
-#include "larder/proxy/core/memory_budget.h"
-#include "larder/proxy/core/resource_index.h"
+#include "larder/proxy/core/object.h"
 #include "larder/proxy/core/settings.h"
 #include "larder/proxy/observe/metrics.h"
 
 namespace larder::proxy {
 
 using http::Selection;
-
-/// Everything that is stored under one key. Immutable but for HitPath's notes.
-struct Object {
-  static constexpr size_t kMaxVariants = 32;
-
-  Object(std::vector<http::StoredResponse> newest_first, uint32_t sweeps_so_far,
-         MemoryBudget& budget);
-
-  /// The newest variant that may answer the request, fresh or not, or null.
-  const http::StoredResponse* select(const http::Headers& request) const;
-
-  bool is_purged() const { return membership && membership->is_purged(); }
-
-  std::vector<http::StoredResponse> variants;
-  MemoryBudget::Lease credit;
-  std::unique_ptr<ResourceIndex::Member> membership;  ///< Null unless the key is scoped.
-  uint32_t sweeps_before;  ///< How many had begun when it was stored. Those leave it alone.
-  mutable std::atomic<uint16_t> plain_in_edition = 0;
-  mutable std::atomic<uint8_t> hits = 0;
-};
 
 struct ListedResponse {
   std::string key;
@@ -103,8 +82,10 @@ class Store {
 
   uint64_t capacity_for(const Key& key) { return partition_for(key.text()).cache.capacity(); }
 
-  /// Does not count as a use.
+  /// These two do not count as a use. The second is Object::select(), with a body that lasts.
   std::shared_ptr<const Object> find(const Key& key);
+  std::optional<http::StoredResponse> select(const Key& key, const http::Headers& request);
+
   void count_use(const Key& key);
 
   /// Stores the response in place of the variants that answered the same request.
@@ -144,6 +125,7 @@ class Store {
     uint64_t cursor = 0;
     uint64_t dropped = 0;
 
+    bool may_take(std::string_view key, const Object& object) const;
     bool takes(std::string_view key, const Object& object,
                const http::StoredResponse& variant) const;
   };
@@ -155,7 +137,7 @@ class Store {
   Partition& longest_match(std::string_view key);
   std::shared_ptr<const Object> find_unswept(const Key& key);
   void free_purged(size_t most);
-  bool replace(const Key& key, std::vector<http::StoredResponse> variants, Micros fetch_time);
+  bool replace(const Key& key, const Object::Variants& variants, Micros fetch_time);
 
   MemoryBudget& budget_;
   const Clock& clock_;

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "larder/cache/disk/bytes.h"
+#include "larder/cache/http/storing.h"
+
+// A stored response, but for its body, in the few bytes that it takes in memory. They never leave
+// the process, so they have no version.
+namespace larder::proxy {
+
+void pack_head(const http::StoredResponse& stored, disk::ByteWriter& writer);
+
+/// Its headers have room for those that a reply adds.
+http::StoredResponse unpack_head(disk::ByteReader& reader);
+
+}  // namespace larder::proxy

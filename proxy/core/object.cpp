@@ -1,0 +1,74 @@
+#include "larder/proxy/core/object.h"
+
+#include "larder/cache/cache.h"
+#include "larder/proxy/core/compact_head.h"
+
+namespace larder::proxy {
+
+// After each head comes 0 and the body, or else which of the large bodies it has, from 1.
+Object::Object(const Variants& newest_first, std::unique_ptr<ResourceIndex::Member> membership,
+               uint32_t sweeps_so_far, MemoryBudget& budget)
+    : sweeps_before(sweeps_so_far), variant_count_(static_cast<uint8_t>(newest_first.size())) {
+  Annex annex{MemoryBudget::Lease(budget), std::move(membership)};
+  disk::ByteWriter writer;
+  int64_t large_bytes = 0;
+  for (const http::StoredResponse& variant : newest_first) {
+    pack_head(variant, writer);
+    const http::Body& body = variant.response.body;
+    if (is_borrowed(body)) {
+      writer.number(0).string(body.view());
+    } else {
+      annex.large_bodies.push_back(body);
+      writer.number(annex.large_bodies.size());
+      large_bytes += static_cast<int64_t>(body.size());
+    }
+  }
+  const std::string bytes = writer.take();
+  size_ = bytes.size();
+  bytes_ = std::make_unique<char[]>(size_);  // NOLINT(*-avoid-c-arrays)
+  bytes.copy(bytes_.get(), size_);
+  if (annex.membership || !annex.large_bodies.empty()) {
+    annex.credit.set(-large_bytes);
+    annex_ = std::make_unique<Annex>(std::move(annex));
+  }
+}
+
+http::StoredResponse Object::unpack_next(disk::ByteReader& reader) const {
+  http::StoredResponse variant = unpack_head(reader);
+  const uint64_t large = reader.number();
+  variant.response.body =
+      large == 0 ? http::Body(nullptr, reader.string()) : annex_->large_bodies[large - 1];
+  return variant;
+}
+
+std::optional<http::StoredResponse> Object::select(const http::Headers& request) const {
+  for (disk::ByteReader reader(packed()); !reader.rest().empty();) {
+    if (http::StoredResponse variant = unpack_next(reader); http::may_answer(variant, request)) {
+      return variant;
+    }
+  }
+  return std::nullopt;
+}
+
+Object::Variants Object::variants() const {
+  Variants all;
+  for (disk::ByteReader reader(packed()); !reader.rest().empty();) {
+    all.push_back(unpack_next(reader));
+  }
+  return all;
+}
+
+uint64_t Object::footprint() const {
+  constexpr uint64_t kSharedCountBytes = 16;
+  constexpr uint64_t kBodyOwnerBytes = 64;
+  uint64_t bytes = sizeof(Object) + kSharedCountBytes + heap_bytes(size_);
+  if (annex_) {
+    bytes += sizeof(Annex) + heap_bytes(annex_->large_bodies.capacity() * sizeof(http::Body));
+    for (const http::Body& body : annex_->large_bodies) {
+      bytes += heap_bytes(body.size()) + kBodyOwnerBytes;
+    }
+  }
+  return bytes;
+}
+
+}  // namespace larder::proxy
