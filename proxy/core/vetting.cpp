@@ -32,7 +32,8 @@ bool is_ours(std::string_view name) {
 
 void vet_headers(http::Headers& headers) {
   size_t count = 0;
-  bool must_drop = false;
+  bool has_ours = false;
+  bool has_hop_by_hop = false;
   for (const http::Header header : headers) {
     if (!http::is_token(header.name)) {
       // What follows a colon is likely to be a value, perhaps a secret one.
@@ -51,10 +52,13 @@ void vet_headers(http::Headers& headers) {
       throw Error(ErrorCode::too_large,
                   "the request has more than " + std::to_string(kMaxHeaderCount) + " headers");
     }
-    must_drop = must_drop || is_ours(header.name) || http::is_hop_by_hop(header.name);
+    has_ours = has_ours || is_ours(header.name);
+    has_hop_by_hop = has_hop_by_hop || http::is_hop_by_hop(header.name);
   }
-  if (must_drop) {
+  if (has_hop_by_hop) {
     http::remove_hop_by_hop(headers);
+  }
+  if (has_ours) {
     headers.remove_if(is_ours);
   }
 }

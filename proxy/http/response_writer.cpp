@@ -5,16 +5,28 @@
 namespace larder::proxy {
 namespace {
 
+using std::string_view_literals::operator""sv;
+
+// One growth of the string for all parts, which appending each would not be.
+template <class... Parts>
+void write_line(std::string& text, const Parts&... parts) {
+  const size_t start = text.size();
+  text.resize(start + (parts.size() + ...) + 2);
+  char* next = &text[start];
+  ((next = std::copy(parts.begin(), parts.end(), next)), ...);
+  std::copy_n("\r\n", 2, next);
+}
+
 void write_field(std::string& text, std::string_view name, std::string_view value) {
-  text.append(name).append(": ").append(value).append("\r\n");
+  write_line(text, name, ": "sv, value);
 }
 
 void write_start(std::string& text, const http::Response& response, bool keeps_length) {
   constexpr size_t kRoomForOurs = 128;
   text.reserve(text.size() + response.headers.bytes() + kRoomForOurs +
                std::min(response.body.size(), OutputQueue::kLargestCopiedBody));
-  text.append("HTTP/1.1 ").append(std::to_string(response.status)).append(" ");
-  text.append(reason_phrase(response.status)).append("\r\n");
+  write_line(text, "HTTP/1.1 "sv, std::to_string(response.status), " "sv,
+             reason_phrase(response.status));
   for (const http::Header header : response.headers) {
     // Trailers are not passed on, so none may be announced.
     if (!equals_ignoring_case(header.name, "Trailer") &&

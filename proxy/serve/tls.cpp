@@ -3,12 +3,35 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
+#include <array>
+
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 
 namespace larder::proxy {
 namespace {
+
+// Looking is cheaper than clearing.
+void forget_old_errors() {
+  if (ERR_peek_error() != 0) {
+    ERR_clear_error();
+  }
+}
+
+// A head and the start of its body then share a record, and a system call.
+std::string_view next_record(std::span<const iovec> pieces, std::span<char> room) {
+  if (pieces.size() == 1 || pieces[0].iov_len >= room.size()) {
+    return {static_cast<const char*>(pieces[0].iov_base), pieces[0].iov_len};
+  }
+  size_t size = 0;
+  for (const iovec& piece : pieces) {
+    const size_t count = std::min(piece.iov_len, room.size() - size);
+    std::copy_n(static_cast<const char*>(piece.iov_base), count, room.data() + size);
+    size += count;
+  }
+  return {room.data(), size};
+}
 
 class TlsStream final : public Stream {
  public:
@@ -32,8 +55,9 @@ class TlsStream final : public Stream {
 
   IoResult read(std::span<char> buffer) override {
     size_t count = 0;
-    ERR_clear_error();
+    forget_old_errors();
     const int status = SSL_read_ex(session_.get(), buffer.data(), buffer.size(), &count);
+    is_starved_ = status != 1;
     if (status == 1) {
       return {IoResult::moved, count};
     }
@@ -44,12 +68,16 @@ class TlsStream final : public Stream {
 
   IoResult write(std::span<iovec> pieces) override {
     size_t count = 0;
-    ERR_clear_error();
-    const int status = SSL_write_ex(session_.get(), pieces[0].iov_base, pieces[0].iov_len, &count);
+    forget_old_errors();
+    std::array<char, SSL3_RT_MAX_PLAIN_LENGTH> room;
+    const std::string_view bytes = next_record(pieces, room);
+    const int status = SSL_write_ex(session_.get(), bytes.data(), bytes.size(), &count);
     return status == 1 ? IoResult{IoResult::moved, count} : interpret_failure();
   }
 
-  bool has_buffered_input() const override { return SSL_pending(session_.get()) > 0; }
+  bool has_buffered_input() const override {
+    return !is_starved_ && SSL_has_pending(session_.get()) == 1;
+  }
 
   // Measured with OpenSSL 3.0. It has its buffers only during the handshake or in mid-record.
   size_t session_bytes() const override {
@@ -94,6 +122,7 @@ class TlsStream final : public Stream {
 
   std::unique_ptr<SSL, void (*)(SSL*)> session_;
   bool may_say_goodbye_ = true;
+  bool is_starved_ = false;  // What it has read ahead is not a whole record.
 };
 
 [[noreturn]] void reject(std::string_view flag, const std::string& path) {
@@ -121,6 +150,7 @@ TlsContext::TlsContext(const std::string& certificate_file, const std::string& k
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
                                 SSL_MODE_RELEASE_BUFFERS);
+  SSL_CTX_set_read_ahead(context, 1);  // One system call for a record, rather than two.
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
   if (SSL_CTX_use_certificate_chain_file(context, certificate_file.c_str()) != 1) {
