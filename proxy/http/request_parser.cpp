@@ -34,6 +34,9 @@ std::string_view view_of(beast::string_view text) {
 }
 
 size_t count_fields(const http::Headers& headers, std::string_view name) {
+  if (!headers.has(name)) {
+    return 0;
+  }
   size_t count = 0;
   for (const http::Header header : headers) {
     count += equals_ignoring_case(header.name, name) ? 1 : 0;
@@ -100,7 +103,9 @@ class RequestParser::Beast final : public beast::http::basic_parser<true> {
   void on_request_impl(beast::http::verb /*verb*/, beast::string_view method,
                        beast::string_view target, int version,
                        beast::error_code& /*error*/) override {
-    head = {std::string(view_of(method)), std::string(view_of(target)), {}, version == 10};
+    head->method = view_of(method);
+    head->target = view_of(target);
+    head->is_http_1_0 = version == 10;
   }
 
   // Trailers come here too.
@@ -182,6 +187,8 @@ bool RequestParser::find_head(std::string_view bytes) {
     if (bytes[line_end - 1] != '\r') {
       refuse_malformed("its lines must end with CR and LF");
     }
+    has_folded_line_ = has_folded_line_ || bytes[line_start_] == ' ' || bytes[line_start_] == '\t';
+    line_start_ = position_;
     body_start_ = bytes[line_end - 2] == '\n' ? position_ : 0;
   }
   const size_t size = position_ - start_;
@@ -198,10 +205,11 @@ bool RequestParser::find_head(std::string_view bytes) {
 
 void RequestParser::read_head(std::string_view bytes) {
   const std::string_view head = head_in(bytes);
-  if (contains(head, "\n ") || contains(head, "\n\t")) {
+  if (has_folded_line_) {
     refuse_malformed("a header is folded over two lines");
   }
   beast_ = std::make_unique<Beast>(limits_);
+  beast_->head->headers = http::Headers({}, head.size() + head.size() / 4);
   if (beast_->feed(head) != head.size() || !beast_->is_header_done()) {
     refuse_malformed("its head is cut short");
   }

@@ -55,7 +55,9 @@ class RequestParser {
   std::unique_ptr<Beast> beast_;  // Null until the head is there.
   size_t start_ = 0;              // After any empty lines.
   size_t body_start_ = 0;
+  size_t line_start_ = 0;
   size_t position_ = 0;
+  bool has_folded_line_ = false;
 };
 
 /// Like "Not Found".

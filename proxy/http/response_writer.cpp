@@ -5,36 +5,46 @@
 namespace larder::proxy {
 namespace {
 
-using std::string_view_literals::operator""sv;
-
-// One growth of the string for all parts, which appending each would not be.
-template <class... Parts>
-void write_line(std::string& text, const Parts&... parts) {
-  const size_t start = text.size();
-  text.resize(start + (parts.size() + ...) + 2);
-  char* next = &text[start];
-  ((next = std::copy(parts.begin(), parts.end(), next)), ...);
-  std::copy_n("\r\n", 2, next);
-}
-
-void write_field(std::string& text, std::string_view name, std::string_view value) {
-  write_line(text, name, ": "sv, value);
-}
-
-void write_start(std::string& text, const http::Response& response, bool keeps_length) {
-  constexpr size_t kRoomForOurs = 128;
-  text.reserve(text.size() + response.headers.bytes() + kRoomForOurs +
-               std::min(response.body.size(), OutputQueue::kLargestCopiedBody));
-  write_line(text, "HTTP/1.1 "sv, std::to_string(response.status), " "sv,
-             reason_phrase(response.status));
-  for (const http::Header header : response.headers) {
-    // Trailers are not passed on, so none may be announced.
-    if (!equals_ignoring_case(header.name, "Trailer") &&
-        (keeps_length || !equals_ignoring_case(header.name, "Content-Length"))) {
-      write_field(text, header.name, header.value);
+// Writes a head through a bare pointer, into room that was made for all of it.
+class HeadWriter {
+ public:
+  HeadWriter(std::string& text, const http::Response& response, bool keeps_length) : text_(text) {
+    constexpr size_t kRoomForOurs = 192;
+    const size_t start = text.size();
+    const size_t end = start + response.headers.bytes() + kRoomForOurs;
+    text.reserve(end + std::min(response.body.size(), OutputQueue::kLargestCopiedBody));
+    text.resize(end);
+    next_ = &text[start];
+    put("HTTP/1.1 ").put(std::to_string(response.status)).put(" ");
+    put(reason_phrase(response.status)).put("\r\n");
+    for (const http::Header header : response.headers) {
+      // Trailers are not passed on, so none may be announced.
+      if (!equals_ignoring_case(header.name, "Trailer") &&
+          (keeps_length || !equals_ignoring_case(header.name, "Content-Length"))) {
+        field(header.name, header.value);
+      }
     }
   }
-}
+
+  // There is room for two of ours.
+  void field(std::string_view name, std::string_view value) {
+    put(name).put(": ").put(value).put("\r\n");
+  }
+
+  void end() {
+    put("\r\n");
+    text_.resize(static_cast<size_t>(next_ - text_.data()));
+  }
+
+ private:
+  HeadWriter& put(std::string_view part) {
+    next_ = std::copy(part.begin(), part.end(), next_);
+    return *this;
+  }
+
+  std::string& text_;
+  char* next_ = nullptr;
+};
 
 }  // namespace
 
@@ -47,19 +57,19 @@ Framing framing_of_stream(const http::Response& head, const Manner& manner) {
 
 void write_head(OutputQueue& output, const http::Response& response, const Manner& manner,
                 Framing framing, std::optional<uint64_t> length) {
-  std::string& text = output.own_bytes();
-  write_start(text, response, framing == Framing::length && !length && response.status != 204);
+  HeadWriter head(output.own_bytes(), response,
+                  framing == Framing::length && !length && response.status != 204);
   if (length) {
-    write_field(text, "Content-Length", std::to_string(*length));
+    head.field("Content-Length", std::to_string(*length));
   } else if (framing == Framing::chunks) {
-    write_field(text, "Transfer-Encoding", "chunked");
+    head.field("Transfer-Encoding", "chunked");
   }
   if (!manner.keeps_alive || framing == Framing::closing) {
-    write_field(text, "Connection", "close");
+    head.field("Connection", "close");
   } else if (manner.is_http_1_0) {
-    write_field(text, "Connection", "keep-alive");
+    head.field("Connection", "keep-alive");
   }
-  text += "\r\n";
+  head.end();
 }
 
 void write_whole(OutputQueue& output, const http::Response& response, const Manner& manner) {
@@ -75,8 +85,7 @@ void write_whole(OutputQueue& output, const http::Response& response, const Mann
 }
 
 void write_interim(OutputQueue& output, const http::Response& response) {
-  write_start(output.own_bytes(), response, false);
-  output.own_bytes() += "\r\n";
+  HeadWriter(output.own_bytes(), response, false).end();
 }
 
 void write_body_bytes(OutputQueue& output, const http::Body& bytes, Framing framing) {

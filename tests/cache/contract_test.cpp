@@ -184,6 +184,26 @@ TEST(Cache, AScanSeesEachLastingEntryOnceWhileTheTableGrowsAndShrinks) {
   }
 }
 
+TEST(Cache, FindsAndScansEveryEntryAtEachStepOfResizing) {
+  Cache<int> cache({.capacity = 100'000, .policy = "lru"});
+  const auto holds_exactly = [&](int count) {
+    int seen = 0;
+    cache.scan(0, SIZE_MAX, [&](std::string_view key, int /*value*/) {
+      seen += cache.contains(key) ? 1 : count + 1;
+    });
+    return seen == count;
+  };
+  constexpr int kEntries = 600;
+  for (int i = 0; i < kEntries; ++i) {
+    cache.put(std::to_string(i), std::make_shared<int>(i), {});
+    ASSERT_TRUE(holds_exactly(i + 1)) << i;
+  }
+  for (int i = kEntries - 1; i >= 0; --i) {
+    ASSERT_TRUE(cache.erase(std::to_string(i)));
+    ASSERT_TRUE(holds_exactly(i)) << i;
+  }
+}
+
 TEST(Registry, NamesTheChoicesForAnUnknownPolicy) {
   EXPECT_EQ(policy_name(" LRU "), "lru");
   EXPECT_SAYS(Cache<int>({.policy = "best"}), "random, fifo, lru");

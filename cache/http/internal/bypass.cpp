@@ -7,11 +7,8 @@ namespace larder::http {
 namespace {
 
 bool has_one_of(const Headers& headers, std::initializer_list<std::string_view> names) {
-  bool found = false;
-  for (const Header header : headers) {
-    found = found || is_one_of(header.name, names);
-  }
-  return found;
+  return std::any_of(names.begin(), names.end(),
+                     [&](std::string_view name) { return headers.has(name); });
 }
 
 }  // namespace
