@@ -94,6 +94,13 @@ EventLoop::EventLoop()
   wake_watcher_.watch({.read = true});
 }
 
+// A task that never ran may post another as it is destroyed.
+EventLoop::~EventLoop() {
+  while (!posted_.empty()) {
+    std::exchange(posted_, {}).clear();
+  }
+}
+
 void EventLoop::run() {
   running_loop = this;
   event_base_dispatch(base());

@@ -63,8 +63,10 @@ Proxy::Proxy(Config config, const Clock& clock, const io::Lookup& lookup)
       budget_(config_.max_buffered),
       metrics_(config_.serve.threads),
       store_(engine_settings_.partitions, config_.serve.threads, budget_, clock),
+      fetch_loops_(fetch_threads_for(config_.serve.threads)),
       origin_(make_curl_origin(OriginTerms(config_.origin_settings()),
-                               {engine_loop_, budget_, metrics_.engine, log_, clock}, lookup)),
+                               {engine_loop_, budget_, metrics_.engine, log_, clock},
+                               loops_for_fetches(), lookup)),
       tier_(open_tier(clock, lookup)),
       engine_(engine_settings_, config_.rules,
               {engine_loop_, *origin_, store_, budget_, metrics_, clock, tier_.get()}),
@@ -74,12 +76,24 @@ Proxy::Proxy(Config config, const Clock& clock, const io::Lookup& lookup)
       drain_timer_(loop_, [this] { check_drained(); }) {
   open_metrics_port();
   engine_thread_.emplace(engine_loop_, "larder-engine");
+  for (io::EventLoop& loop : fetch_loops_) {
+    fetch_threads_.emplace_back(loop, "larder-fetch");
+  }
+}
+
+std::vector<io::EventLoop*> Proxy::loops_for_fetches() {
+  std::vector<io::EventLoop*> loops;
+  for (io::EventLoop& loop : fetch_loops_) {
+    loops.push_back(&loop);
+  }
+  return loops.empty() ? std::vector{&engine_loop_} : loops;
 }
 
 // The threads post to each other, so all of them end before any loop goes.
 Proxy::~Proxy() {
   server_.stop();
   engine_thread_.reset();
+  fetch_threads_.clear();
 }
 
 void Proxy::run() {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <list>
 #include <memory>
 #include <optional>
 
@@ -12,7 +13,7 @@
 namespace larder::proxy {
 
 /// A whole proxy, put together from its parts. The thread in run() accepts connections and serves
-/// the metrics; serving threads and the engine's thread do the rest.
+/// the metrics; serving threads, fetching threads and the engine's do the rest.
 class Proxy {
  public:
   /// Binds its ports and starts its threads. Throws UsageError.
@@ -42,6 +43,7 @@ class Proxy {
 
  private:
   void adopt(const Config& config);
+  std::vector<io::EventLoop*> loops_for_fetches();
   std::unique_ptr<Tier> open_tier(const Clock& clock, const io::Lookup& lookup);
   std::vector<Server::Port> open_ports();
   void check_exposure(const Config& config) const;
@@ -56,6 +58,7 @@ class Proxy {
   MemoryBudget budget_;
   Metrics metrics_;
   Store store_;
+  std::vector<io::EventLoop> fetch_loops_;  // The engine's last tasks may post to these.
   io::EventLoop engine_loop_;
   std::unique_ptr<CurlOrigin> origin_;
   std::unique_ptr<Tier> tier_;  // Null when there is none.
@@ -71,6 +74,7 @@ class Proxy {
   std::optional<SteadyClock::time_point> drain_deadline_;
   std::atomic<bool> tier_has_wound_down_ = false;
   std::optional<io::LoopThread> engine_thread_;
+  std::list<io::LoopThread> fetch_threads_;
 };
 
 }  // namespace larder::proxy

@@ -226,7 +226,7 @@ bool Exchange::wait(bool has_stored) {
   const bool wants_part = !asks_for_all(plan_->request) && !has_stored;
   --waits_left_;
   waiting_since_ = parts_.clock.now();
-  return parts_.flights.join(*plan_, selecting_, wants_part, weak_from_this());
+  return parts_.flights.join(*plan_, selecting_, wants_part, shared_from_this());
 }
 
 void Exchange::land(const Result<Arrival>& result, bool own) {

@@ -15,16 +15,27 @@ void Flight::aim(const http::StoredResponse* stored) {
   }
 }
 
+void Flight::board(const std::shared_ptr<Passenger>& passenger) {
+  passengers.add(passenger);
+  if (stream_is_wanted && passenger->wants_stream()) {
+    *stream_is_wanted = true;
+  }
+  if (arriving) {
+    arriving->let_off_soon();
+  }
+}
+
 void Flight::make_unconditional() {
   request = http::with_validators(std::move(request), {});
   validated.reset();
 }
 
-Reception Flight::reception(const Clock& clock) const {
+Reception Flight::reception(const Clock& clock) {
+  stream_is_wanted = std::make_shared<std::atomic<bool>>(passengers.any_wants_stream());
   // A part that fits into no stored body is kept as it is, and so must come whole.
-  const auto wants_stream = [this, &clock](const http::Response& head) {
-    return passengers.any_wants_stream() &&
-           (head.status != 206 || whole_behind(head, true, request, clock.now()));
+  const auto wants_stream = [is_wanted = stream_is_wanted, asked = request,
+                             &clock](const http::Response& head) {
+    return *is_wanted && (head.status != 206 || whole_behind(head, true, asked, clock.now()));
   };
   const auto on_interim = [this](const http::Response& response) {
     if (const std::shared_ptr<Passenger> leader = passengers.leader()) {

@@ -15,11 +15,13 @@ struct Flight {
   /// Makes it one that validates `stored`, if that is possible.
   void aim(const http::StoredResponse* stored);
 
+  void board(const std::shared_ptr<Passenger>& passenger);
+
   /// Leaves out the caller's own validators, so that the answer can be stored.
   void make_unconditional();
 
   /// How its response is wanted. The flight must stay where it is.
-  Reception reception(const Clock& clock) const;
+  Reception reception(const Clock& clock);
 
   /// Whether its response may be of use to other callers.
   bool is_for_all() const;
@@ -35,6 +37,7 @@ struct Flight {
 
   State state = State::in_tier;
   Race race;
+  std::shared_ptr<std::atomic<bool>> stream_is_wanted;  ///< For the fetching thread, once sent.
   Quotas::PlaceInLine place_in_line;
   std::optional<http::StoredResponse> validated;  ///< What the origin is asked about.
   std::unique_ptr<TierCopies> in_tier;            ///< Null if there is no tier.

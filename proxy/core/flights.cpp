@@ -64,7 +64,7 @@ bool Flights::refresh(const PlanPtr& plan, const http::StoredResponse& stored) {
 }
 
 bool Flights::join(const Plan& plan, const http::Headers& selecting, bool needs_head,
-                   std::weak_ptr<Passenger> passenger) {
+                   const std::shared_ptr<Passenger>& passenger) {
   Flight* flight = find_joinable(plan, [&](const Flight& candidate) {
     const http::Headers& other = candidate.request.headers;
     return (candidate.arriving ? candidate.arriving->is_open() : !needs_head) &&
@@ -74,10 +74,7 @@ bool Flights::join(const Plan& plan, const http::Headers& selecting, bool needs_
   if (flight == nullptr || !usefulness_.is_expected(plan)) {
     return false;
   }
-  flight->passengers.add(std::move(passenger));
-  if (flight->arriving) {
-    flight->arriving->let_off_soon();
-  }
+  flight->board(passenger);
   return true;
 }
 

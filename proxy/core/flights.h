@@ -40,7 +40,7 @@ class Flights {
   /// there is none, or when this key's responses have lately been of no use to those who waited.
   /// With `needs_head` it takes only one whose response has begun.
   bool join(const Plan& plan, const http::Headers& selecting, bool needs_head,
-            std::weak_ptr<Passenger> passenger);
+            const std::shared_ptr<Passenger>& passenger);
 
   /// Whether the passenger's flight is still in a rule's line.
   bool is_in_line(const Plan& plan, const Passenger& passenger) const;

@@ -25,8 +25,8 @@ struct Fetched {
 /// timeout. A stream has neither bound, and fails only after that long a silence. Only a success
 /// that needs no decoding comes as one.
 struct Reception {
-  /// Asked before the request is sent, with an empty head, and then as the body arrives. May be
-  /// null.
+  /// Asked before the request is sent, with an empty head, and then as the body arrives. It is
+  /// asked on another thread. May be null.
   std::function<bool(const http::Response& head)> wants_stream;
   bool streams_what_is_too_large = false;
   /// Gets the 1xx responses. May be null.

@@ -23,6 +23,9 @@ class Counter {
   void set(uint64_t value) { value_.store(value, std::memory_order_relaxed); }
   void add(uint64_t amount = 1) { set(value() + amount); }
 
+  /// For one that several threads write.
+  void add_shared(uint64_t amount) { value_.fetch_add(amount, std::memory_order_relaxed); }
+
  private:
   std::atomic<uint64_t> value_ = 0;
 };
@@ -109,7 +112,7 @@ struct TierMetrics {
   Counter index_bytes;
 };
 
-/// Written by the engine's thread.
+/// Written by the engine's thread, but for origin_bytes, which the fetching threads share.
 struct EngineMetrics {
   Histogram origin_durations;
   Counter origin_bytes;

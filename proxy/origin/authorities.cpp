@@ -3,8 +3,6 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
-#include <utility>
-
 #include "larder/base/error.h"
 #include "larder/base/files.h"
 #include "larder/base/text.h"
@@ -58,16 +56,12 @@ void Authorities::load_the_systems() const {
 }
 
 void Authorities::install_in(SSL_CTX* context) {
-  if (!std::exchange(has_the_systems_, true)) {
-    load_the_systems();
-  }
+  std::call_once(has_the_systems_, [this] { load_the_systems(); });
   SSL_CTX_set1_cert_store(context, store_.get());
 }
 
 CURLcode Authorities::install_in(CURL* handle) {
-  if (!std::exchange(has_the_systems_, true)) {
-    load_the_systems();
-  }
+  std::call_once(has_the_systems_, [this] { load_the_systems(); });
   const curl_ssl_ctx_callback on_context = [](CURL*, void* context, void* store) {
     auto* tls = static_cast<SSL_CTX*>(context);
     return SSL_CTX_set1_verify_cert_store(tls, store) == 1 ? CURLE_OK : CURLE_OUT_OF_MEMORY;

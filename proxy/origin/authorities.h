@@ -3,6 +3,7 @@
 #include <curl/curl.h>
 
 #include <memory>
+#include <mutex>
 #include <string>
 
 struct ssl_ctx_st;
@@ -12,7 +13,7 @@ namespace larder::proxy {
 
 /// The certificates that origins are verified against: the system's, wherever libcurl was built to
 /// find them, and those of --ca-file. libcurl would parse that file anew for each connection.
-/// Not thread-safe.
+/// Thread-safe.
 class Authorities {
  public:
   /// `ca_file` may be empty. Throws UsageError.
@@ -31,7 +32,7 @@ class Authorities {
 
   std::unique_ptr<x509_store_st, void (*)(x509_store_st*)> store_;
   std::string added_;
-  bool has_the_systems_ = false;  // They take a while to parse, and only HTTPS needs them.
+  std::once_flag has_the_systems_;  // They take a while to parse, and only HTTPS needs them.
 };
 
 }  // namespace larder::proxy

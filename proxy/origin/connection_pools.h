@@ -11,8 +11,11 @@ namespace larder::proxy {
 /// Which requests may share connections with which. It is used on its loop's thread only.
 class ConnectionPools {
  public:
-  explicit ConnectionPools(io::EventLoop& loop)
-      : http1_(loop, false), http2_(loop, true), unrepeatable_(loop, false) {}
+  /// Each pool keeps up to `most_idle` connections.
+  ConnectionPools(io::EventLoop& loop, size_t most_idle)
+      : http1_(loop, false, most_idle),
+        http2_(loop, true, most_idle),
+        unrepeatable_(loop, false, most_idle) {}
 
   bool may_offer_http2(const http::Url& url, const http::Request& request);
 

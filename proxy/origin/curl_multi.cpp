@@ -3,20 +3,13 @@
 #include "larder/base/error.h"
 
 namespace larder::proxy {
-namespace {
 
-// Each takes memory from the fixed part of the bound.
-constexpr long kMostIdleConnections = 128;
-
-CURLSH* new_share() {
+void start_libcurl() {
   static const CURLcode initialised = curl_global_init(CURL_GLOBAL_DEFAULT);
   if (initialised != CURLE_OK) {
     throw std::runtime_error("cannot initialise libcurl");
   }
-  return curl_share_init();
 }
-
-}  // namespace
 
 CurlMulti::Running::Running(CurlMulti& multi, CURL* handle, Callback done)
     : multi_(multi), handle_(handle), done_(std::move(done)) {
@@ -34,11 +27,12 @@ CurlMulti::Running::~Running() {
   multi_.count_running(-1);
 }
 
-CurlMulti::CurlMulti(io::EventLoop& loop, bool multiplexes)
+CurlMulti::CurlMulti(io::EventLoop& loop, bool multiplexes, size_t most_idle)
     : loop_(loop),
+      most_idle_(static_cast<long>(most_idle)),
       timer_(loop, [this] { act(CURL_SOCKET_TIMEOUT, 0); }),
       nudger_(loop, [this] { act_on_all(); }),
-      tls_sessions_(new_share(), curl_share_cleanup),
+      tls_sessions_(curl_share_init(), curl_share_cleanup),
       multi_(curl_multi_init(), curl_multi_cleanup) {
   if (!tls_sessions_ || !multi_) {
     throw std::runtime_error("cannot initialise libcurl");
@@ -70,7 +64,7 @@ CurlMulti::CurlMulti(io::EventLoop& loop, bool multiplexes)
 // libcurl's limit includes busy connections, so with a fixed one a busy pool would reuse none.
 void CurlMulti::count_running(long change) {
   running_ += change;
-  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, running_ + kMostIdleConnections);
+  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, running_ + most_idle_);
 }
 
 void CurlMulti::watch(curl_socket_t socket, int what) {

@@ -10,6 +10,9 @@
 
 namespace larder::proxy {
 
+/// Call it before anything else of libcurl's. Throws std::runtime_error.
+void start_libcurl();
+
 /// libcurl's multi interface, with its pool of connections, driven by an event loop.
 /// It is used on that loop's thread only.
 class CurlMulti {
@@ -32,7 +35,7 @@ class CurlMulti {
   };
 
   /// Without `multiplexes`, no two transfers are ever on one connection at a time.
-  CurlMulti(io::EventLoop& loop, bool multiplexes);
+  CurlMulti(io::EventLoop& loop, bool multiplexes, size_t most_idle);
   CurlMulti(const CurlMulti&) = delete;
   CurlMulti& operator=(const CurlMulti&) = delete;
 
@@ -50,6 +53,7 @@ class CurlMulti {
   void act(curl_socket_t socket, int events);
 
   io::EventLoop& loop_;
+  long most_idle_;
   long running_ = 0;
   io::Timer timer_;
   io::Timer nudger_;

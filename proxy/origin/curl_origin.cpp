@@ -3,8 +3,10 @@
 #include <list>
 
 #include "larder/base/text.h"
-#include "larder/proxy/origin/fetch.h"
+#include "larder/cache/hash.h"
+#include "larder/proxy/origin/fetch_thread.h"
 #include "larder/proxy/origin/guard_verdicts.h"
+#include "larder/proxy/origin/route_search.h"
 
 namespace larder::proxy {
 namespace {
@@ -15,62 +17,46 @@ constexpr uint64_t kBytesOfPlainFetch = 32 * kKiB;
 constexpr uint64_t kBytesOfTlsFetch = 112 * kKiB;
 constexpr size_t kFetchesInFixedMemory = 128;
 
-// Connections, and the trust on which they were made.
-struct Links {
-  Links(std::shared_ptr<Authorities> trusted, io::EventLoop& loop)
-      : authorities(std::move(trusted)), pools(loop) {}
-
-  std::shared_ptr<Authorities> authorities;
-  ConnectionPools pools;
-};
-
-// What the fetches between two reloads have in common.
-struct Era {
-  OriginSettings settings;
-  std::shared_ptr<Links> links;
-  std::optional<Fetch::Context> context;
-  uint64_t fetches = 0;
-};
+// An origin's fetches stay on one thread, and so on its connections, until that has this many more
+// than the least busy one.
+constexpr uint64_t kMostExtraFetches = 4;
 
 class PooledOrigin final : public CurlOrigin {
  public:
-  PooledOrigin(OriginTerms terms, OriginParts parts, io::Lookup lookup)
+  PooledOrigin(OriginTerms terms, OriginParts parts, std::span<io::EventLoop* const> loops,
+               io::Lookup lookup)
       : parts_(parts),
         resolver_(parts.loop, std::move(lookup), parts.clock),
-        verdicts_(parts.loop, resolver_),
-        tidier_(parts.loop, [this] { forget_past_eras(); }) {
+        verdicts_(parts.loop, resolver_) {
+    start_libcurl();
+    for (io::EventLoop* loop : loops) {
+      lanes_.push_back({std::make_unique<FetchThread>(*loop, loops.size(), parts)});
+    }
     adopt(std::move(terms));
   }
 
   void adopt(OriginTerms terms) override {
-    const bool same_trust = !eras_.empty() &&
-                            settings().client_certificate == terms.settings.client_certificate &&
-                            eras_.back().links->authorities->trusts_the_same_as(*terms.authorities);
-    const std::shared_ptr<Links> links =
-        same_trust ? eras_.back().links : std::make_shared<Links>(terms.authorities, parts_.loop);
-    Era& era = eras_.emplace_back(Era{std::move(terms.settings), links});
-    era.context.emplace(
-        Fetch::Context{parts_.loop,
-                       resolver_,
-                       links->pools,
-                       parts_.metrics,
-                       {era.settings, parts_.budget, parts_.clock, sockets_, *links->authorities}});
-    verdicts_.adopt(era.settings);
-    forget_past_eras();
+    terms_ = std::make_shared<const OriginTerms>(std::move(terms));
+    verdicts_.adopt(settings());
+    for (const Lane& lane : lanes_) {
+      lane.thread->adopt(terms_);
+    }
   }
 
   void fetch(const http::Url& url, const http::Request& request, Reception reception,
              Callback done) override {
-    const std::string origin = url.origin();
+    std::string origin = url.origin();
     check_limits(origin);
-    Era& era = eras_.back();
-    const auto slot = fetches_.insert(fetches_.end(), {lease_for(url), &era});
-    slot->fetch =
-        std::make_unique<Fetch>(*era.context, url, request, std::move(reception), std::move(done),
-                                [this, slot](const Error* error) { retire(slot, error); });
-    ++era.fetches;
+    const auto slot = fetches_.emplace(fetches_.end(), lease_for(url));
     ++fetches_by_origin_[origin];
     parts_.metrics.fetches_in_flight.set(fetches_.size());
+    slot->origin = std::move(origin);
+    slot->terms = terms_;
+    Fetch::Order order{url, request, std::move(reception), std::move(done)};
+    slot->search.emplace(parts_.loop, resolver_, settings(), url.host,
+                         [this, slot, order = std::move(order)](Result<Route> route) mutable {
+                           set_out(slot, std::move(order), std::move(route));
+                         });
   }
 
   void check_guard(const http::Url& url, std::function<void(bool)> done) override {
@@ -78,16 +64,47 @@ class PooledOrigin final : public CurlOrigin {
   }
 
  private:
-  struct Slot {
-    MemoryBudget::Lease lease;
-    Era* era;
-    std::unique_ptr<Fetch> fetch;
+  struct Lane {
+    std::unique_ptr<FetchThread> thread;
+    uint64_t fetches = 0;
   };
 
-  const OriginSettings& settings() const { return eras_.back().settings; }
+  struct Slot {
+    explicit Slot(MemoryBudget::Lease memory) : lease(std::move(memory)) {}
 
-  void forget_past_eras() {
-    eras_.remove_if([this](const Era& era) { return era.fetches == 0 && &era != &eras_.back(); });
+    MemoryBudget::Lease lease;
+    std::string origin;
+    FetchThread::Terms terms;
+    SteadyClock::time_point started = SteadyClock::now();
+    std::optional<RouteSearch> search;
+  };
+
+  const OriginSettings& settings() const { return terms_->settings; }
+
+  void set_out(std::list<Slot>::iterator slot, Fetch::Order order, Result<Route> route) {
+    if (const Error* error = std::get_if<Error>(&route)) {
+      retire(slot, error);
+      order.done(*error);
+      return;
+    }
+    Lane& lane = lane_for(slot->origin);
+    ++lane.fetches;
+    order.started = slot->started;
+    order.route = std::move(std::get<Route>(route));
+    order.on_end = [this, slot, &lane](const Error* error) {
+      --lane.fetches;
+      retire(slot, error);
+    };
+    lane.thread->fetch(slot->terms, std::move(order));
+  }
+
+  Lane& lane_for(std::string_view origin) {
+    const uint64_t fewest = std::ranges::min_element(lanes_, {}, &Lane::fetches)->fetches;
+    size_t next = hash_bytes(origin) % lanes_.size();
+    while (lanes_[next].fetches >= fewest + kMostExtraFetches) {
+      next = (next + 1) % lanes_.size();
+    }
+    return lanes_[next];
   }
 
   void check_limits(const std::string& origin) const {
@@ -114,14 +131,10 @@ class PooledOrigin final : public CurlOrigin {
   }
 
   void retire(std::list<Slot>::iterator slot, const Error* error) {
-    const Micros took = slot->fetch->elapsed();
-    const auto count = fetches_by_origin_.find(slot->fetch->url().origin());
+    const auto took = SteadyClock::now() - slot->started;
+    const auto count = fetches_by_origin_.find(slot->origin);
     if (--count->second == 0) {
       fetches_by_origin_.erase(count);
-    }
-    // Not at once, since this is called from within its pool.
-    if (--slot->era->fetches == 0 && slot->era != &eras_.back()) {
-      tidier_.start_soon();
     }
     fetches_.erase(slot);
 
@@ -137,9 +150,8 @@ class PooledOrigin final : public CurlOrigin {
   OriginParts parts_;
   io::Resolver resolver_;
   GuardVerdicts verdicts_;
-  OriginSockets sockets_;
-  std::list<Era> eras_;  // The current one last.
-  io::Timer tidier_;
+  FetchThread::Terms terms_;
+  std::vector<Lane> lanes_;
   std::list<Slot> fetches_;
   std::unordered_map<std::string, uint64_t> fetches_by_origin_;
 };
@@ -151,8 +163,9 @@ OriginTerms::OriginTerms(OriginSettings origin_settings)
       authorities(std::make_shared<Authorities>(settings.ca_file)) {}
 
 std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts,
+                                             std::span<io::EventLoop* const> fetch_loops,
                                              io::Lookup lookup) {
-  return std::make_unique<PooledOrigin>(std::move(terms), parts, std::move(lookup));
+  return std::make_unique<PooledOrigin>(std::move(terms), parts, fetch_loops, std::move(lookup));
 }
 
 }  // namespace larder::proxy

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <span>
 
 #include "larder/io/event_loop.h"
 #include "larder/io/resolver.h"
@@ -14,7 +15,7 @@ namespace larder::proxy {
 
 /// What the origin works with. All of it must outlive the origin.
 struct OriginParts {
-  io::EventLoop& loop;
+  io::EventLoop& loop;  ///< The engine's.
   MemoryBudget& budget;
   EngineMetrics& metrics;
   const Log& log;
@@ -39,7 +40,10 @@ class CurlOrigin : public Origin {
   virtual void adopt(OriginTerms terms) = 0;
 };
 
+/// The transfers run on `fetch_loops`, which may be the engine's alone. They must have stopped
+/// before the origin goes.
 std::unique_ptr<CurlOrigin> make_curl_origin(OriginTerms terms, OriginParts parts,
+                                             std::span<io::EventLoop* const> fetch_loops,
                                              io::Lookup lookup);
 
 }  // namespace larder::proxy

@@ -1,8 +1,6 @@
 #include "larder/proxy/origin/fetch.h"
 
 #include "larder/base/text.h"
-#include "larder/proxy/core/vetting.h"
-#include "larder/proxy/origin/guard_verdicts.h"
 
 namespace larder::proxy {
 namespace {
@@ -10,8 +8,9 @@ namespace {
 // While a transfer connects, it is looked at this often.
 constexpr Millis kConnectCheckInterval(250);
 
-// Behind an egress proxy there may be no name server that answers.
-constexpr Millis kPatienceWhenVetting(1000);
+// A short body of known length is likely to be whole by then, which costs less than a stream.
+constexpr uint64_t kShortBodyBytes = 256 * kKiB;
+constexpr Millis kPatienceWithShortBody(10);
 
 }  // namespace
 
@@ -26,17 +25,18 @@ void Fetch::attempt(Step step) {
   }
 }
 
-Fetch::Fetch(const Context& context, http::Url url, http::Request request, Reception reception,
-             Origin::Callback done, Inflow::Ended on_end)
+Fetch::Fetch(const Context& context, Order order)
     : context_(context),
       settings_(context.transfers.settings),
-      url_(std::move(url)),
-      request_(std::move(request)),
-      reception_(std::move(reception)),
-      done_(std::move(done)),
-      on_end_(std::move(on_end)),
+      url_(std::move(order.url)),
+      request_(std::move(order.request)),
+      reception_(std::move(order.reception)),
+      done_(std::move(order.done)),
+      on_end_(std::move(order.on_end)),
       decoder_(request_, settings_.limits, context.transfers.budget),
-      timer_(context.loop, [this] { on_timer(); }) {
+      started_(order.started),
+      timer_(context.loop, [this] { on_timer(); }),
+      route_(std::move(order.route)) {
   attempt([this] { begin(); });
 }
 
@@ -45,57 +45,6 @@ Micros Fetch::elapsed() const {
 }
 
 void Fetch::begin() {
-  if (!settings_.client_certificate.chain.empty()) {
-    route_.client_certificate = &settings_.client_certificate;
-  }
-  if (!settings_.egress || is_listed(url_.host, settings_.direct_hosts)) {
-    look_up(url_.host, settings_.connect_timeout, [this](Result<io::Addresses> found) {
-      connect(allowed_among(value_or_throw(found), url_.host, settings_));
-    });
-    return;
-  }
-  // The egress proxy chooses among the addresses, so all of them must pass.
-  is_only_vetting_ = true;
-  look_up(url_.host, kPatienceWhenVetting, [this](const Result<io::Addresses>& found) {
-    if (const io::Addresses* addresses = std::get_if<io::Addresses>(&found)) {
-      for (const io::IpAddress& address : *addresses) {
-        allowed_among({address}, url_.host, settings_);
-      }
-    }
-    go_through_egress();
-  });
-}
-
-void Fetch::look_up(const std::string& host, Millis patience,
-                    std::function<void(Result<io::Addresses>)> then) {
-  on_resolved_.reset();
-  if (const std::optional<io::Addresses> addresses = context_.resolver.known(host)) {
-    then(*addresses);
-    return;
-  }
-  timer_.start(std::min(patience, settings_.timeout));
-  on_resolved_ = std::make_shared<io::Resolver::Callback>(
-      [this, then = std::move(then)](const Result<io::Addresses>& result) {
-        attempt([&] { then(result); });
-      });
-  context_.resolver.resolve(host, on_resolved_);
-}
-
-void Fetch::go_through_egress() {
-  is_only_vetting_ = false;
-  route_.egress = &*settings_.egress;
-  look_up(route_.egress->host, settings_.connect_timeout, [this](Result<io::Addresses> found) {
-    const io::Addresses* addresses = std::get_if<io::Addresses>(&found);
-    if (addresses == nullptr || addresses->empty()) {
-      throw Error(ErrorCode::origin_unreachable,
-                  concat({"cannot look up ", quote(route_.egress->host), "; see --egress-proxy"}));
-    }
-    connect(*addresses);
-  });
-}
-
-void Fetch::connect(io::Addresses addresses) {
-  route_.addresses = std::move(addresses);
   // Over HTTP/2 libcurl would hold megabytes for each slow reader.
   const bool may_be_paused = reception_.wants_stream && reception_.wants_stream({});
   route_.allow_http2 = !may_be_paused && context_.pools.may_offer_http2(url_, request_);
@@ -104,6 +53,7 @@ void Fetch::connect(io::Addresses addresses) {
 
 void Fetch::start_transfer() {
   running_.reset();
+  waits_for_short_body_ = false;
   was_sent_earlier_ = was_sent();
   route_.tls_sessions = pool().tls_sessions();
   Transfer& transfer = transfer_.emplace(context_.transfers, url_, decoder_, reception_, route_,
@@ -121,12 +71,6 @@ void Fetch::set_timer() {
 void Fetch::on_timer() {
   if (failure_) {
     finish(*failure_);
-  } else if (is_only_vetting_) {
-    attempt([this] { go_through_egress(); });
-  } else if (!transfer_) {
-    const std::string& host = route_.egress != nullptr ? route_.egress->host : url_.host;
-    finish(Error(ErrorCode::origin_timeout,
-                 concat({"looking up ", quote(host), " took too long; see --connect-timeout"})));
   } else if (transfer_->is_streaming()) {
     hand_over_stream();
   } else if (elapsed() >= settings_.timeout) {
@@ -153,8 +97,10 @@ void Fetch::time_out() {
 void Fetch::on_bytes() {
   if (inflow_) {
     inflow_->on_bytes();
-  } else {
+  } else if (transfer_->declared_length().value_or(UINT64_MAX) > kShortBodyBytes) {
     timer_.start_soon();
+  } else if (!std::exchange(waits_for_short_body_, true)) {
+    timer_.start(kPatienceWithShortBody);
   }
 }
 
@@ -205,7 +151,7 @@ void Fetch::on_transferred(CURLcode code) {
 }
 
 std::optional<Fetched> Fetch::decoded(Fetched fetched) {
-  context_.metrics.origin_bytes.add(fetched.response.body.size());
+  context_.metrics.origin_bytes.add_shared(fetched.response.body.size());
   try {
     return decoder_.take(std::move(fetched));
   } catch (const Error& error) {

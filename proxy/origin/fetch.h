@@ -9,36 +9,38 @@
 
 namespace larder::proxy {
 
-/// One request to an origin, from the lookup of its host, through as many transfers as it takes,
-/// to its result. It is used on its loop's thread only.
+/// One request to an origin, through as many transfers as it takes, to its result.
+/// It is used on its loop's thread only.
 class Fetch {
  public:
   /// What all fetches have in common. It must outlive them.
   struct Context {
     io::EventLoop& loop;
-    io::Resolver& resolver;
     ConnectionPools& pools;
     EngineMetrics& metrics;
     Transfer::Context transfers;
   };
 
-  /// Starts at once, and calls back as Origin::fetch() does. `on_end` must destroy it. That comes
-  /// just ahead of `done`, unless the response is a stream.
-  Fetch(const Context& context, http::Url url, http::Request request, Reception reception,
-        Origin::Callback done, Inflow::Ended on_end);
+  struct Order {
+    http::Url url;
+    http::Request request;
+    Reception reception;
+    Origin::Callback done;
+    /// It must destroy the fetch. That comes just ahead of `done`, unless the response is a stream.
+    Inflow::Ended on_end;
+    SteadyClock::time_point started;  ///< Before the search for the route.
+    Route route;
+  };
 
-  const http::Url& url() const { return url_; }
-  Micros elapsed() const;
+  /// Starts at once, and calls back as Origin::fetch() does.
+  Fetch(const Context& context, Order order);
 
  private:
   template <class Step>
   void attempt(Step step);
 
   void begin();
-  void look_up(const std::string& host, Millis patience,
-               std::function<void(Result<io::Addresses>)> then);
-  void go_through_egress();
-  void connect(io::Addresses addresses);
+  Micros elapsed() const;
   void start_transfer();
   void set_timer();
   void on_timer();
@@ -62,13 +64,12 @@ class Fetch {
   Origin::Callback done_;
   Inflow::Ended on_end_;
   ResponseDecoder decoder_;
-  SteadyClock::time_point started_ = SteadyClock::now();
+  SteadyClock::time_point started_;
   io::Timer timer_;
   std::optional<Error> failure_;  // To be reported when the timer fires.
-  std::shared_ptr<io::Resolver::Callback> on_resolved_;
-  bool is_only_vetting_ = false;  // The lookup under way is not needed to connect.
   Route route_;
   bool was_sent_earlier_ = false;
+  bool waits_for_short_body_ = false;
   SteadyClock::time_point connect_deadline_;
   std::optional<Transfer> transfer_;
   std::optional<CurlMulti::Running> running_;

@@ -74,7 +74,7 @@ void Inflow::step() {
   if (!part) {
     return;
   }
-  received_bytes_.add(part->bytes.size());
+  received_bytes_.add_shared(part->bytes.size());
   if (part->is_last) {
     end(*part);
   } else {

@@ -31,7 +31,7 @@ int parse_status(std::string_view status_line) {
 }
 
 // RFC 9112, section 6.3.
-std::optional<uint64_t> declared_length(const http::Headers& headers) {
+std::optional<uint64_t> length_in(const http::Headers& headers) {
   std::optional<uint64_t> length;
   for (const std::string_view text : headers.list("Content-Length")) {
     const std::optional<uint64_t> value = parse_unsigned(text);
@@ -130,7 +130,7 @@ void ResponseReader::end_headers() {
   }
   body_.set_limit(decoder_.body_limit(response_));
   if (expects_body()) {
-    declared_length_ = declared_length(response_.headers);
+    declared_length_ = length_in(response_.headers);
   }
   merge_equal_lengths(response_.headers);
   consider_streaming();

@@ -31,6 +31,7 @@ class ResponseReader {
   /// Once it is, the body has no limit, and is to be taken as it comes.
   bool is_streaming() const { return is_streaming_; }
   bool is_over_limit() const { return declared_length_.value_or(body_bytes_) > limits_.body_bytes; }
+  std::optional<uint64_t> declared_length() const { return declared_length_; }
   uint64_t unread_bytes() const { return body_.size(); }
   uint64_t bytes_to_come() const { return declared_length_.value_or(UINT64_MAX) - body_bytes_; }
   http::Body take_bytes() { return body_.take(); }

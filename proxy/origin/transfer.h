@@ -46,6 +46,7 @@ class Transfer {
   // For a response that comes as a stream. The transfer pauses while much of it is unread.
   bool is_streaming() const { return reader_.is_streaming(); }
   bool is_over_limit() const { return reader_.is_over_limit(); }
+  std::optional<uint64_t> declared_length() const { return reader_.declared_length(); }
   bool is_paused() const { return is_paused_; }
   uint64_t unread_bytes() const { return reader_.unread_bytes(); }
   Fetched head() const { return {reader_.tidy_head(timing_.received), timing_}; }

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "larder/io/resolver.h"
+#include "larder/proxy/origin/curl_request.h"
+
+namespace larder::proxy {
+
+/// Finds the addresses that a request may connect to: the origin's, or the egress proxy's.
+/// It is used on its loop's thread only.
+class RouteSearch {
+ public:
+  using Callback = std::function<void(Result<Route>)>;
+
+  /// The resolver and the settings must outlive it. A route may come before this has returned, but
+  /// an error comes later, and its callback may destroy the search.
+  RouteSearch(io::EventLoop& loop, io::Resolver& resolver, const OriginSettings& settings,
+              std::string host, Callback done);
+
+ private:
+  template <class Step>
+  void attempt(Step step);
+
+  void begin();
+  void look_up(const std::string& host, Millis patience,
+               std::function<void(Result<io::Addresses>)> then);
+  void go_through_egress();
+  void arrive_at(io::Addresses addresses);
+  void on_timer();
+
+  io::Resolver& resolver_;
+  const OriginSettings& settings_;
+  std::string host_;
+  Callback done_;
+  io::Timer timer_;
+  std::optional<Error> failure_;  // To be reported when the timer fires.
+  std::shared_ptr<io::Resolver::Callback> on_resolved_;
+  bool is_only_vetting_ = false;  // The lookup under way is not needed to connect.
+  Route route_;
+};
+
+}  // namespace larder::proxy
