@@ -51,7 +51,7 @@ Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
       for_exchanges_{parts.loop,  settings_,  planner_, copies_,   flights_,
                      bypass_,     downloads_, tracker_, watchers_, parts.metrics.avoided,
                      parts.clock, has_tier()},
-      sweeper_(parts.loop, [this] { sweep_some(); }) {
+      sweeper_(parts.loop, parts.store, parts.metrics.avoided) {
   set_rules(std::move(rules));
   if (has_tier()) {
     parts_.tier->subscribe(
@@ -204,14 +204,7 @@ void Engine::invalidate_here(const Selection& selection, Callback<uint64_t> done
       done(dropped);
     }
   });
-  sweep_some();
-}
-
-// The loop has a turn between the parts, so that misses go on.
-void Engine::sweep_some() {
-  if (store().sweep_some()) {
-    sweeper_.start(Micros(0));
-  }
+  sweeper_.work_a_spell();
 }
 
 }  // namespace larder::proxy

@@ -8,6 +8,7 @@
 #include "larder/io/event_loop.h"
 #include "larder/proxy/core/exchange.h"
 #include "larder/proxy/core/packer.h"
+#include "larder/proxy/core/sweeper.h"
 #include "larder/proxy/core/watchers.h"
 
 namespace larder::proxy {
@@ -72,7 +73,6 @@ class Engine {
   io::EventLoop& loop() const { return parts_.loop; }
   std::shared_ptr<Place> take_place(uint64_t bytes);
   void invalidate_here(const Selection& selection, Callback<uint64_t> done = nullptr);
-  void sweep_some();
   void invalidate(const Selection& selection, Callback<uint64_t> done);
   void invalidate_keys(const Selection& selection, Callback<uint64_t> done);
   void distrust_everything();
@@ -92,7 +92,7 @@ class Engine {
   Flights flights_;
   Bypass bypass_;
   Exchange::Parts for_exchanges_;
-  io::Timer sweeper_;
+  Sweeper sweeper_;
   std::list<std::shared_ptr<Exchange>> exchanges_;
 };
 
