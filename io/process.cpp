@@ -14,6 +14,12 @@ void raise_open_file_limit() {
   ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+uint64_t open_file_limit() {
+  rlimit limit{};
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  return limit.rlim_cur;
+}
+
 uint64_t resident_bytes(const std::string& process) {
   uint64_t total_pages = 0;
   uint64_t resident_pages = 0;

@@ -8,6 +8,8 @@ namespace larder::io {
 /// Lifts the soft limit on open files to the hard one.
 void raise_open_file_limit();
 
+uint64_t open_file_limit();
+
 /// The resident memory of the process with that id; 0 when it cannot be read.
 uint64_t resident_bytes(const std::string& process = "self");
 

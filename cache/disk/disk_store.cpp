@@ -92,6 +92,14 @@ std::optional<std::string> DiskStore::get(std::string_view key) {
   return std::move(entry.value);
 }
 
+void DiskStore::keep_open(uint64_t files) {
+  folder_->keep_open(files);
+}
+
+std::weak_ptr<const OpenValue> DiskStore::open_value(std::string_view key) {
+  return folder_->open_value(file_name_of(key));
+}
+
 bool DiskStore::contains(std::string_view key) const {
   const std::string id = id_of(key);
   return evictable_.contains(id) || pinned_.contains(id);

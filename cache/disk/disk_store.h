@@ -56,6 +56,13 @@ class DiskStore {
 
   std::optional<std::string> get(std::string_view key);
 
+  /// Lets up to this many of the files that get() read stay open. None do at first.
+  void keep_open(uint64_t files);
+
+  /// The file of a value that get() has just returned, if it is open. It expires when the key is
+  /// read, written or removed again.
+  std::weak_ptr<const OpenValue> open_value(std::string_view key);
+
   /// These two ask the index as far as it is complete.
   bool contains(std::string_view key) const;
   void count_use(std::string_view key);

@@ -23,6 +23,12 @@ struct EntryHead {
   uint64_t value_checksum = 0;
 };
 
+/// A file from which a value was read.
+struct OpenValue {
+  FileDescriptor file;
+  uint64_t offset = 0;
+};
+
 /// The bytes that go before the value.
 std::string encode_entry_head(const Label& label, std::string_view value);
 

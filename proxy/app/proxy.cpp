@@ -3,6 +3,7 @@
 #include <set>
 
 #include "larder/base/text.h"
+#include "larder/io/process.h"
 #include "larder/proxy/http/http_door.h"
 #include "larder/proxy/observe/exposition.h"
 #include "larder/proxy/observe/live_page.h"
@@ -45,6 +46,21 @@ std::optional<AccessLog> open_access_log(const Config& config) {
     return std::nullopt;
   }
   return std::make_optional<AccessLog>(config.access_log, config.log_format);
+}
+
+// On one core the engine fetches for itself. It could not keep more than eight others busy.
+size_t fetch_threads_for(size_t serving_threads) {
+  return serving_threads == 1 ? 0 : std::min<size_t>(serving_threads, 8);
+}
+
+// A quarter stays free for a burst of callers, until the disk's thread asks again.
+uint64_t spare_descriptors(const Metrics& metrics) {
+  constexpr uint64_t kMost = 16'384;
+  constexpr uint64_t kForLoopsAndIdleOrigins = 1024;
+  const uint64_t allowed = io::open_file_limit() / 4 * 3;
+  const uint64_t taken =
+      kForLoopsAndIdleOrigins + metrics.connections + metrics.engine.fetches_in_flight.value();
+  return std::min(allowed - std::min(allowed, taken), kMost);
 }
 
 http::Response text_response(int status, std::string text) {
@@ -180,6 +196,7 @@ std::unique_ptr<Tier> Proxy::open_tier(const Clock& clock, const io::Lookup& loo
   const TierParts parts{engine_loop_, budget_, metrics_.engine.tier, log_, clock};
   if (!config_.disk.folder.empty()) {
     parts.metrics.name = "disk";
+    config_.disk.open_files = [this] { return spare_descriptors(metrics_); };
     return make_disk_tier(config_.disk, parts);
   }
   if (!config_.redis.seeds.empty()) {

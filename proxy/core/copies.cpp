@@ -42,6 +42,10 @@ std::optional<http::NotStored> Copies::put(const Plan& plan, const StoredRespons
   return store_.put(home, plan.request.headers, stored, fetch_time);
 }
 
+void Copies::note_filed(const Plan& plan, const StoredResponse& stored, const FiledBody& body) {
+  store_.note_filed(home_of(plan, stored), stored, body);
+}
+
 bool Copies::drop(const Plan& plan) {
   const bool had_own = plan.own_key && store_.drop_variants(*plan.own_key, plan.request.headers);
   return store_.drop_variants(plan.key, plan.request.headers) || had_own;

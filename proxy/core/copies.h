@@ -23,6 +23,9 @@ class Copies {
   std::optional<http::NotStored> put(const Plan& plan, const http::StoredResponse& stored,
                                      Micros fetch_time);
 
+  /// See Store::note_filed().
+  void note_filed(const Plan& plan, const http::StoredResponse& stored, const FiledBody& body);
+
   /// Drops those that would answer the request, and returns whether there were any.
   bool drop(const Plan& plan);
 

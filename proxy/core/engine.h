@@ -60,6 +60,8 @@ class Engine {
   const EngineSettings& settings() const { return settings_; }
   const Clock& clock() const { return parts_.clock; }
   Store& store() const { return parts_.store; }
+  MemoryBudget& budget() const { return parts_.budget; }
+  Counter& tier_hits() const { return parts_.metrics.engine.tier.hits; }
   SharedCount& avoided() const { return parts_.metrics.avoided; }
 
   /// For the engine's thread.

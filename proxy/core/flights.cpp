@@ -130,9 +130,12 @@ void Flights::take_from_tier(FlightList::iterator flight, TierCopies::Copy loade
   }
   if (loaded) {
     parts_.keeper.put(plan, *loaded, kTierCost);
+    if (const FiledBody* body = flight->in_tier->filed(*loaded)) {
+      parts_.copies.note_filed(plan, *loaded, *body);
+    }
   }
   const bool will_do = loaded && suffices(*flight, *loaded);
-  (will_do ? parts_.metrics.tier.hits : parts_.metrics.tier.misses).add();
+  (will_do ? parts_.metrics.tier.hits : parts_.metrics.tier.misses).add_shared(1);
   if (will_do || plan.directives.only_if_cached) {
     finish(flight,
            Arrival{.from_tier = true, .shareable = will_do ? std::move(loaded) : std::nullopt});

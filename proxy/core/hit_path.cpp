@@ -11,6 +11,9 @@ namespace {
 constexpr uint8_t kPopular = 4;
 constexpr uint8_t kRefreshStarted = 255;
 
+// Then the engine loads it again, which tells both policies of it and may keep it in memory.
+constexpr uint8_t kMostReadsOfFile = 32;
+
 }  // namespace
 
 HitPath::HitPath(Engine& engine, size_t thread)
@@ -23,12 +26,18 @@ std::optional<Reply> HitPath::answer(Call& call) {
   if (!needs_engine && !call.cache_for) {
     find_as_written(call, hit);
   }
-  if (!hit.reply) {
+  if (!hit.reply && !hit.filed) {
     call.plan = engine_.planner().plan(rules_.book, call);
     if (needs_engine || call.plan->bypass) {
       return std::nullopt;
     }
     find_by_plan(call, hit);
+  }
+  if (hit.filed) {
+    read_filed(call, hit);
+  }
+  if (hit.reply && call.plan) {
+    hit.reply->rule = call.plan->rule;
   }
   if (hit.refresh) {
     engine_.refresh(call.plan ? call.plan : engine_.planner().plan(rules_.book, call));
@@ -73,7 +82,6 @@ void HitPath::find_by_plan(const Call& call, Hit& hit) {
   };
   if (reader_.read(plan.key.text(), stamp_and_use) ||
       (plan.own_key && reader_.read(plan.own_key->text(), use))) {
-    hit.reply->rule = plan.rule;
     // Nobody asked for that request, and it would be made with a caller's paid key.
     hit.refresh = hit.refresh && plan.basis == Basis::origin;
   }
@@ -87,6 +95,12 @@ bool HitPath::take(const Call& call, const http::Directives& directives, const O
       (call.follow_redirects && http::is_redirect(stored->response))) {
     return false;
   }
+  if (const FiledBody* filed = object.filed()) {
+    if (object.hits.fetch_add(1, std::memory_order_relaxed) < kMostReadsOfFile) {
+      hit.filed = {std::move(*stored), *filed};
+    }
+    return hit.filed.has_value();
+  }
   hit.refresh = !directives.only_if_cached && refresh_is_due(object, *stored, now);
   // The object may go as soon as the reader's lock does.
   if (http::Body& body = stored->response.body; Object::is_borrowed(body)) {
@@ -94,6 +108,19 @@ bool HitPath::take(const Call& call, const http::Directives& directives, const O
   }
   hit.reply = reply_from_cache(std::move(*stored), call.request, Outcome::hit, now);
   return true;
+}
+
+// Not under the reader's lock, for which the engine would have to wait.
+void HitPath::read_filed(Call& call, Hit& hit) {
+  auto& [head, place] = *hit.filed;
+  if (std::optional<http::Body> body = place.read(engine_.budget())) {
+    head.response.body = std::move(*body);
+    hit.reply =
+        reply_from_cache(std::move(head), call.request, Outcome::hit, engine_.clock().now());
+    engine_.tier_hits().add_shared(1);
+  } else if (!call.plan) {
+    call.plan = engine_.planner().plan(rules_.book, call);
+  }
 }
 
 // True once, for the first hit on a popular object in the last tenth of its lifetime.

@@ -23,6 +23,7 @@ class HitPath {
  private:
   struct Hit {
     std::optional<Reply> reply;
+    std::optional<std::pair<http::StoredResponse, FiledBody>> filed;  // To be read for the reply.
     bool refresh = false;
   };
 
@@ -30,6 +31,7 @@ class HitPath {
   void find_by_plan(const Call& call, Hit& hit);
   bool take(const Call& call, const http::Directives& directives, const Object& object,
             std::optional<http::StoredResponse> stored, Hit& hit);
+  void read_filed(Call& call, Hit& hit);
   bool refresh_is_due(const Object& object, const http::StoredResponse& stored,
                       TimePoint now) const;
 

@@ -7,14 +7,15 @@ namespace larder::proxy {
 
 // After each head comes 0 and the body, or else which of the large bodies it has, from 1.
 Object::Object(const Variants& newest_first, std::unique_ptr<ResourceIndex::Member> membership,
-               uint32_t sweeps_so_far, MemoryBudget& budget)
+               uint32_t sweeps_so_far, MemoryBudget& budget, const FiledBody* filed)
     : sweeps_before(sweeps_so_far), variant_count_(static_cast<uint8_t>(newest_first.size())) {
   Annex annex{MemoryBudget::Lease(budget), std::move(membership)};
+  annex.filed = filed != nullptr ? std::make_unique<FiledBody>(*filed) : nullptr;
   disk::ByteWriter writer;
   int64_t large_bytes = 0;
   for (const http::StoredResponse& variant : newest_first) {
     pack_head(variant, writer);
-    const http::Body& body = variant.response.body;
+    const http::Body body = annex.filed ? http::Body() : variant.response.body;
     if (is_borrowed(body)) {
       writer.number(0).string(body.view());
     } else {
@@ -27,7 +28,7 @@ Object::Object(const Variants& newest_first, std::unique_ptr<ResourceIndex::Memb
   size_ = bytes.size();
   bytes_ = std::make_unique<char[]>(size_);  // NOLINT(*-avoid-c-arrays)
   bytes.copy(bytes_.get(), size_);
-  if (annex.membership || !annex.large_bodies.empty()) {
+  if (annex.membership || annex.filed || !annex.large_bodies.empty()) {
     annex.credit.set(-large_bytes);
     annex_ = std::make_unique<Annex>(std::move(annex));
   }
@@ -64,6 +65,7 @@ uint64_t Object::footprint() const {
   uint64_t bytes = sizeof(Object) + kSharedCountBytes + heap_bytes(size_);
   if (annex_) {
     bytes += sizeof(Annex) + heap_bytes(annex_->large_bodies.capacity() * sizeof(http::Body));
+    bytes += annex_->filed ? sizeof(FiledBody) : 0;
     for (const http::Body& body : annex_->large_bodies) {
       bytes += heap_bytes(body.size()) + kBodyOwnerBytes;
     }

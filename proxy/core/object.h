@@ -6,7 +6,7 @@
 
 #include "larder/cache/disk/bytes.h"
 #include "larder/cache/http/storing.h"
-#include "larder/proxy/core/memory_budget.h"
+#include "larder/proxy/core/filed_body.h"
 #include "larder/proxy/core/resource_index.h"
 
 namespace larder::proxy {
@@ -21,9 +21,10 @@ class Object {
   static constexpr size_t kMaxVariants = 32;
   static constexpr size_t kLargestInlineBody = 2048;
 
-  /// `membership` is null unless the key is scoped.
+  /// `membership` is null unless the key is scoped. With `filed`, there is one variant, and that is
+  /// its body.
   Object(const Variants& newest_first, std::unique_ptr<ResourceIndex::Member> membership,
-         uint32_t sweeps_so_far, MemoryBudget& budget);
+         uint32_t sweeps_so_far, MemoryBudget& budget, const FiledBody* filed = nullptr);
 
   static bool is_borrowed(const http::Body& body) { return body.size() <= kLargestInlineBody; }
 
@@ -33,6 +34,7 @@ class Object {
   Variants variants() const;
   size_t variant_count() const { return variant_count_; }
 
+  const FiledBody* filed() const { return annex_ ? annex_->filed.get() : nullptr; }
   bool is_purged() const { return annex_ && annex_->membership && annex_->membership->is_purged(); }
 
   /// What it takes from the heap as a shared object, apart from its membership.
@@ -48,6 +50,7 @@ class Object {
     MemoryBudget::Lease credit;
     std::unique_ptr<ResourceIndex::Member> membership;
     std::vector<http::Body> large_bodies;
+    std::unique_ptr<FiledBody> filed;
   };
 
   http::StoredResponse unpack_next(disk::ByteReader& reader) const;

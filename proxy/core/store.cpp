@@ -12,6 +12,12 @@ namespace {
 
 using Variants = Object::Variants;
 
+constexpr uint64_t kBytesOfFiledHeads = 12 * kMiB;
+
+uint64_t weight_of(const Key& key, const Object& object) {
+  return object.footprint() + (key.is_scoped() ? ResourceIndex::bytes_for(key) : 0);
+}
+
 // More than they take in an Object.
 uint64_t size_of(const Variants& variants) {
   uint64_t size = 0;
@@ -181,7 +187,36 @@ std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& r
   return std::nullopt;
 }
 
+void Store::note_filed(const Key& key, const http::StoredResponse& response,
+                       const FiledBody& body) {
+  auto object =
+      std::make_shared<Object>(Variants{response}, enrol(key, 0), sweeps_begun_, budget_, &body);
+  const Weight weight{weight_of(key, *object)};
+  const WriteLock lock(*this);
+  if (!filed_) {
+    filed_ = std::make_unique<Cache<Object>>(CacheOptions{.capacity = kBytesOfFiledHeads,
+                                                          .policy = "clock",
+                                                          .count_overhead = true,
+                                                          .seed = random_seed()});
+  }
+  filed_->put(key.text(), std::move(object), weight);
+}
+
+void Store::forget_filed(const Key& key) {
+  if (filed_ && filed_->contains(key.text())) {
+    const WriteLock lock(*this);
+    filed_->erase(key.text());
+  }
+}
+
+void Store::forget_all_filed() {
+  std::unique_ptr<Cache<Object>> former;  // It is freed after the lock.
+  const WriteLock lock(*this);
+  former.swap(filed_);
+}
+
 bool Store::drop_variants(const Key& key, const http::Headers& request) {
+  forget_filed(key);
   const std::shared_ptr<const Object> object = find(key);
   const Variants kept = variants_except(object, is_outdated_by(request));
   const bool found = object && kept.size() < object->variant_count();
@@ -194,6 +229,7 @@ bool Store::drop_variants(const Key& key, const http::Headers& request) {
 void Store::purge(const Selection& selection, std::function<void(uint64_t)> done) {
   if (selection.kind == Selection::Kind::url) {
     const Key shared = Key::from_text(selection.value);
+    forget_filed(shared);
     const std::shared_ptr<const Object> object = find(shared);
     if (object) {
       replace(shared, {}, {});
@@ -201,6 +237,7 @@ void Store::purge(const Selection& selection, std::function<void(uint64_t)> done
     done((object ? object->variant_count() : 0) + resources_.purge(selection.value));
     return;
   }
+  forget_all_filed();
   // Every lookup consults them all.
   constexpr size_t kMostSweeps = 256;
   while (sweeps_.size() >= kMostSweeps) {
@@ -211,7 +248,7 @@ void Store::purge(const Selection& selection, std::function<void(uint64_t)> done
 
 // The search takes no lock, and each removal a short one, so hits go on meanwhile.
 bool Store::sweep_some() {
-  constexpr size_t kBatch = 256;
+  constexpr size_t kBatch = 32;
   free_purged(kBatch);
   if (sweeps_.empty()) {
     return resources_.has_purged();
@@ -305,20 +342,22 @@ Store::Partition& Store::longest_match(std::string_view key) {
   return *best;
 }
 
+std::unique_ptr<ResourceIndex::Member> Store::enrol(const Key& key, size_t responses) {
+  return key.is_scoped() ? std::make_unique<ResourceIndex::Member>(resources_, key, responses)
+                         : nullptr;
+}
+
 bool Store::replace(const Key& key, const Variants& variants, Micros fetch_time) {
+  forget_filed(key);
   Partition& partition = partition_for(key.text());
   if (variants.empty()) {
     const WriteLock lock(*this);
     partition.cache.erase(key.text());
     return false;
   }
-  std::unique_ptr<ResourceIndex::Member> membership;
-  if (key.is_scoped()) {
-    membership = std::make_unique<ResourceIndex::Member>(
-        resources_, key, Key::is_piece(key.text()) ? 0 : variants.size());
-  }
-  auto object = std::make_shared<Object>(variants, std::move(membership), sweeps_begun_, budget_);
-  Weight weight{.size = object->footprint() + (key.is_scoped() ? ResourceIndex::bytes_for(key) : 0),
+  const size_t responses = Key::is_piece(key.text()) ? 0 : variants.size();
+  auto object = std::make_shared<Object>(variants, enrol(key, responses), sweeps_begun_, budget_);
+  Weight weight{.size = weight_of(key, *object),
                 .cost = static_cast<double>(std::max(fetch_time, Micros(1)).count()),
                 .useless_at = TimePoint::min()};
   for (const http::StoredResponse& variant : variants) {

@@ -44,17 +44,21 @@ class Store {
    public:
     explicit Reader(Store& store) : store_(store) {}
 
-    /// Calls `use` with the object whose key has this text, if there is one. When that returns
-    /// true, a use is counted and so does this.
+    /// Calls `use` with the object whose key has this text, if there is one. It may be a
+    /// filed one. When that returns true, a use is counted and so does this.
     template <class Use>
     bool read(std::string_view key, Use use) {
-      Cache<Object>& cache = store_.partition_for(key).cache;
+      Cache<Object>* cache = &store_.partition_for(key).cache;
       const std::lock_guard lock(mutex_);
-      const Cache<Object>::Handle found = cache.find(key);
+      Cache<Object>::Handle found = cache->find(key);
+      if (!found && store_.filed_) {
+        cache = store_.filed_.get();
+        found = cache->find(key);
+      }
       if (!found || (*found).is_purged() || !use(*found)) {
         return false;
       }
-      uses_[use_count_++] = {&cache, found};
+      uses_[use_count_++] = {cache, found};
       if (use_count_ == uses_.size()) {
         const std::lock_guard policy_lock(store_.policy_mutex_);
         apply_uses();
@@ -92,6 +96,10 @@ class Store {
   /// Returns why not, if it did not.
   std::optional<http::NotStored> put(const Key& key, const http::Headers& request,
                                      http::StoredResponse response, Micros fetch_time);
+
+  /// For a response that was just put(), as it came from the disk. Once it has been evicted, a
+  /// Reader still finds its head, until anything else happens to the key.
+  void note_filed(const Key& key, const http::StoredResponse& response, const FiledBody& body);
 
   /// Drops the variants that would answer the request, and returns whether there were any.
   bool drop_variants(const Key& key, const http::Headers& request);
@@ -136,6 +144,9 @@ class Store {
   }
   Partition& longest_match(std::string_view key);
   std::shared_ptr<const Object> find_unswept(const Key& key);
+  void forget_filed(const Key& key);
+  void forget_all_filed();
+  std::unique_ptr<ResourceIndex::Member> enrol(const Key& key, size_t responses);
   void free_purged(size_t most);
   bool replace(const Key& key, const Object::Variants& variants, Micros fetch_time);
 
@@ -143,6 +154,7 @@ class Store {
   const Clock& clock_;
   ResourceIndex resources_;
   std::vector<std::unique_ptr<Partition>> partitions_;
+  std::unique_ptr<Cache<Object>> filed_;  // May be null.
   std::vector<std::unique_ptr<Reader>> readers_;
   std::list<Sweep> sweeps_;  // Oldest first.
   uint32_t sweeps_begun_ = 0;

@@ -5,6 +5,7 @@
 
 #include "larder/cache/http/selection.h"
 #include "larder/cache/http/storing.h"
+#include "larder/proxy/core/filed_body.h"
 #include "larder/proxy/core/gathering.h"
 #include "larder/proxy/rules/key.h"
 
@@ -39,6 +40,7 @@ class Tier {
     std::optional<http::StoredResponse> response;  ///< The newest that may answer the request.
     std::unique_ptr<Claim> claim;                  ///< Null when nothing may be saved.
     bool is_conclusive = false;                    ///< Whether the tier could tell what it holds.
+    std::optional<FiledBody> filed;                ///< Where the response's body can be read again.
   };
 
   /// What a shared tier hears from other proxies.

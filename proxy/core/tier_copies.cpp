@@ -27,6 +27,10 @@ http::Headers harmless_among(http::Headers headers) {
   return headers;
 }
 
+bool is_the_same(const http::Body& a, const http::Body& b) {
+  return a.view().data() == b.view().data() && a.size() == b.size();
+}
+
 bool has_same_content(const StoredResponse& a, const StoredResponse& b) {
   return a.response.status == b.response.status && a.pieces == b.pieces &&
          a.response.body.view() == b.response.body.view();
@@ -66,7 +70,11 @@ void TierCopies::load_from(Place& place, bool may_wait, std::function<void(Copy)
   };
   auto take = [this, &place, is_own, done = std::move(done)](Tier::Found found) {
     if (Copy& loaded = found.response) {
+      const http::Body as_filed = loaded->response.body;
       restore_secrets(*plan_, place.key, parts_.budget, loaded->response);
+      if (!is_the_same(as_filed, loaded->response.body)) {
+        found.filed.reset();
+      }
       if (is_own) {
         loaded->selecting = http::selecting_like(*loaded, plan_->request.headers);
       }
@@ -96,6 +104,17 @@ void TierCopies::check_guard(Copy loaded, const std::function<void(Copy)>& done)
   parts_.origin.check_guard(plan_->url, [loaded = std::move(loaded), done](bool forbids) {
     done(forbids ? std::nullopt : loaded);
   });
+}
+
+const FiledBody* TierCopies::filed(const StoredResponse& loaded) const {
+  for (const Place& place : places_) {
+    const Tier::Found& found = place.found;
+    if (found.response && found.filed &&
+        is_the_same(found.response->response.body, loaded.response.body)) {
+      return &*found.filed;
+    }
+  }
+  return nullptr;
 }
 
 void TierCopies::save(const StoredResponse& stored) {
@@ -159,7 +178,7 @@ void restore_secrets(const Plan& plan, const Key& home, MemoryBudget& budget,
                      http::Response& loaded) {
   const http::Body as_saved = loaded.body;
   loaded = Echoes(plan, home).restore(std::move(loaded));
-  if (loaded.body.view().data() != as_saved.view().data()) {
+  if (!is_the_same(loaded.body, as_saved)) {
     loaded.body = budget.track(loaded.body.view());
   }
 }

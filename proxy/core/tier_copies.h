@@ -29,6 +29,9 @@ class TierCopies {
   /// See Tier::Query.
   void load(Suffices suffices, bool may_wait, std::function<void(Copy)> done);
 
+  /// Where the body of what load() gave can be read again, or null.
+  const FiledBody* filed(const http::StoredResponse& loaded) const;
+
   void save(const http::StoredResponse& stored);
 
   /// The origin's answer cannot be kept, and shows that older ones are wrong. `was_in_memory` says

@@ -96,7 +96,7 @@ struct RuleMetrics {
   Counter queued;
 };
 
-/// Written by the engine's thread, but for used_bytes, which is the disk's.
+/// Written by the engine's thread, but for hits, which the serving threads share with it.
 struct TierMetrics {
   TierMetrics() { up.set(1); }
 

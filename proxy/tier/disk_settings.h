@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -12,6 +13,8 @@ struct DiskSettings {
   std::string folder;  ///< Empty for none.
   uint64_t size = kGiB;
   std::optional<uint64_t> index_size;
+  /// How many files may stay open just now. It is asked on the disk's thread, and may be null.
+  std::function<uint64_t()> open_files;
 
   /// Unless it is set, enough for a folder that is full of the smallest files.
   uint64_t most_index_bytes() const { return index_size.value_or(std::min(size / 4, 2 * kGiB)); }

@@ -49,6 +49,7 @@ void DiskThread::tend() {
       closed_.trouble = error.what();
     }
   } else if (files_->store().is_in_place()) {
+    files_->keep_open(settings_.open_files ? settings_.open_files() : 0);
     files_->check_health();
   } else {
     const Report last = report();

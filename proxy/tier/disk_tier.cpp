@@ -32,9 +32,8 @@ class DiskTier final : public Tier {
     const auto shared = std::make_shared<const Query>(std::move(query));
     ask<Choice>(
         [this, shared](VariantFiles* files) {
-          const auto encoded = files != nullptr ? files->read(shared->key) : std::nullopt;
-          return encoded ? choose_variant(*encoded, shared->request, parts_.budget)
-                         : Choice{.is_conclusive = false};
+          return files != nullptr ? files->load(shared->key, shared->request, parts_.budget)
+                                  : Choice{.is_conclusive = false};
         },
         {.is_conclusive = false},
         [this, shared, done = std::move(done)](Choice choice) {
@@ -175,7 +174,7 @@ class DiskTier final : public Tier {
     }
     return {std::move(choice.response),
             choice.is_conclusive ? std::make_unique<DiskClaim>(*this, query) : nullptr,
-            choice.is_conclusive};
+            choice.is_conclusive, std::move(choice.filed)};
   }
 
   void save(const Key& key, const http::Headers& request, const http::StoredResponse& response,

@@ -5,7 +5,6 @@
 #include "larder/cache/disk/response_codec.h"
 #include "larder/cache/hash.h"
 #include "larder/proxy/rules/query.h"
-#include "larder/proxy/tier/variants.h"
 
 namespace larder::proxy {
 namespace {
@@ -38,16 +37,25 @@ VariantFiles::Member VariantFiles::member_for(const Key& key) {
   return {hash_bytes(key.resource()), hash_bytes(key.text())};
 }
 
-std::optional<std::vector<http::Body>> VariantFiles::read(const Key& key) {
+Choice VariantFiles::load(const Key& key, const http::Headers& request, MemoryBudget& budget) {
   std::optional<std::vector<Variant>> variants = variants_of(key);
   if (!variants) {
-    return std::nullopt;
+    return {.is_conclusive = false};
   }
   std::vector<http::Body> encoded;
   for (Variant& variant : *variants) {
     encoded.push_back(std::move(variant.encoded));
   }
-  return encoded;
+  Choice choice = choose_variant(encoded, request, budget);
+  const auto open = choice.response ? store_.open_value(key.text()).lock() : nullptr;
+  if (open && choice.response->response.body.size() <= FiledBody::kLargest) {
+    const std::string_view body = choice.response->response.body.view();
+    choice.filed = {.file = std::shared_ptr<const FileDescriptor>(open, &open->file),
+                    .offset = open->offset + (*variants)[choice.position].end - body.size(),
+                    .size = body.size(),
+                    .checksum = hash_bytes(body)};
+  }
+  return choice;
 }
 
 // Until the folder is indexed, only a read can tell.
@@ -248,8 +256,8 @@ std::optional<std::vector<VariantFiles::Variant>> VariantFiles::variants_of(cons
   for (disk::ByteReader reader(value.view()); reader.ok() && !reader.rest().empty();) {
     const std::string_view name = reader.string();
     const size_t size = reader.string().size();
-    variants.push_back(
-        {std::string(name), value.slice(value.size() - reader.rest().size() - size, size)});
+    const size_t end = value.size() - reader.rest().size();
+    variants.push_back({std::string(name), value.slice(end - size, size), end});
   }
   return variants;
 }

@@ -8,6 +8,7 @@
 #include "larder/cache/disk/disk_store.h"
 #include "larder/proxy/tier/debts.h"
 #include "larder/proxy/tier/disk_settings.h"
+#include "larder/proxy/tier/variants.h"
 
 namespace larder::proxy {
 
@@ -19,13 +20,14 @@ class VariantFiles {
   explicit VariantFiles(const DiskSettings& settings);
 
   const disk::DiskStore& store() const { return store_; }
+  void keep_open(uint64_t files) { store_.keep_open(files); }
   void check_health() { store_.check_health(); }
 
   /// Empty while the store is healthy.
   std::string trouble() const;
 
-  /// Nothing if the disk failed.
-  std::optional<std::vector<http::Body>> read(const Key& key);
+  /// The newest variant that may answer the request.
+  Choice load(const Key& key, const http::Headers& request, MemoryBudget& budget);
 
   bool holds(const Key& key);
 
@@ -46,6 +48,7 @@ class VariantFiles {
   struct Variant {
     std::string name;
     http::Body encoded;
+    uint64_t end = 0;  // Within the entry's value. Its body comes last.
   };
 
   // Each expires when its file is removed or written anew.

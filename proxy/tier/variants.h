@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "larder/cache/http/storing.h"
-#include "larder/proxy/core/memory_budget.h"
+#include "larder/proxy/core/filed_body.h"
 
 // A tier keeps a URL's variants side by side, each under a name.
 namespace larder::proxy {
@@ -24,6 +24,7 @@ struct Choice {
   size_t position = 0;                           ///< Of that one.
   std::vector<size_t> answering;                 ///< The positions of all that may.
   bool is_conclusive = true;                     ///< False if memory for the response was lacking.
+  std::optional<FiledBody> filed;                ///< The disk tier sets it.
 };
 
 /// Damaged variants are passed over.

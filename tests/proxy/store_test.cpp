@@ -62,5 +62,32 @@ TEST_F(BulkPurge, SparesWhatIsStoredAfterItBeganUnlessALaterOneSelectsThat) {
   EXPECT_EQ(entries(), 1);
 }
 
+// The disk closes the file too, but only later, on its own thread.
+TEST(Store, AFiledHeadGoesAtOnceWithWhateverHappensToItsKey) {
+  const ManualClock clock;
+  MemoryBudget budget(kMiB);
+  Store store({{.size = 0}}, 1, budget, clock);
+  const auto purge = [&](Selection::Kind kind, const std::string& value) {
+    store.purge({kind, value}, [](uint64_t dropped) { EXPECT_EQ(dropped, 0); });
+  };
+  for (const Key& key : {Key("http://a/"), Key("http://a/", "scope")}) {
+    const auto is_found = [&] {
+      return store.reader(0).read(key.text(),
+                                  [](const Object& object) { return object.filed() != nullptr; });
+    };
+    const std::vector<std::function<void()>> changes = {
+        [&] { store.put(key, {}, {}, {}); }, [&] { store.drop_variants(key, {}); },
+        [&] { purge(Selection::Kind::url, "http://a/"); },
+        [&] { purge(Selection::Kind::prefix, "http://a/"); },
+        [&] { purge(Selection::Kind::tag, "news"); }};
+    for (const auto& change : changes) {
+      store.note_filed(key, {.response = {200, {{"Surrogate-Key", "news"}}}}, {});
+      EXPECT_TRUE(is_found());
+      change();
+      EXPECT_FALSE(is_found());
+    }
+  }
+}
+
 }  // namespace
 }  // namespace larder::proxy

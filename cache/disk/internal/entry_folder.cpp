@@ -86,8 +86,8 @@ EntryFolder::Entry EntryFolder::read(const std::string& name, bool with_value) {
 }
 
 EntryFolder::Entry EntryFolder::read_once(const std::string& name, bool with_value) {
-  const FileDescriptor file(
-      ::openat(descriptor(), name.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+  open_.erase(name);
+  FileDescriptor file(::openat(descriptor(), name.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
   struct stat status {};
   if (!file || ::fstat(file.get(), &status) != 0) {
     return {.error = errno};
@@ -98,6 +98,9 @@ EntryFolder::Entry EntryFolder::read_once(const std::string& name, bool with_val
   if (entry.head && with_value) {
     if (std::optional<std::string> value = read_entry_value(file, *entry.head, entry.error)) {
       entry.value = std::move(*value);
+      open_.put(name,
+                std::make_shared<OpenValue>(OpenValue{std::move(file), entry.head->value_offset}),
+                {});
     } else {
       entry.head.reset();
     }
@@ -106,6 +109,7 @@ EntryFolder::Entry EntryFolder::read_once(const std::string& name, bool with_val
 }
 
 int EntryFolder::write(const std::string& name, std::string_view head, std::string_view value) {
+  open_.erase(name);
   int error = write_unfinished(head, value);
   if (error == 0) {
     error =
@@ -125,6 +129,7 @@ int EntryFolder::write_unfinished(std::string_view head, std::string_view value)
 
 // A read-only disk refuses even to remove what is not there.
 int EntryFolder::remove(const std::string& name) {
+  open_.erase(name);
   const int error = error_unless(::unlinkat(descriptor(), name.c_str(), 0) == 0);
   const bool is_absent =
       error == EISDIR || (error == EROFS && error_unless(::faccessat(descriptor(), name.c_str(),

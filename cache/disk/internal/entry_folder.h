@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "larder/cache/cache.h"
 #include "larder/cache/disk/entry_file.h"
 
 namespace larder::disk {
@@ -30,6 +31,10 @@ class EntryFolder {
   int remove(const std::string& name);
   int sync();
 
+  // See DiskStore.
+  void keep_open(uint64_t files) { open_.resize(files); }
+  std::shared_ptr<const OpenValue> open_value(const std::string& name) { return open_.get(name); }
+
   /// Writes a file and removes it.
   int probe();
 
@@ -46,6 +51,7 @@ class EntryFolder {
 
   std::string path_;
   std::unique_ptr<DIR, int (*)(DIR*)> folder_;
+  Cache<OpenValue> open_{{.policy = "lru"}};
 };
 
 }  // namespace larder::disk
