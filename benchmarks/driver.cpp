@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <utility>
 
+#include "larder/base/error.h"
 #include "larder/io/socket.h"
 
 namespace larder::race {
@@ -29,40 +30,72 @@ Driver::Driver(const Endpoint& server, Protocol protocol, size_t connections)
 }
 
 Driven Driver::run(const Requests& requests, uint64_t most, Millis duration) {
-  constexpr int kPatienceMs = 30'000;
   const SteadyClock::time_point started = SteadyClock::now();
   Driven driven;
   uint64_t sent = 0;
   for (size_t i = 0; i < connections_.size() && sent < most; ++i) {
     send({&connections_[i]}, requests, sent);
   }
-  std::array<epoll_event, kGroupSize> events{};
-  Group ready;
-  Group idle;
   while (driven.replies < sent) {
-    const int count = ::epoll_wait(epoll_.get(), events.data(), events.size(), kPatienceMs);
-    if (count == 0) {
-      throw std::runtime_error("a server has stopped answering");
-    }
-    ready.clear();
-    for (int i = 0; i < count; ++i) {
-      ready.push_back(static_cast<Connection*>(events.at(static_cast<size_t>(i)).data.ptr));
-    }
-    receive(ready);
-    const SteadyClock::time_point now = SteadyClock::now();
-    idle.clear();
-    for (Connection* connection : ready) {
-      if (std::exchange(connection->is_answered, false)) {
-        driven.latencies.add(now - connection->sent);
-        ++driven.replies;
-        idle.push_back(connection);
-      }
-    }
-    idle.resize(now - started < duration ? std::min<uint64_t>(idle.size(), most - sent) : 0);
+    Group idle = collect(kPatience, driven);
+    const bool goes_on = SteadyClock::now() - started < duration;
+    idle.resize(goes_on ? std::min<uint64_t>(idle.size(), most - sent) : 0);
     send(idle, requests, sent);
   }
   driven.seconds = to_seconds(SteadyClock::now() - started);
   return driven;
+}
+
+Driven Driver::run_at(double per_second, const Requests& requests, Millis duration) {
+  const SteadyClock::time_point started = SteadyClock::now();
+  const std::chrono::nanoseconds gap(static_cast<int64_t>(1e9 / per_second));
+  const auto most = static_cast<uint64_t>(duration / gap);
+  Driven driven;
+  Group idle;
+  for (Connection& connection : connections_) {
+    idle.push_back(&connection);
+  }
+  for (uint64_t sent = 0; driven.replies < most;) {
+    const SteadyClock::time_point due = started + gap * static_cast<int64_t>(sent);
+    const std::chrono::nanoseconds wait =
+        sent < most && !idle.empty() ? due - SteadyClock::now() : kPatience;
+    if (wait.count() <= 0) {
+      send({idle.back()}, requests, sent);
+      idle.back()->sent = due;
+      idle.pop_back();
+    } else {
+      const Group answered = collect(wait, driven);
+      idle.insert(idle.end(), answered.begin(), answered.end());
+    }
+  }
+  driven.seconds = to_seconds(SteadyClock::now() - started);
+  return driven;
+}
+
+// Returns the connections whose replies it has completed.
+Driver::Group Driver::collect(std::chrono::nanoseconds patience, Driven& driven) {
+  std::array<epoll_event, kGroupSize> events{};
+  const timespec timeout{patience / Seconds(1), (patience % Seconds(1)).count()};
+  const int count = ::epoll_pwait2(epoll_.get(), events.data(), events.size(), &timeout, nullptr);
+  if (count < 0 && errno != EINTR) {
+    throw std::runtime_error("the race needs Linux 5.11 or later: " + system_message(errno));
+  }
+  if (count == 0 && patience >= kPatience) {
+    throw std::runtime_error("a server has stopped answering");
+  }
+  Group ready;
+  for (int i = 0; i < count; ++i) {
+    ready.push_back(static_cast<Connection*>(events.at(static_cast<size_t>(i)).data.ptr));
+  }
+  receive(ready);
+  std::erase_if(
+      ready, [](Connection* connection) { return !std::exchange(connection->is_answered, false); });
+  const SteadyClock::time_point now = SteadyClock::now();
+  for (const Connection* connection : ready) {
+    driven.latencies.add(now - connection->sent);
+  }
+  driven.replies += ready.size();
+  return ready;
 }
 
 void Driver::send(const Group& group, const Requests& requests, uint64_t& sent) {

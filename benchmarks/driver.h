@@ -19,9 +19,9 @@ struct Driven {
   workloads::Latencies latencies;
 };
 
-/// The one load driver: closed-loop connections on one epoll loop. To cost less than any server it
-/// batches its system calls, and has the kernel discard all but the start of a reply.
-/// Not thread-safe.
+/// The one load driver: connections on one epoll loop, with a request at a time each. To cost less
+/// than any server it batches its system calls, and has the kernel discard all but the start of a
+/// reply. Not thread-safe.
 class Driver {
  public:
   /// The bytes of the nth request, good until the next call.
@@ -31,6 +31,10 @@ class Driver {
 
   /// Until `most` requests are answered or `duration` is over. Throws when a server fails.
   Driven run(const Requests& requests, uint64_t most, Millis duration);
+
+  /// Sends at a steady rate, however slow the replies. A latency counts from when its request was
+  /// due, even if no connection was free then.
+  Driven run_at(double per_second, const Requests& requests, Millis duration);
 
  private:
   struct Connection {
@@ -45,8 +49,10 @@ class Driver {
   using Group = std::vector<Connection*>;
 
   static constexpr size_t kGroupSize = 16;
+  static constexpr Seconds kPatience{30};
 
   void send(const Group& group, const Requests& requests, uint64_t& sent);
+  Group collect(std::chrono::nanoseconds patience, Driven& driven);
   void receive(const Group& group);
   static void discard_rest(Connection& connection);
   void take(Connection& connection, std::string_view bytes) const;

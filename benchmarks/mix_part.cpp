@@ -1,6 +1,7 @@
 // Popular and rare URLs of many sizes, through caches that are full.
 
 #include <cmath>
+#include <csignal>
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
@@ -94,6 +95,7 @@ struct Runner {
   Driver::Requests requests;
   Laps laps;
   uint64_t misses = 0;
+  std::vector<double> steady_p99_millis;
 
   void run_lap(Millis length) {
     const uint64_t before = requests_served_by(origin);
@@ -102,14 +104,44 @@ struct Runner {
     misses += requests_served_by(origin) - before - 1;
   }
 
+  void run_steady_lap(double per_second, Millis length) {
+    Driver driver(server.address, server.protocol, kConnections);
+    const Driven driven = driver.run_at(per_second, requests, length);
+    steady_p99_millis.push_back(driven.latencies.percentile_ms(0.99));
+  }
+
   std::vector<Cell> row() const {
     return {Cell::text(server.name),
             Cell::number(laps.rate(), 0),
             Cell::number(1e6 / laps.cpu(), 0),
             Cell::ratio(laps.rate() * laps.cpu() / 1e6),
             Cell::ratio(static_cast<double>(misses) / static_cast<double>(laps.replies)),
-            Cell::number(laps.p99(), 3)};
+            Cell::number(laps.p99(), 3),
+            Cell::number(median(steady_p99_millis), 3)};
   }
+};
+
+// Stops the other servers while it lives. nginx evicts in a process of its own, which would do so
+// in another's lap and at that one's expense.
+class Alone {
+ public:
+  Alone(const Runner& one, const std::vector<Runner>& all) {
+    for (const Runner& other : all) {
+      if (&other != &one) {
+        signal_tree(stopped_.emplace_back(other.server.process->pid()), SIGSTOP);
+      }
+    }
+  }
+  Alone(const Alone&) = delete;
+  Alone& operator=(const Alone&) = delete;
+  ~Alone() {
+    for (const pid_t pid : stopped_) {
+      signal_tree(pid, SIGCONT);
+    }
+  }
+
+ private:
+  std::vector<pid_t> stopped_;
 };
 
 }  // namespace
@@ -131,23 +163,37 @@ Standings race_mix(const RaceOptions& options) {
     Driver(runner.server.address, runner.server.protocol, kConnections)
         .run(runner.requests, options.entries / 3, std::chrono::hours(1));
   }
-  for (size_t round = 0; round < options.rounds; ++round) {
-    for (Runner& runner : runners) {
-      runner.run_lap(3 * options.round_length);
+  const auto in_turns = [&](const std::function<void(Runner&)>& run_lap) {
+    for (size_t round = 0; round < options.rounds; ++round) {
+      for (Runner& runner : runners) {
+        const Alone alone(runner, runners);
+        run_lap(runner);
+      }
     }
-  }
-  Standings standings{
-      {{"server", "per_second", "per_cpu_second", "core_busy", "misses", "p99_ms"}}};
+  };
+  in_turns([&](Runner& runner) { runner.run_lap(3 * options.round_length); });
+  // Flat out, the faster server has more misses in line, so latency is compared at one load.
+  const double load = std::min(runners[1].laps.rate(), runners[2].laps.rate()) / 2;
+  in_turns([&](Runner& runner) { runner.run_steady_lap(load, 2 * options.round_length); });
+
+  Standings standings{{{"server", "per_second", "per_cpu_second", "core_busy", "misses", "p99_ms",
+                        "steady_p99_ms"}}};
   for (const Runner& runner : runners) {
     standings.table.rows.push_back(runner.row());
   }
   const Laps& larder = runners[0].laps;
   const Laps& nginx = runners[1].laps;
   const Laps& varnish = runners[2].laps;
+  const auto steady_over = [&](const Runner& peer) {
+    return median_ratio(runners[0].steady_p99_millis, peer.steady_p99_millis);
+  };
   standings.figures = {{.name = "mix, requests a CPU second over the better peer",
                         .value = std::min(nginx.cpu_over(larder), varnish.cpu_over(larder)),
                         .at_least = 1.5},
-                       {.name = "mix, p99 over the better peer",
+                       {.name = "mix, p99 at one load over the better peer",
+                        .value = std::max(steady_over(runners[1]), steady_over(runners[2])),
+                        .at_most = 1},
+                       {.name = "mix, p99 flat out over the better peer",
                         .value = std::max(larder.p99_over(nginx), larder.p99_over(varnish)),
                         .at_most = 1}};
   return standings;

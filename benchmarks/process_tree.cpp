@@ -2,6 +2,7 @@
 
 #include <sched.h>
 
+#include <csignal>
 #include <ctime>
 #include <filesystem>
 #include <fstream>
@@ -73,6 +74,12 @@ uint64_t resident_bytes_of_tree(pid_t root) {
     bytes += io::resident_bytes(std::to_string(pid));
   }
   return bytes;
+}
+
+void signal_tree(pid_t root, int signal) {
+  for (const pid_t pid : tree_of(root)) {
+    ::kill(pid, signal);
+  }
 }
 
 std::vector<ThreadUse> cpu_by_thread(pid_t process) {

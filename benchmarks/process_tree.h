@@ -12,6 +12,8 @@ namespace larder::race {
 double cpu_seconds_of_tree(pid_t root);
 uint64_t resident_bytes_of_tree(pid_t root);
 
+void signal_tree(pid_t root, int signal);
+
 struct ThreadUse {
   std::string name;
   double seconds = 0;
