@@ -4,6 +4,8 @@
 #include <charconv>
 #include <cstdio>
 
+#include "larder/base/copy_text.h"
+
 namespace larder {
 namespace {
 
@@ -72,7 +74,7 @@ std::string concat(std::initializer_list<std::string_view> parts) {
   std::string joined(size, '\0');
   char* next = joined.data();
   for (const std::string_view part : parts) {
-    next = std::copy(part.begin(), part.end(), next);
+    next = copy_text(part, next);
   }
   return joined;
 }

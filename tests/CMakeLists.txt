@@ -27,7 +27,7 @@ endfunction()
 larder_tests(base)
 larder_tests(cache)
 larder_tests(idl)
-larder_tests(proxy ZLIB::ZLIB)
+larder_tests(proxy OpenSSL::Crypto ZLIB::ZLIB)
 larder_tests(client OpenSSL::Crypto)
 larder_tests(workloads ZLIB::ZLIB)
 

@@ -78,14 +78,7 @@ std::vector<std::string_view> Headers::list(std::string_view name) const {
 }
 
 void Headers::add(std::string_view name, std::string_view value) {
-  const Lengths lengths{static_cast<uint32_t>(name.size()), static_cast<uint32_t>(value.size())};
-  const size_t start = packed_.size();
-  packed_.resize(start + sizeof lengths + name.size() + value.size());
-  char* field = &packed_[start];
-  std::memcpy(field, &lengths, sizeof lengths);
-  std::copy(value.begin(), value.end(),
-            std::copy(name.begin(), name.end(), field + sizeof lengths));
-  marks_ |= mark_of(name);
+  add_all(sizeof(Lengths) + name.size() + value.size(), [&] { return Header{name, value}; });
 }
 
 void Headers::set(std::string_view name, std::string_view value) {

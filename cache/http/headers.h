@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "larder/base/copy_text.h"
+
 namespace larder::http {
 
 struct Header {
@@ -67,6 +69,18 @@ class Headers {
   void set(std::string_view name, std::string_view value);
   void remove(std::string_view name);
 
+  /// Adds what `next_field` returns until bytes() has grown by `bytes`, which must come out even.
+  /// It is faster than add() for each.
+  template <class NextField>
+  void add_all(size_t bytes, NextField next_field) {
+    const size_t start = packed_.size();
+    packed_.resize(start + bytes);
+    char* place = &packed_[start];
+    for (const char* const last = place + bytes; place < last;) {
+      place = write_at(place, next_field());
+    }
+  }
+
   template <class Predicate>
   void remove_if(Predicate matches_name) {
     Headers kept;
@@ -83,6 +97,7 @@ class Headers {
     packed_.clear();
     marks_ = 0;
   }
+  void reserve(size_t bytes) { packed_.reserve(bytes); }
   void shrink_to_fit() { packed_.shrink_to_fit(); }
   bool operator==(const Headers& other) const { return packed_ == other.packed_; }
 
@@ -96,6 +111,13 @@ class Headers {
   static constexpr uint64_t mark_of(std::string_view name) {
     const size_t last_letter = name.empty() ? 0 : static_cast<size_t>(name.back() & 0x1f);
     return uint64_t{1} << (11 * name.size() + last_letter) % 64;
+  }
+  char* write_at(char* place, Header field) {
+    const Lengths lengths{static_cast<uint32_t>(field.name.size()),
+                          static_cast<uint32_t>(field.value.size())};
+    marks_ |= mark_of(field.name);
+    std::memcpy(place, &lengths, sizeof lengths);
+    return copy_text(field.value, copy_text(field.name, place + sizeof lengths));
   }
   bool may_have(std::string_view name) const { return (marks_ & mark_of(name)) != 0; }
   std::optional<std::string_view> search(std::string_view name) const;

@@ -64,9 +64,9 @@ void BodyDelivery::take_supply(const Result<BodyReader::Supply>& result) {
 
 void BodyDelivery::relabel(Outcome outcome, const Forwarding& forwarding) {
   reply_.outcome = outcome;
-  reply_.response =
-      reply_from_cache(*head_, order_.plan->request, outcome, parts_.clock.now(), forwarding)
-          .response;
+  reply_.response = reply_from_cache(http::StoredResponse(*head_), order_.plan->request, outcome,
+                                     parts_.clock.now(), forwarding)
+                        .response;
 }
 
 void BodyDelivery::collect() {

@@ -70,17 +70,19 @@ void pack_headers(const http::Headers& headers, disk::ByteWriter& writer) {
   }
 }
 
-http::Headers unpack_headers(disk::ByteReader& reader, size_t spare_bytes) {
+void unpack_headers(disk::ByteReader& source, size_t spare_bytes, http::Headers& headers) {
+  disk::ByteReader reader = source;  // Writes cannot alias a copy, so it stays in registers.
   const Names& common = names();
   const uint64_t bytes = reader.number();
-  http::Headers headers({}, bytes + spare_bytes);
-  while (headers.bytes() < bytes) {
+  headers.clear();
+  headers.reserve(bytes + spare_bytes);
+  headers.add_all(bytes, [&] {
     const uint64_t number = reader.number();
     const std::string_view name =
         number == Names::kSpeltOut ? reader.string() : common.name_of(number);
-    headers.add(name, reader.string());
-  }
-  return headers;
+    return http::Header{name, reader.string()};
+  });
+  source = reader;
 }
 
 }  // namespace
@@ -104,8 +106,7 @@ void pack_head(const StoredResponse& stored, disk::ByteWriter& writer) {
   pack_headers(stored.selecting, writer);
 }
 
-StoredResponse unpack_head(disk::ByteReader& reader) {
-  StoredResponse stored;
+void unpack_head(disk::ByteReader& reader, StoredResponse& stored) {
   stored.response.status = static_cast<int>(reader.signed_number());
   stored.born = TimePoint(Millis(reader.signed_number()));
   stored.received = stored.born + Millis(reader.signed_number());
@@ -119,9 +120,8 @@ StoredResponse unpack_head(disk::ByteReader& reader) {
   stored.selected_by = static_cast<http::Credentials>(reader.number());
   stored.decoded = static_cast<http::Decoded>(reader.number());
   stored.pieces = reader.number();
-  stored.response.headers = unpack_headers(reader, kRoomForOurHeaders);
-  stored.selecting = unpack_headers(reader, 0);
-  return stored;
+  unpack_headers(reader, kRoomForOurHeaders, stored.response.headers);
+  unpack_headers(reader, 0, stored.selecting);
 }
 
 }  // namespace larder::proxy

@@ -9,7 +9,7 @@ namespace larder::proxy {
 
 void pack_head(const http::StoredResponse& stored, disk::ByteWriter& writer);
 
-/// Its headers have room for those that a reply adds.
-http::StoredResponse unpack_head(disk::ByteReader& reader);
+/// Sets all but the body. The headers get room for those that a reply adds.
+void unpack_head(disk::ByteReader& reader, http::StoredResponse& stored);
 
 }  // namespace larder::proxy

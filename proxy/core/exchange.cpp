@@ -376,7 +376,8 @@ void Exchange::stamp(Reply& reply, const http::StoredResponse* stored) {
 
 void Exchange::deliver_copy(const http::StoredResponse& stored, Outcome outcome,
                             const Forwarding& forwarding, bool is_current) {
-  Reply reply = reply_from_cache(stored, plan_->request, outcome, parts_.clock.now(), forwarding);
+  Reply reply = reply_from_cache(http::StoredResponse(stored), plan_->request, outcome,
+                                 parts_.clock.now(), forwarding);
   if (is_current) {
     stamp(reply, &stored);
   }

@@ -88,7 +88,7 @@ void HitPath::find_by_plan(const Call& call, Hit& hit) {
 }
 
 bool HitPath::take(const Call& call, const http::Directives& directives, const Object& object,
-                   std::optional<http::StoredResponse> stored, Hit& hit) {
+                   std::optional<http::StoredResponse>&& stored, Hit& hit) {
   const TimePoint now = engine_.clock().now();
   if (!stored || stored->pieces != 0 ||
       http::judge(*stored, directives, now) != http::Reuse::fresh ||

@@ -30,7 +30,7 @@ class HitPath {
   void find_as_written(const Call& call, Hit& hit);
   void find_by_plan(const Call& call, Hit& hit);
   bool take(const Call& call, const http::Directives& directives, const Object& object,
-            std::optional<http::StoredResponse> stored, Hit& hit);
+            std::optional<http::StoredResponse>&& stored, Hit& hit);
   void read_filed(Call& call, Hit& hit);
   bool refresh_is_due(const Object& object, const http::StoredResponse& stored,
                       TimePoint now) const;

@@ -34,27 +34,29 @@ Object::Object(const Variants& newest_first, std::unique_ptr<ResourceIndex::Memb
   }
 }
 
-http::StoredResponse Object::unpack_next(disk::ByteReader& reader) const {
-  http::StoredResponse variant = unpack_head(reader);
+void Object::unpack_next(disk::ByteReader& reader, http::StoredResponse& variant) const {
+  unpack_head(reader, variant);
   const uint64_t large = reader.number();
   variant.response.body =
       large == 0 ? http::Body(nullptr, reader.string()) : annex_->large_bodies[large - 1];
-  return variant;
 }
 
 std::optional<http::StoredResponse> Object::select(const http::Headers& request) const {
+  std::optional<http::StoredResponse> variant(std::in_place);
   for (disk::ByteReader reader(packed()); !reader.rest().empty();) {
-    if (http::StoredResponse variant = unpack_next(reader); http::may_answer(variant, request)) {
+    unpack_next(reader, *variant);
+    if (http::may_answer(*variant, request)) {
       return variant;
     }
   }
-  return std::nullopt;
+  variant.reset();
+  return variant;
 }
 
 Object::Variants Object::variants() const {
   Variants all;
   for (disk::ByteReader reader(packed()); !reader.rest().empty();) {
-    all.push_back(unpack_next(reader));
+    unpack_next(reader, all.emplace_back());
   }
   return all;
 }

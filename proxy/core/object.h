@@ -53,7 +53,7 @@ class Object {
     std::unique_ptr<FiledBody> filed;
   };
 
-  http::StoredResponse unpack_next(disk::ByteReader& reader) const;
+  void unpack_next(disk::ByteReader& reader, http::StoredResponse& variant) const;
   std::string_view packed() const { return {bytes_.get(), size_}; }
 
   uint8_t variant_count_;

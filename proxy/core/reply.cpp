@@ -1,5 +1,9 @@
 #include "larder/proxy/core/reply.h"
 
+#include <array>
+#include <charconv>
+
+#include "larder/base/copy_text.h"
 #include "larder/base/text.h"
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/freshness.h"
@@ -25,9 +29,18 @@ std::string describe(const Forwarding& forwarding, Outcome outcome) {
   return status;
 }
 
+// Without an allocation, since every hit needs two. The text is short.
+void add_numbered(http::Headers& headers, std::string_view name, std::string_view text,
+                  Seconds number) {
+  std::array<char, 64> value;
+  const char* end =
+      std::to_chars(copy_text(text, value.data()), value.data() + value.size(), number.count()).ptr;
+  headers.add(name, {value.data(), end});
+}
+
 }  // namespace
 
-Reply reply_from_cache(http::StoredResponse stored, const http::Request& request, Outcome outcome,
+Reply reply_from_cache(http::StoredResponse&& stored, const http::Request& request, Outcome outcome,
                        TimePoint now, const Forwarding& forwarding) {
   const Seconds age = std::chrono::floor<Seconds>(http::age_of(stored, now));
   Reply reply{.response = std::move(stored.response),
@@ -40,12 +53,15 @@ Reply reply_from_cache(http::StoredResponse stored, const http::Request& request
     reply.awaited = tailor_head(reply.response, request, now);
   }
 
-  const std::string forwarded = forwarding.reason.empty() ? "" : describe(forwarding, outcome);
-  const std::string_view status = forwarded.empty() ? std::string_view("Larder; hit") : forwarded;
   const Seconds ttl = std::chrono::floor<Seconds>(stored.lifetime) - reply.age;
-  reply.response.headers.add("Age", std::to_string(reply.age.count()));
-  reply.response.headers.add("Cache-Status",
-                             concat({status, "; ttl=", std::to_string(ttl.count())}));
+  http::Headers& headers = reply.response.headers;
+  add_numbered(headers, "Age", "", reply.age);
+  if (forwarding.reason.empty()) {
+    add_numbered(headers, "Cache-Status", "Larder; hit; ttl=", ttl);
+  } else {
+    headers.add("Cache-Status",
+                concat({describe(forwarding, outcome), "; ttl=", std::to_string(ttl.count())}));
+  }
   return reply;
 }
 

@@ -43,7 +43,7 @@ struct Forwarding {
 };
 
 /// The reply from a stored response, tailored to the request, with Age and Cache-Status.
-Reply reply_from_cache(http::StoredResponse stored, const http::Request& request, Outcome outcome,
+Reply reply_from_cache(http::StoredResponse&& stored, const http::Request& request, Outcome outcome,
                        TimePoint now, const Forwarding& forwarding = {});
 
 /// The reply that hands on what the origin has just sent or confirmed.

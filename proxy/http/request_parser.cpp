@@ -209,7 +209,7 @@ void RequestParser::read_head(std::string_view bytes) {
     refuse_malformed("a header is folded over two lines");
   }
   beast_ = std::make_unique<Beast>(limits_);
-  beast_->head->headers = http::Headers({}, head.size() + head.size() / 4);
+  beast_->head->headers.reserve(head.size() + head.size() / 4);
   if (beast_->feed(head) != head.size() || !beast_->is_header_done()) {
     refuse_malformed("its head is cut short");
   }

@@ -1,5 +1,6 @@
 #include "larder/proxy/http/response_writer.h"
 
+#include "larder/base/copy_text.h"
 #include "larder/base/text.h"
 
 namespace larder::proxy {
@@ -38,7 +39,7 @@ class HeadWriter {
 
  private:
   HeadWriter& put(std::string_view part) {
-    next_ = std::copy(part.begin(), part.end(), next_);
+    next_ = copy_text(part, next_);
     return *this;
   }
 

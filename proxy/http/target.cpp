@@ -28,9 +28,14 @@ void refuse_tunnels(const RequestHead& head) {
   throw Error(ErrorCode::forbidden, "this port serves only what is under the proxy's --origin");
 }
 
+std::string_view base_path_of(const http::Url& origin) {
+  const std::string_view path = origin.written_target();
+  return path.substr(0, path.find_last_not_of('/') + 1);
+}
+
 Target reverse_target(std::string_view target, const http::Url& origin) {
-  const std::string base = base_of(origin);
   if (!target.starts_with('/')) {
+    const std::string base = base_of(origin);
     const http::Url url = http::Url::parse(target);
     if (url.origin() != origin.origin() || !url.credentials.empty()) {
       refuse_other_origin();
@@ -46,7 +51,7 @@ Target reverse_target(std::string_view target, const http::Url& origin) {
   if (has_path && contains(http::decode_escapes(target.substr(0, target.find('?'))), "..")) {
     refuse_other_origin();
   }
-  return {Target::Form::reverse, concat({base, target})};
+  return {Target::Form::reverse, concat({origin.origin(), base_path_of(origin), target})};
 }
 
 // Many libraries and load balancers merge the two slashes, and some escape the colons.
@@ -91,9 +96,7 @@ Target target_of(const RequestHead& head, const HttpSettings& settings) {
 }
 
 std::string base_of(const http::Url& origin) {
-  std::string base = origin.as_written();
-  base.erase(base.find_last_not_of('/') + 1);
-  return base;
+  return concat({origin.origin(), base_path_of(origin)});
 }
 
 }  // namespace larder::proxy

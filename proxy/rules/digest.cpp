@@ -3,7 +3,11 @@
 #include <openssl/evp.h>
 
 #include <array>
+#include <charconv>
 #include <new>
+#include <utility>
+
+#include "larder/base/copy_text.h"
 
 namespace larder::proxy {
 namespace {
@@ -27,16 +31,32 @@ Digest::Digest() : context_(EVP_MD_CTX_new(), EVP_MD_CTX_free) {
   require(context_ && EVP_DigestInit_ex(context_.get(), sha256(), nullptr) == 1);
 }
 
+// Most lists are short, and each call into OpenSSL costs as much as hashing a block.
 Digest& Digest::add(std::string_view part) {
-  const std::string length = std::to_string(part.size()) + ':';
-  require(EVP_DigestUpdate(context_.get(), length.data(), length.size()) == 1 &&
-          EVP_DigestUpdate(context_.get(), part.data(), part.size()) == 1);
+  constexpr size_t kMostDigits = 20;
+  if (pending_size_ + kMostDigits + 1 + part.size() > pending_.size()) {
+    hash_pending();
+  }
+  char* const end = pending_.data() + pending_.size();
+  char* next = std::to_chars(&pending_[pending_size_], end, part.size()).ptr;
+  *next++ = ':';
+  const bool fits = part.size() <= static_cast<size_t>(end - next);
+  pending_size_ = static_cast<size_t>((fits ? copy_text(part, next) : next) - pending_.data());
+  if (!fits) {
+    hash_pending();
+    require(EVP_DigestUpdate(context_.get(), part.data(), part.size()) == 1);
+  }
   return *this;
+}
+
+void Digest::hash_pending() {
+  require(EVP_DigestUpdate(context_.get(), pending_.data(), std::exchange(pending_size_, 0)) == 1);
 }
 
 std::string Digest::hex() {
   constexpr std::string_view kDigits = "0123456789abcdef";
   std::array<unsigned char, EVP_MAX_MD_SIZE> bytes{};
+  hash_pending();
   require(EVP_DigestFinal_ex(context_.get(), bytes.data(), nullptr) == 1);
   std::string text(kHexDigits, '0');
   for (size_t i = 0; i < kHexDigits / 2; ++i) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -22,6 +23,10 @@ class Digest {
   std::string hex();
 
  private:
+  void hash_pending();
+
+  std::array<char, 256> pending_{};
+  size_t pending_size_ = 0;
   std::unique_ptr<evp_md_ctx_st, void (*)(evp_md_ctx_st*)> context_;
 };
 

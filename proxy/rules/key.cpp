@@ -10,11 +10,9 @@ constexpr std::string_view kPieceScope = " piece:";
 
 }  // namespace
 
-Key::Key(std::string_view url, std::string_view scope) : text_(mask_secrets(url)) {
-  if (!scope.empty()) {
-    text_.append(" ").append(scope);
-  }
-}
+Key::Key(std::string_view url, std::string_view scope)
+    : text_(concat({contains(url, '?') ? std::string_view(mask_secrets(url)) : url,
+                    scope.empty() ? "" : " ", scope})) {}
 
 Key Key::from_text(std::string_view text) {
   Key key;

@@ -64,8 +64,10 @@ std::string callers_scope(std::string_view terms, const Plan& plan, const http::
       fields.emplace_back(to_lower(header.name), header.value);
     }
   }
-  std::stable_sort(fields.begin(), fields.end(),
-                   [](const auto& a, const auto& b) { return a.first < b.first; });
+  const auto by_name = [](const auto& a, const auto& b) { return a.first < b.first; };
+  if (!std::is_sorted(fields.begin(), fields.end(), by_name)) {
+    std::stable_sort(fields.begin(), fields.end(), by_name);  // It allocates.
+  }
   Digest digest = start_scope(terms, plan.rule.get());
   digest.add(plan.query_method).add(plan.query_body.view());
   for (const auto& [name, value] : fields) {
@@ -119,15 +121,15 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
             .follows_redirects = wishes.follow_redirects,
             .directives = http::request_directives(request.headers),
             .transit = wishes.transit};
-  const std::string whole_url = plan.url.key();
-  if (const Rule* rule = book->match(whole_url)) {
+  std::string key_url = plan.url.key();
+  if (const Rule* rule = book->match(key_url)) {
     plan.rule = {book, rule};
+    key_url = without_ignored(key_url, rule);
   }
   choose_basis(book->settings(), request, wishes, plan);
   plan.bypass = http::why_bypassed(request, plan.directives, plan.basis != Basis::origin);
   plan.is_write = !http::is_safe(request.method) && plan.bypass == http::NotStored::method;
 
-  const std::string key_url = without_ignored(whole_url, plan.rule.get());
   if (plan.bypass) {
     plan.request = request;
     plan.key = Key(key_url);

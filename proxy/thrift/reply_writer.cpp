@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "larder/base/copy_text.h"
 #include "larder/idl/codec.h"
 
 namespace larder::proxy {
@@ -94,7 +95,7 @@ class Writer {
 
   void string(std::string_view text) {
     length(text.size());
-    next_ = std::copy(text.begin(), text.end(), next_);
+    next_ = copy_text(text, next_);
   }
 
   void body(const http::Body& content) {

@@ -1,3 +1,4 @@
+#include "larder/base/copy_text.h"
 #include "larder/base/files.h"
 #include "larder/base/json.h"
 #include "larder/tests/support/expect.h"
@@ -56,6 +57,16 @@ TEST(TokenFile, HoldsOneLine) {
   EXPECT_SAYS(read_token_file(folder.write("b", "\n")), "one token");
   EXPECT_SAYS(read_token_file(folder.write("c", "one\ntwo\n")), "one token");
   EXPECT_SAYS(read_token_file(folder.path() + "/missing"), "No such file");
+}
+
+TEST(Text, ACopyOfAnyLengthWritesItsOwnBytesAndNoOthers) {
+  const std::string text = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+  for (size_t size = 0; size <= text.size(); ++size) {
+    std::string target(size + 2, '.');
+    EXPECT_EQ(copy_text(text.substr(0, size), &target[1]), &target[size + 1]);
+    EXPECT_EQ(target, concat({".", text.substr(0, size), "."}));
+    EXPECT_EQ(target.substr(1, size), text.substr(0, size));
+  }
 }
 
 }  // namespace
