@@ -48,9 +48,13 @@ std::optional<AccessLog> open_access_log(const Config& config) {
   return std::make_optional<AccessLog>(config.access_log, config.log_format);
 }
 
-// On one core the engine fetches for itself. It could not keep more than eight others busy.
+// The engine could not keep more than eight busy, and each takes ten descriptors before its first
+// connection. In place of a single one, the engine fetches for itself.
 size_t fetch_threads_for(size_t serving_threads) {
-  return serving_threads == 1 ? 0 : std::min<size_t>(serving_threads, 8);
+  constexpr uint64_t kDescriptorsForEach = 128;
+  const size_t count =
+      std::min<uint64_t>({serving_threads, 8, io::open_file_limit() / kDescriptorsForEach});
+  return count == 1 ? 0 : count;
 }
 
 // A quarter stays free for a burst of callers, until the disk's thread asks again.

@@ -48,7 +48,7 @@ class Resources(harness.TestCase):
         self.assertEqual(self.connect(proxy).stats().partitions[0].policy, "lru")
 
     def test_running_out_of_descriptors_neither_spins_nor_ends_the_proxy(self):
-        proxy = self.start_proxy()
+        proxy = self.start_proxy("--threads", "2")
         client = self.connect(proxy)
         client.get(f"{self.origin}/cached")
         other_origin = self.start_origin()
@@ -67,3 +67,7 @@ class Resources(harness.TestCase):
                 client.get(other_origin)
         self.assertEqual(self.connect(proxy).get(other_origin).status, 200)
         self.assertIn("larder_connections", proxy.metrics())
+
+    def test_a_low_limit_on_descriptors_costs_threads_and_no_answers(self):
+        proxy = self.start_proxy("--threads", "8", wrapper=["prlimit", "--nofile=100"])
+        self.assertEqual(self.connect(proxy).get(self.start_origin() + "/a").status, 200)
