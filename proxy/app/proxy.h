@@ -7,6 +7,7 @@
 #include "larder/io/event_loop.h"
 #include "larder/io/http_server.h"
 #include "larder/proxy/app/config.h"
+#include "larder/proxy/app/waste_guard.h"
 #include "larder/proxy/origin/curl_origin.h"
 #include "larder/proxy/serve/server.h"
 
@@ -63,6 +64,7 @@ class Proxy {
   std::unique_ptr<CurlOrigin> origin_;
   std::unique_ptr<Tier> tier_;  // Null when there is none.
   Engine engine_;
+  WasteGuard waste_guard_{engine_loop_, store_, log_};
 
   io::EventLoop loop_;
   Endpoint endpoint_;

@@ -161,6 +161,14 @@ std::shared_ptr<const Object> Store::find_unswept(const Key& key) {
   return found && !(*found).is_purged() ? found.share() : nullptr;
 }
 
+void Store::set_aside(double share) {
+  const WriteLock lock(*this);
+  for (const auto& partition : partitions_) {
+    const uint64_t size = partition->settings.size;
+    partition->cache.resize(size - static_cast<uint64_t>(share * static_cast<double>(size)));
+  }
+}
+
 void Store::count_use(const Key& key) {
   const std::lock_guard lock(policy_mutex_);
   partition_for(key.text()).cache.get(key.text());
@@ -323,7 +331,7 @@ std::vector<PartitionUsage> Store::usage() const {
   for (const auto& partition : partitions_) {
     const Cache<Object>& cache = partition->cache;
     usage.push_back({partition->settings.name, std::string(cache.type()), cache.entry_count(),
-                     cache.used_bytes(), cache.capacity(), cache.evictions()});
+                     cache.used_bytes(), partition->settings.size, cache.evictions()});
   }
   return usage;
 }

@@ -84,7 +84,10 @@ class Store {
   /// Thread-safe.
   const http::Rules& rules_for(const Key& key) { return partition_for(key.text()).settings.rules; }
 
-  uint64_t capacity_for(const Key& key) { return partition_for(key.text()).cache.capacity(); }
+  uint64_t capacity_for(const Key& key) { return partition_for(key.text()).settings.size; }
+
+  /// Leaves this share of each partition unused.
+  void set_aside(double share);
 
   /// These two do not count as a use. The second is Object::select(), with a body that lasts.
   std::shared_ptr<const Object> find(const Key& key);

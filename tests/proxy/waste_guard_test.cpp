@@ -1,0 +1,33 @@
+#include "larder/proxy/app/waste_guard.h"
+
+#include "larder/tests/support/expect.h"
+
+namespace larder::proxy {
+namespace {
+
+TEST(WasteGuard, TheCacheGivesWayToWasteBeyondItsAllowanceAndComesBack) {
+  const ManualClock clock;
+  MemoryBudget budget(kMiB);
+  Store store({{.size = 64 * kMiB, .policy = "lru"}}, 1, budget, clock);
+  io::EventLoop loop;
+  const Log log(LogLevel::error, LogFormat::text);
+  WasteGuard guard(loop, store, log);
+  const http::Body body(std::string(100 * kKiB, 'x'));
+  const auto mebibytes_held_with = [&](uint64_t waste) {
+    while (guard.adjust_to(waste * kMiB)) {
+    }
+    for (int i = 0; i < 1000; ++i) {
+      store.put(Key("http://a/" + std::to_string(i)), {},
+                {.response = {200, {}, body}, .born = clock.now(), .lifetime = Seconds(100)}, {});
+    }
+    return (store.usage().front().used_bytes + kMiB / 2) / kMiB;
+  };
+  EXPECT_EQ(mebibytes_held_with(24), 64);
+  EXPECT_EQ(mebibytes_held_with(34), 54);
+  EXPECT_EQ(mebibytes_held_with(1000), 16);
+  EXPECT_EQ(store.usage().front().capacity_bytes, 64 * kMiB);
+  EXPECT_EQ(mebibytes_held_with(0), 64);
+}
+
+}  // namespace
+}  // namespace larder::proxy
