@@ -6,12 +6,24 @@
 
 #include <array>
 #include <cerrno>
+#include <csignal>
 #include <utility>
 
 #include "larder/base/error.h"
 #include "larder/io/socket.h"
 
 namespace larder::race {
+namespace {
+
+volatile std::sig_atomic_t was_interrupted = 0;
+
+}  // namespace
+
+void fail_on_interruption() {
+  for (const int signal : {SIGINT, SIGTERM, SIGHUP}) {
+    std::signal(signal, [](int /*signal*/) { was_interrupted = 1; });
+  }
+}
 
 Driver::Driver(const Endpoint& server, Protocol protocol, size_t connections)
     : protocol_(std::move(protocol)),
@@ -77,6 +89,9 @@ Driver::Group Driver::collect(std::chrono::nanoseconds patience, Driven& driven)
   std::array<epoll_event, kGroupSize> events{};
   const timespec timeout{patience / Seconds(1), (patience % Seconds(1)).count()};
   const int count = ::epoll_pwait2(epoll_.get(), events.data(), events.size(), &timeout, nullptr);
+  if (was_interrupted != 0) {
+    throw std::runtime_error("interrupted");
+  }
   if (count < 0 && errno != EINTR) {
     throw std::runtime_error("the race needs Linux 5.11 or later: " + system_message(errno));
   }

@@ -19,6 +19,10 @@ struct Driven {
   workloads::Latencies latencies;
 };
 
+/// Makes SIGINT, SIGTERM and SIGHUP fail the run under way, so that servers and files are cleared
+/// away.
+void fail_on_interruption();
+
 /// The one load driver: connections on one epoll loop, with a request at a time each. To cost less
 /// than any server it batches its system calls, and has the kernel discard all but the start of a
 /// reply. Not thread-safe.

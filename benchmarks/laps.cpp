@@ -1,5 +1,6 @@
 #include "larder/benchmarks/laps.h"
 
+#include "larder/base/command_line.h"
 #include "larder/benchmarks/process_tree.h"
 #include "larder/cache/random.h"
 
@@ -54,6 +55,10 @@ std::vector<Laps> add_race(const std::vector<Contestant>& contestants, size_t bo
                    "cpu_us", "core_busy", "p99_ms"};
   for (size_t i = 0; i < contestants.size(); ++i) {
     const Laps& own = laps[i];
+    if (own.rate() * own.cpu() < 0.85e6) {
+      print_error(contestants[i].name +
+                  " did not keep its core busy; has the machine other work?\n");
+    }
     table.rows.push_back({Cell::size(body_size), Cell::text(contestants[i].name),
                           Cell::number(own.rate(), 0), Cell::number(laps[0].rate_over(own), 2),
                           Cell::number(own.cpu(), 2), Cell::ratio(own.rate() * own.cpu() / 1e6),

@@ -1,6 +1,7 @@
 #include <csignal>
 
 #include "larder/base/setters.h"
+#include "larder/benchmarks/driver.h"
 #include "larder/benchmarks/limit_server.h"
 #include "larder/benchmarks/parts.h"
 #include "larder/io/process.h"
@@ -32,19 +33,20 @@ Part parse_part(std::string_view name) {
 void run_parts(const std::vector<std::string>& names, size_t runs, const RaceOptions& options,
                TableFormat format) {
   const bool is_for_people = format == TableFormat::text;
+  const auto print_title = is_for_people ? print : print_error;
   const auto show = [&](const workloads::Table& table, bool is_wanted) {
     (is_wanted || is_for_people ? print : print_error)(table.render(format));
   };
   std::vector<Figure> figures;
-  for (size_t run = 0; run < runs; ++run) {
+  for (size_t run = 1; run <= runs; ++run) {
     for (const std::string& name : names) {
-      print_error(concat({"\n", name, "\n"}));
+      print_title(concat({"\n", name, runs > 1 ? ", run " + std::to_string(run) : "", "\n"}));
       const Standings standings = parse_part(name)(options);
       show(standings.table, runs == 1);
       figures.insert(figures.end(), standings.figures.begin(), standings.figures.end());
     }
   }
-  print_error("\nsummary\n");
+  print_title("\nsummary\n");
   show(summarise(figures), runs > 1);
 }
 
@@ -58,7 +60,11 @@ int race(Arguments arguments) {
   const std::string usage = concat(
       {"Usage: scripts/race [FLAGS] [PART...]\n\nRaces Larder against memcached, nginx and Varnish "
        "on loopback. The parts, all by default:\n  ",
-       kParts});
+       kParts,
+       "\n\nfirst_over_this is the first row's rate over that row's, and \"limit\" a server that "
+       "parses "
+       "nothing.\nThe targets are for the default sizes on an idle machine, where core_busy is "
+       "over 90%."});
   const CommandLine command{
       usage,
       {{"runs", "N", "Whole runs, for each cell's median and range (1).", set_count(runs, 1, 100)},
@@ -80,6 +86,7 @@ int race(Arguments arguments) {
   }
   std::for_each(names->begin(), names->end(), parse_part);
   std::signal(SIGPIPE, SIG_IGN);
+  fail_on_interruption();
   io::raise_open_file_limit();
   run_parts(*names, runs, options, format);
   return 0;

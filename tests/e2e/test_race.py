@@ -1,6 +1,7 @@
 """That every part of the race runs. Its figures are for people to read, not for a test."""
 
 import csv
+import os
 
 import harness
 
@@ -23,3 +24,15 @@ class Race(harness.TestCase):
         self.assertTrue(0 < float(cell["low"]) <= float(cell["median"]) <= float(cell["high"]))
         self.assertEqual(cell["target"], "at least 0.80")
         self.assertRegex(cell["held"], r"^[0-3] of 3$")
+
+    def test_an_interrupted_race_clears_its_files_away(self):
+        scratch = self.folder / "scratch"
+        scratch.mkdir()
+        self.folder.chmod(0o755)  # Started by root, nginx changes its user.
+        race = harness.Server(self.folder, [harness.BIN / "larder-race", "calls", "--rounds", "99"],
+                              env={**os.environ, "TMPDIR": str(scratch)})
+        self.addCleanup(race.stop)
+        harness.eventually(lambda: len(list(scratch.iterdir())) >= 3)
+        self.assertEqual(race.stop(), 1)
+        self.assertIn("interrupted", race.log())
+        self.assertEqual(list(scratch.iterdir()), [])
