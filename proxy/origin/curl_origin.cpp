@@ -18,8 +18,12 @@ constexpr uint64_t kBytesOfTlsFetch = 112 * kKiB;
 constexpr size_t kFetchesInFixedMemory = 128;
 
 // An origin's fetches stay on one thread, and so on its connections, until that has this many more
-// than the least busy one.
+// than the least busy of the origin's others. Each of those costs an HTTP/2 origin a connection.
 constexpr uint64_t kMostExtraFetches = 4;
+constexpr size_t kMostThreadsOfOrigin = 4;
+
+// In a pool, over the threads of one origin. Each takes memory from the fixed part of the bound.
+constexpr size_t kMostIdleConnections = 128;
 
 class PooledOrigin final : public CurlOrigin {
  public:
@@ -29,8 +33,9 @@ class PooledOrigin final : public CurlOrigin {
         resolver_(parts.loop, std::move(lookup), parts.clock),
         verdicts_(parts.loop, resolver_) {
     start_libcurl();
+    const size_t most_idle = kMostIdleConnections / std::min(loops.size(), kMostThreadsOfOrigin);
     for (io::EventLoop* loop : loops) {
-      lanes_.push_back({std::make_unique<FetchThread>(*loop, loops.size(), parts)});
+      lanes_.push_back({std::make_unique<FetchThread>(*loop, most_idle, parts)});
     }
     adopt(std::move(terms));
   }
@@ -99,12 +104,17 @@ class PooledOrigin final : public CurlOrigin {
   }
 
   Lane& lane_for(std::string_view origin) {
-    const uint64_t fewest = std::ranges::min_element(lanes_, {}, &Lane::fetches)->fetches;
-    size_t next = hash_bytes(origin) % lanes_.size();
-    while (lanes_[next].fetches >= fewest + kMostExtraFetches) {
-      next = (next + 1) % lanes_.size();
+    const size_t home = hash_bytes(origin) % lanes_.size();
+    const auto own = [&](size_t step) -> Lane& { return lanes_[(home + step) % lanes_.size()]; };
+    uint64_t fewest = UINT64_MAX;
+    for (size_t step = 0; step < kMostThreadsOfOrigin; ++step) {
+      fewest = std::min(fewest, own(step).fetches);
     }
-    return lanes_[next];
+    size_t step = 0;
+    while (own(step).fetches >= fewest + kMostExtraFetches) {
+      ++step;
+    }
+    return own(step);
   }
 
   void check_limits(const std::string& origin) const {

@@ -5,9 +5,6 @@
 namespace larder::proxy {
 namespace {
 
-// Each takes memory from the fixed part of the bound.
-constexpr size_t kMostIdleConnections = 128;
-
 // A stream of another loop's, which calls back on the reader's own for as long as it lives.
 class RelayedStream final : public BodyStream {
  public:
@@ -38,9 +35,9 @@ bool have_same_trust(const OriginTerms& a, const OriginTerms& b) {
 
 }  // namespace
 
-FetchThread::FetchThread(io::EventLoop& loop, size_t threads, OriginParts parts)
+FetchThread::FetchThread(io::EventLoop& loop, size_t most_idle, OriginParts parts)
     : loop_(loop),
-      threads_(threads),
+      most_idle_(most_idle),
       parts_(parts),
       tidier_(loop, [this] { forget_past_eras(); }) {}
 
@@ -108,7 +105,7 @@ FetchThread::Era& FetchThread::era_of(const Terms& terms) {
     }
   }
   if (!made.pools) {
-    made.pools = std::make_shared<ConnectionPools>(loop_, kMostIdleConnections / threads_);
+    made.pools = std::make_shared<ConnectionPools>(loop_, most_idle_);
   }
   Era& era = eras_.emplace_back(std::move(made));
   era.context.emplace(

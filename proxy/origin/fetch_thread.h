@@ -13,8 +13,8 @@ class FetchThread {
  public:
   using Terms = std::shared_ptr<const OriginTerms>;
 
-  /// `threads` of them share the allowance of idle connections.
-  FetchThread(io::EventLoop& loop, size_t threads, OriginParts parts);
+  /// Each of its pools keeps up to `most_idle` connections.
+  FetchThread(io::EventLoop& loop, size_t most_idle, OriginParts parts);
 
   /// The order's route must have been found on these terms.
   void fetch(Terms terms, Fetch::Order order);
@@ -40,7 +40,7 @@ class FetchThread {
   void forget_past_eras();
 
   io::EventLoop& loop_;
-  size_t threads_;
+  size_t most_idle_;
   OriginParts parts_;
   Terms current_;
   OriginSockets sockets_;

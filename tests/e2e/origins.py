@@ -180,7 +180,7 @@ class TestCase(harness.TestCase):
     def setUp(self):
         super().setUp()
         self.certificate, self.key = self.make_certificate()
-        self.proxy = self.start_proxy("--ca-file", self.certificate)
+        self.proxy = self.start_proxy("--ca-file", self.certificate, "--threads", 8)
 
     def start_app(self, answer, tls=False):
         app = App(answer, 0, self.certificate, self.key) if tls else App(answer)
