@@ -73,7 +73,11 @@ class HealthyOrigins(origins.TestCase):
                 released.wait(60)
             greet(request)
 
+        def descriptors():
+            return len(os.listdir(f"/proc/{self.proxy.process.pid}/fd"))
+
         nginx = self.start_nginx(answer)
+        at_rest = descriptors()
         with ThreadPoolExecutor(300) as pool:
             pool.map(self.fetch, [f"{nginx.plain}/{number}" for number in range(300)])
             self.assertTrue(all(busy.acquire(timeout=30) for _ in range(300)))
@@ -82,7 +86,7 @@ class HealthyOrigins(origins.TestCase):
             connections = {connection for _, connection, _, _ in nginx.requests(20)}
             released.set()
         self.assertEqual(len(connections), 1)
-        harness.eventually(lambda: len(os.listdir(f"/proc/{self.proxy.process.pid}/fd")) < 200)
+        harness.eventually(lambda: descriptors() < at_rest + 140)
 
     def test_an_early_answer_to_an_upload_is_passed_on(self):
         dice, statuses = random.Random(1), []
