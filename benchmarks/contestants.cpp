@@ -134,14 +134,14 @@ Contestant start_nginx(const Contestant& origin, const NginxOptions& options) {
   nginx.protocol.uses_tls = options.serves_tls;
   const std::string http =
       concat({options.sendfile ? "sendfile on;" : "output_buffers 1 128k;",
-              "proxy_cache_path cache levels=1:2 keys_zone=race:128m use_temp_path=off inactive=1h "
-              "manager_files=10000 max_size=",
-              std::to_string(options.cache_bytes), "; upstream origin { server ",
-              origin.address.to_string(), "; keepalive 128; keepalive_requests 4000000000; }"});
-  const std::string location =
-      concat({"location / { proxy_pass ", origin.protocol.uses_tls ? "https" : "http",
-              "://origin; proxy_cache race; proxy_http_version 1.1; proxy_set_header Connection '';"
-              "proxy_buffers 8 16k; proxy_ssl_protocols TLSv1.3; }"});
+              "proxy_cache_path cache levels=1:2 keys_zone=race:128m use_temp_path=off inactive=1h",
+              " manager_files=10000 max_size=", std::to_string(options.cache_bytes),
+              "; upstream origin { server ", origin.address.to_string(),
+              "; keepalive 128; keepalive_requests 4000000000; }"});
+  const std::string location = concat(
+      {"location / { proxy_pass ", origin.protocol.uses_tls ? "https" : "http",
+       "://origin; proxy_cache race; proxy_http_version 1.1; proxy_set_header Connection '';",
+       "proxy_buffers 8 16k; proxy_ssl_protocols TLSv1.3; }"});
   return launch_nginx(nginx, http, location, Core::server);
 }
 
