@@ -1,5 +1,6 @@
 #include "larder/io/process.h"
 
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -18,6 +19,10 @@ uint64_t open_file_limit() {
   rlimit limit{};
   ::getrlimit(RLIMIT_NOFILE, &limit);
   return limit.rlim_cur;
+}
+
+void decline_huge_pages() {
+  ::prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 }
 
 uint64_t resident_bytes(const std::string& process) {

@@ -6,10 +6,12 @@
 #include "larder/proxy/app/check.h"
 #include "larder/proxy/app/proxy.h"
 
-// jemalloc's settings: freed pages go back to the system soon, also while the proxy is idle. Those
-// that wait count as resident, and half a second of large replies was enough to pass the bound.
+// jemalloc's settings. Freed pages count as resident until they go back to the system, and large
+// messages free hundreds of MiB in a tenth of a second. So runs of 1 MiB go back at once, and the
+// rest soon, also while the proxy is idle.
 extern "C" {
-const char* malloc_conf = "background_thread:true,dirty_decay_ms:50,narenas:4";
+const char* malloc_conf =
+    "background_thread:true,dirty_decay_ms:50,oversize_threshold:1048576,narenas:4";
 }
 
 namespace larder::proxy {
@@ -29,6 +31,7 @@ void prepare_process() {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGHUP, SIG_IGN);  // Until there is a proxy to tell.
   io::raise_open_file_limit();
+  io::decline_huge_pages();
 }
 
 int serve(Arguments arguments) {

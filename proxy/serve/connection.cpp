@@ -141,14 +141,30 @@ void Connection::on_received(IoResult result, const char* bytes) {
 // Calls are served straight from the worker's buffer. Only what is left over is copied.
 void Connection::take_input(std::string_view fresh) {
   const bool continues = !input_.empty();
-  if (continues) {
-    input_ += fresh;
+  if (continues && !add_to_input(fresh)) {
+    state_ = State::refusing;
+    conversation_->refuse(std::exchange(input_, {}), worker_.context().budget.refusal());
+    return;
   }
   const std::string_view bytes = continues ? input_ : fresh;
   const size_t used = serve_calls(bytes);
   if (used > 0 || !continues) {
     std::string(bytes.substr(used)).swap(input_);
   }
+}
+
+// Growing takes a second copy. Other threads must see that in the budget before they grow too.
+bool Connection::add_to_input(std::string_view fresh) {
+  MemoryBudget& budget = worker_.context().budget;
+  MemoryBudget::Lease copy(budget);
+  if (input_.size() > kFreeAllowance && input_.size() + fresh.size() > input_.capacity()) {
+    if (budget.exhausted()) {
+      return false;
+    }
+    copy.set(static_cast<int64_t>(input_.size()));
+  }
+  input_ += fresh;
+  return true;
 }
 
 // Returns how many of the bytes it is done with.

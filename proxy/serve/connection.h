@@ -63,6 +63,7 @@ class Connection final : public Caller,
   void advance();
   void receive();
   void take_input(std::string_view fresh);
+  bool add_to_input(std::string_view fresh);
   size_t serve_calls(std::string_view bytes);
   void check_room_for(size_t unfinished_bytes) const;
   bool may_start_call() const;

@@ -5,6 +5,7 @@ import os
 import resource
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import harness
@@ -46,6 +47,24 @@ class Resources(harness.TestCase):
         self.assertGreater(metrics['larder_request_errors_total{code="overloaded"}'], 0)
         self.assertLess(proxy.peak_memory(), harness.memory_bound(64 * MIB, 32 * MIB))
         self.assertEqual(self.connect(proxy).stats().partitions[0].policy, "lru")
+
+    def test_memory_stays_bounded_while_many_threads_read_large_calls_at_once(self):
+        proxy = self.start_proxy("--cache-size", "1M", "--max-buffered", "32M", "--threads", "16")
+        most_of_a_call = b"\0\xe0\0\0\x80\x01\0\x01\0\0\0\x03get" + bytes(12 * MIB)
+
+        def send_and_leave(_):
+            with socket.create_connection(("127.0.0.1", proxy.port)) as caller:
+                with contextlib.suppress(OSError):
+                    caller.sendall(most_of_a_call)
+
+        for callers in (2, 3, 4, 16):
+            with ThreadPoolExecutor(callers) as pool:
+                list(pool.map(send_and_leave, range(48)))
+        self.assertLess(proxy.peak_memory(), harness.memory_bound(MIB, 32 * MIB))
+
+    def test_huge_pages_are_declined_since_a_nearly_empty_one_is_resident_whole(self):
+        status = Path(f"/proc/{self.start_proxy().process.pid}/status").read_text()
+        self.assertRegex(status, r"THP_enabled:\s*0")
 
     def test_running_out_of_descriptors_neither_spins_nor_ends_the_proxy(self):
         proxy = self.start_proxy("--threads", "2")
