@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <initializer_list>
 #include <optional>
@@ -29,7 +30,7 @@ constexpr bool is_ascii(char c) {
 
 constexpr bool equals_ignoring_case(std::string_view a, std::string_view b) {
   return std::equal(a.begin(), a.end(), b.begin(), b.end(),
-                    [](char x, char y) { return to_lower(x) == to_lower(y); });
+                    [](char x, char y) { return x == y || to_lower(x) == to_lower(y); });
 }
 
 constexpr bool contains(std::string_view text, std::string_view part) {
@@ -37,6 +38,16 @@ constexpr bool contains(std::string_view text, std::string_view part) {
 }
 constexpr bool contains(std::string_view text, char c) {
   return text.find(c) != std::string_view::npos;
+}
+
+/// For each byte, whether it is a letter, a digit or one of `others`.
+constexpr std::array<bool, 256> letters_digits_and(std::string_view others) {
+  std::array<bool, 256> table{};
+  for (size_t code = 0; code < 128; ++code) {
+    const auto c = static_cast<char>(code);
+    table[code] = is_letter(c) || is_digit(c) || contains(others, c);
+  }
+  return table;
 }
 
 /// Whether `text` equals one of `choices`, ignoring case.

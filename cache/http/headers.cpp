@@ -8,14 +8,7 @@
 namespace larder::http {
 namespace {
 
-constexpr auto kTokenCharacters = [] {
-  std::array<bool, 256> allowed{};
-  for (size_t code = 0; code < 128; ++code) {
-    const auto c = static_cast<char>(code);
-    allowed[code] = is_letter(c) || is_digit(c) || contains("!#$%&'*+-.^_`|~", c);
-  }
-  return allowed;
-}();
+constexpr std::array kTokenCharacters = letters_digits_and("!#$%&'*+-.^_`|~");
 
 void append_members(std::string_view value, std::vector<std::string_view>& members) {
   size_t start = 0;

@@ -19,15 +19,6 @@ constexpr size_t kNone = std::string_view::npos;
   throw Error(ErrorCode::invalid_request, why);
 }
 
-constexpr std::array<bool, 256> letters_digits_and(std::string_view others) {
-  std::array<bool, 256> table{};
-  for (size_t code = 0; code < 128; ++code) {
-    const auto c = static_cast<char>(code);
-    table[code] = is_letter(c) || is_digit(c) || contains(others, c);
-  }
-  return table;
-}
-
 bool is_unreserved(char c) {
   static constexpr std::array kTable = letters_digits_and("-._~");
   return kTable[static_cast<unsigned char>(c)];

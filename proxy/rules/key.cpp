@@ -8,11 +8,14 @@ namespace {
 
 constexpr std::string_view kPieceScope = " piece:";
 
+std::string with_scope(std::string_view url, std::string_view scope) {
+  return concat({url, scope.empty() ? "" : " ", scope});
+}
+
 }  // namespace
 
 Key::Key(std::string_view url, std::string_view scope)
-    : text_(concat({contains(url, '?') ? std::string_view(mask_secrets(url)) : url,
-                    scope.empty() ? "" : " ", scope})) {}
+    : text_(contains(url, '?') ? with_scope(mask_secrets(url), scope) : with_scope(url, scope)) {}
 
 Key Key::from_text(std::string_view text) {
   Key key;
