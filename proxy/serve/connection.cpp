@@ -67,8 +67,8 @@ void Connection::drain() {
 }
 
 void Connection::on_ready(io::Readiness ready) {
-  // The usual case: a plain connection with a new, and most likely short, call.
-  if (ready.read && stream_->is_plain() && input_.empty() && state_ == State::open) {
+  // The usual case: a new, and most likely short, call.
+  if (ready.read && input_.empty() && state_ == State::open) {
     if (!std::exchange(in_turn_, true)) {
       worker_.turn().add_reader(*this);
     }
@@ -288,7 +288,7 @@ void Connection::send() {
 }
 
 std::span<iovec> Connection::unsent(std::span<iovec> pieces) const {
-  return state_ == State::closed ? std::span<iovec>() : output_.gather(pieces);
+  return state_ == State::closed || uses_tls ? std::span<iovec>() : output_.gather(pieces);
 }
 
 void Connection::on_sent(IoResult result) {

@@ -28,7 +28,8 @@ class Connection final : public Caller,
   /// Serves what has already arrived, and closes if that leaves nothing to do.
   void drain();
 
-  // The steps of a Turn, in order.
+  // The steps of a Turn, in order. With TLS it reads by receive(), and writes in end_turn().
+  void receive();
   int descriptor() const { return stream_->descriptor(); }
   size_t read_limit(size_t room) const;
   void on_received(IoResult result, const char* bytes);
@@ -61,7 +62,6 @@ class Connection final : public Caller,
 
   void on_ready(io::Readiness ready);
   void advance();
-  void receive();
   void take_input(std::string_view fresh);
   bool add_to_input(std::string_view fresh);
   size_t serve_calls(std::string_view bytes);

@@ -30,14 +30,21 @@ void Turn::finish() {
 }
 
 void Turn::read(std::span<Connection*> connections) {
-  for (size_t i = 0; i < connections.size(); ++i) {
-    pieces_[i][0] = {&read_buffers_[i * kReadBytes], connections[i]->read_limit(kReadBytes)};
-    operations_[i] = {connections[i]->descriptor(), std::span(pieces_[i]).first(1)};
+  std::array<Connection*, io::SocketBatch::kCapacity> readers{};
+  size_t count = 0;
+  for (Connection* connection : connections) {
+    if (connection->uses_tls) {
+      connection->receive();
+      continue;
+    }
+    pieces_[count][0] = {&read_buffers_[count * kReadBytes], connection->read_limit(kReadBytes)};
+    operations_[count] = {connection->descriptor(), std::span(pieces_[count]).first(1)};
+    readers[count++] = connection;
   }
-  batch_.receive(std::span(operations_).first(connections.size()));
-  for (size_t i = 0; i < connections.size(); ++i) {
-    connections[i]->on_received(interpret_socket_call(operations_[i].result, IoResult::wants_read),
-                                &read_buffers_[i * kReadBytes]);
+  batch_.receive(std::span(operations_).first(count));
+  for (size_t i = 0; i < count; ++i) {
+    readers[i]->on_received(interpret_socket_call(operations_[i].result, IoResult::wants_read),
+                            &read_buffers_[i * kReadBytes]);
   }
 }
 
