@@ -107,10 +107,11 @@ class Headers {
     uint32_t value;
   };
 
-  // Most names that are looked for are absent, and one bit of 64 mostly shows that.
+  // Most names that are looked for are absent, and one bit of 64 mostly shows that. With this
+  // factor the usual names share no bit with those that every hit looks for.
   static constexpr uint64_t mark_of(std::string_view name) {
     const size_t last_letter = name.empty() ? 0 : static_cast<size_t>(name.back() & 0x1f);
-    return uint64_t{1} << (11 * name.size() + last_letter) % 64;
+    return uint64_t{1} << (12 * name.size() + last_letter) % 64;
   }
   char* write_at(char* place, Header field) {
     const Lengths lengths{static_cast<uint32_t>(field.name.size()),

@@ -134,7 +134,7 @@ std::vector<Flag> http_flags(HttpSettings& http) {
       {"http-listen", "HOST:PORT", "A port for plain HTTP clients, and for Thrift over HTTP (off).",
        set(http.listen, parse_endpoint_or_off)},
       {"origin", "URL", "Make that port a reverse proxy for this origin, and no other.",
-       set(http.origin, parse_origin)},
+       set(http.origin, [](std::string_view text) { return Site(parse_origin(text)); })},
       {"http-host", "HOST",
        "A dotted name that callers reach that port by, like *.internal. Repeatable.",
        append_each(http.hosts, parse_host_pattern)},

@@ -73,24 +73,30 @@ void refuse_stranger(Target::Form form) {
                 missing_token().what());
 }
 
-void keep_out_web_pages(const RequestHead& head, Target::Form form, const HttpSettings& settings,
-                        bool has_token) {
+PageGuard::Verdict PageGuard::judge(std::string_view authority) const {
+  const std::string host = host_of(authority);
+  const bool is_named = is_listed(host, settings_.hosts);
+  const bool is_origin = settings_.origin && host == settings_.origin->url.host;
+  return {std::string(authority), is_named, is_named || is_origin || is_beyond_rebinding(host)};
+}
+
+void PageGuard::check(const RequestHead& head, Target::Form form, bool has_token) {
   if (form == Target::Form::forward) {
     return;  // A page cannot choose that form.
   }
-  const http::Headers& headers = head.headers;
-  const std::string_view authority = headers.first("Host").value_or("");
-  const std::string host = host_of(authority);
-  const bool is_named = is_listed(host, settings.hosts);
-  const bool is_site = form == Target::Form::reverse;
-  if (!is_named && !has_token && !is_beyond_rebinding(host) &&
-      !(is_site && host == settings.origin->host)) {
-    throw Error(ErrorCode::forbidden, concat({"the Host ", quote(host),
+  const std::string_view authority = head.host ? std::string_view(*head.host) : "";
+  if (authority != last_.authority) {
+    last_ = judge(authority);
+  }
+  if (!last_.is_safe && !has_token) {
+    throw Error(ErrorCode::forbidden, concat({"the Host ", quote(host_of(authority)),
                                               " may be a web page's way in; use an address like "
                                               "127.0.0.1, or name it with --http-host"}));
   }
-  if ((is_site && is_named) ||
-      (form == Target::Form::thrift && !allowed_web_origin(headers, settings).empty())) {
+  const http::Headers& headers = head.headers;
+  const bool is_site = form == Target::Form::reverse;
+  if ((is_site && last_.is_named) ||
+      (form == Target::Form::thrift && !allowed_web_origin(headers, settings_).empty())) {
     return;
   }
   const std::string_view site = headers.first("Sec-Fetch-Site").value_or("none");

@@ -14,10 +14,26 @@ std::optional<Tokens::Proof> token_in(const http::Headers& headers, Target::Form
 [[noreturn]] void refuse_stranger(Target::Form form);
 Error missing_token();
 
-/// Throws Error if a web page may have made the request without the operator's leave. A page cannot
-/// know a token, so with one any Host will do.
-void keep_out_web_pages(const RequestHead& head, Target::Form form, const HttpSettings& settings,
-                        bool has_token);
+/// Keeps out requests that a web page may have made without the operator's leave. Not thread-safe.
+class PageGuard {
+ public:
+  explicit PageGuard(const HttpSettings& settings) : settings_(settings), last_(judge("")) {}
+
+  /// Throws Error. A page cannot know a token, so with one any Host will do.
+  void check(const RequestHead& head, Target::Form form, bool has_token);
+
+ private:
+  struct Verdict {
+    std::string authority;
+    bool is_named = false;
+    bool is_safe = false;
+  };
+
+  Verdict judge(std::string_view authority) const;
+
+  const HttpSettings& settings_;
+  Verdict last_;  // Nearly all requests have the same Host.
+};
 
 /// The request's Origin if that page may call /thrift; otherwise empty.
 std::string_view allowed_web_origin(const http::Headers& headers, const HttpSettings& settings);

@@ -18,6 +18,7 @@ struct Desk {
   const HttpSettings& settings;
   const Tokens& tokens;
   std::string own_name;  // In Via.
+  PageGuard page_guard;
   Visits visits;
   PlainCalls plain_calls;
   ThriftTunnel tunnel;
@@ -91,7 +92,7 @@ class HttpConversation final : public Conversation {
     caller_.token = token_in(head.headers, form_);
     caller_.role = desk_.tokens.role_for(caller_.token);
     const bool has_token = caller_.role > desk_.tokens.role_for(std::nullopt);
-    keep_out_web_pages(head, form_, desk_.settings, has_token);
+    desk_.page_guard.check(head, form_, has_token);
     // A Thrift client is better told in its own protocol.
     if (caller_.role == Role::stranger && form_ != Target::Form::thrift) {
       refuse_stranger(form_);
@@ -128,7 +129,7 @@ class HttpConversation final : public Conversation {
   // Forwarded has no host, since one stored response answers for all of the door's names.
   std::shared_ptr<const http::Headers> transit_for(const RequestHead& head) {
     const std::string_view version = head.is_http_1_0 ? "1.0 " : "1.1 ";
-    if (transit_ && transit_->first("Via")->starts_with(version)) {
+    if (transit_ && via_in(*transit_).starts_with(version)) {
       return transit_;
     }
     http::Headers headers{{"Via", concat({version, desk_.own_name})}};
@@ -170,6 +171,7 @@ class HttpDoor final : public Door {
               settings,
               tokens,
               std::move(own_name),
+              PageGuard(settings),
               {context, thread},
               {context, settings, thread},
               {context, settings, tokens, thread}} {}

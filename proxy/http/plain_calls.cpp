@@ -103,7 +103,7 @@ Sequel PlainCalls::answer_late(OutputQueue& output, Result<Reply> result, const 
 
 void PlainCalls::dress(Reply& reply, const Ticket& ticket, const Visit& visit) const {
   relocate(reply, ticket.form, visit.url, settings_);
-  reply.response.headers.add("Via", ticket.transit->first("Via").value_or(""));
+  reply.response.headers.add("Via", via_in(*ticket.transit));
 }
 
 void PlainCalls::answer(OutputQueue& output, Reply& reply, const Ticket& ticket,

@@ -6,6 +6,11 @@
 
 namespace larder::proxy {
 
+/// Our Via is the first of the headers that the door adds in transit.
+inline std::string_view via_in(const http::Headers& transit) {
+  return (*transit.begin()).value;
+}
+
 /// Requests for URLs: answered from the hit path, or else handed to the engine. One for each
 /// serving thread; not thread-safe.
 class PlainCalls {

@@ -47,14 +47,13 @@ std::optional<std::string> beneath(std::string_view base, std::string_view text)
                                                           : std::nullopt;
 }
 
-std::string location_behind(const http::Url& origin, const http::Url& url,
-                            std::string_view location) {
+std::string location_behind(const Site& site, const http::Url& url, std::string_view location) {
   const std::optional<std::string> target = resolved(url, location);
   const bool names_no_host = !contains(location.substr(0, location.find('?')), "//");
-  if (!target || (names_no_host && origin.target == "/")) {
+  if (!target || (names_no_host && site.url.target == "/")) {
     return std::string(location);
   }
-  return beneath(base_of(origin), *target).value_or(*target);
+  return beneath(site.base, *target).value_or(*target);
 }
 
 struct Cookie {
@@ -90,9 +89,9 @@ std::string cookie_in_path(const http::Url& setter, std::string_view field) {
   return join(cookie.parts, "; ");
 }
 
-std::string cookie_behind(const http::Url& origin, std::string_view field) {
+std::string cookie_behind(const Site& site, std::string_view field) {
   Cookie cookie(field);
-  const std::string base = base_of(origin).substr(origin.origin().size());
+  const std::string base = site.base.substr(site.url.origin().size());
   const std::optional<std::string> path = beneath(base, cookie.path);
   if (base.empty() || !path) {
     return std::string(field);

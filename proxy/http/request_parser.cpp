@@ -57,8 +57,7 @@ void check_framing(const RequestHead& head) {
       (head.is_http_1_0 || !is_one_of(*headers.first("Transfer-Encoding"), {"chunked"}))) {
     refuse_malformed("the only Transfer-Encoding is 'chunked', and HTTP/1.0 has none");
   }
-  const size_t hosts = count_fields(headers, "Host");
-  if (hosts > 1 || (hosts == 0 && !head.is_http_1_0)) {
+  if (headers.has("Host") || (!head.host && !head.is_http_1_0)) {
     refuse_malformed("it needs exactly one Host header");
   }
 }
@@ -109,9 +108,14 @@ class RequestParser::Beast final : public beast::http::basic_parser<true> {
   }
 
   // Trailers come here too.
-  void on_field_impl(beast::http::field /*field*/, beast::string_view name,
-                     beast::string_view value, beast::error_code& /*error*/) override {
-    if (!is_header_done()) {
+  void on_field_impl(beast::http::field field, beast::string_view name, beast::string_view value,
+                     beast::error_code& /*error*/) override {
+    if (is_header_done()) {
+      return;
+    }
+    if (field == beast::http::field::host && !head->host) {
+      head->host = view_of(value);
+    } else {
       head->headers.add(view_of(name), view_of(value));
     }
   }

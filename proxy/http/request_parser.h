@@ -12,7 +12,8 @@ namespace larder::proxy {
 struct RequestHead {
   std::string method;
   std::string target;
-  http::Headers headers;
+  std::optional<std::string> host;
+  http::Headers headers;  ///< All but Host.
   bool is_http_1_0 = false;
   bool keeps_alive = true;
 };

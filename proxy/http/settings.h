@@ -9,9 +9,20 @@
 
 namespace larder::proxy {
 
+/// The origin that the door is a reverse proxy for. A value type.
+struct Site {
+  explicit Site(http::Url origin) : url(std::move(origin)), base(url.origin()) {
+    const std::string_view path = url.written_target();
+    base += path.substr(0, path.find_last_not_of('/') + 1);
+  }
+
+  http::Url url;
+  std::string base;  ///< The origin and its path, without a closing slash.
+};
+
 struct HttpSettings {
   std::optional<Endpoint> listen;
-  std::optional<http::Url> origin;       ///< Makes the door a reverse proxy for it.
+  std::optional<Site> origin;
   std::vector<std::string> hosts;        ///< Names that callers reach the door by.
   std::vector<std::string> web_origins;  ///< Of pages that may call /thrift.
 };

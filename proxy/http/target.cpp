@@ -28,14 +28,9 @@ void refuse_tunnels(const RequestHead& head) {
   throw Error(ErrorCode::forbidden, "this port serves only what is under the proxy's --origin");
 }
 
-std::string_view base_path_of(const http::Url& origin) {
-  const std::string_view path = origin.written_target();
-  return path.substr(0, path.find_last_not_of('/') + 1);
-}
-
-Target reverse_target(std::string_view target, const http::Url& origin) {
+Target reverse_target(std::string_view target, const Site& site) {
+  const auto& [origin, base] = site;
   if (!target.starts_with('/')) {
-    const std::string base = base_of(origin);
     const http::Url url = http::Url::parse(target);
     if (url.origin() != origin.origin() || !url.credentials.empty()) {
       refuse_other_origin();
@@ -44,14 +39,14 @@ Target reverse_target(std::string_view target, const http::Url& origin) {
     if (!whole.starts_with(base + "/")) {
       refuse_other_origin();
     }
-    return reverse_target(std::string_view(whole).substr(base.size()), origin);
+    return reverse_target(std::string_view(whole).substr(base.size()), site);
   }
   // Origins differ in what they take for a step up.
   const bool has_path = origin.target != "/";
   if (has_path && contains(http::decode_escapes(target.substr(0, target.find('?'))), "..")) {
     refuse_other_origin();
   }
-  return {Target::Form::reverse, concat({origin.origin(), base_path_of(origin), target})};
+  return {Target::Form::reverse, concat({base, target})};
 }
 
 // Many libraries and load balancers merge the two slashes, and some escape the colons.
@@ -93,10 +88,6 @@ Target target_of(const RequestHead& head, const HttpSettings& settings) {
       ErrorCode::invalid_request,
       "the path names no URL; ask for /https://HOST/PATH, use this port as an http_proxy, or "
       "give the proxy an --origin");
-}
-
-std::string base_of(const http::Url& origin) {
-  return concat({origin.origin(), base_path_of(origin)});
 }
 
 }  // namespace larder::proxy

@@ -21,7 +21,4 @@ struct Target {
 /// Throws Error for a request that the door does not serve.
 Target target_of(const RequestHead& head, const HttpSettings& settings);
 
-/// The origin and its path, without a closing slash.
-std::string base_of(const http::Url& origin);
-
 }  // namespace larder::proxy

@@ -33,7 +33,7 @@ void follow_target(const RequestHead& head, const HttpSettings& settings) {
                 to_lower(header.value).starts_with("/http"));
       }
     }
-    keep_out_web_pages(head, target.form, settings, false);
+    PageGuard(settings).check(head, target.form, false);
   } catch (const Error&) {
     return;
   }
@@ -53,7 +53,7 @@ std::string parse(std::string_view bytes, size_t step) {
       const RequestHead head = parser.take_head(arrived);
       require(parser.take_head(arrived).headers == head.headers);
       follow_target(head, {});
-      follow_target(head, {.origin = http::Url::parse("http://origin/v1")});
+      follow_target(head, {.origin = Site(http::Url::parse("http://origin/v1"))});
       const std::vector<char> body = parser.body(arrived);
       require(body.size() <= kLimits.body_bytes);
       return concat(
