@@ -5,7 +5,7 @@ larder_library(race
   contestants.cpp driver.cpp figures.cpp hit_parts.cpp hit_path_threads.cpp laps.cpp
   latency_parts.cpp limit_server.cpp miss_parts.cpp mix_part.cpp process_tree.cpp protocols.cpp
   scale_part.cpp tls.cpp)
-target_link_libraries(larder_race PUBLIC larder::idl larder::workloads
+target_link_libraries(larder_race PUBLIC larder::idl larder::report
   PRIVATE larder::core OpenSSL::SSL)
 
 larder_program(larder-race main.cpp)

@@ -5,8 +5,8 @@
 #include "larder/base/units.h"
 #include "larder/benchmarks/driver.h"
 #include "larder/benchmarks/process_tree.h"
-#include "larder/workloads/child_process.h"
-#include "larder/workloads/scratch_folder.h"
+#include "larder/workloads/live/child_process.h"
+#include "larder/workloads/live/scratch_folder.h"
 
 namespace larder::race {
 

@@ -9,7 +9,7 @@
 #include "larder/benchmarks/protocols.h"
 #include "larder/benchmarks/tls.h"
 #include "larder/io/socket_batch.h"
-#include "larder/workloads/latencies.h"
+#include "larder/workloads/live/latencies.h"
 
 namespace larder::race {
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "larder/workloads/table.h"
+#include "larder/workloads/report/table.h"
 
 namespace larder::race {
 

@@ -7,7 +7,7 @@
 #include "larder/base/units.h"
 #include "larder/benchmarks/laps.h"
 #include "larder/benchmarks/tls.h"
-#include "larder/workloads/generators.h"
+#include "larder/workloads/traces/generators.h"
 
 namespace larder::race {
 namespace {

@@ -8,7 +8,7 @@
 #include <array>
 #include <stdexcept>
 
-#include "larder/workloads/scratch_folder.h"
+#include "larder/workloads/live/scratch_folder.h"
 
 namespace larder::race {
 namespace {

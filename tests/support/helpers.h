@@ -9,7 +9,7 @@
 
 #include "larder/base/error.h"
 #include "larder/cache/http/headers.h"
-#include "larder/workloads/scratch_folder.h"
+#include "larder/workloads/live/scratch_folder.h"
 
 namespace larder::test {
 

@@ -6,7 +6,7 @@
 #include "larder/base/text.h"
 #include "larder/tests/support/helpers.h"
 #include "larder/tests/support/socket.h"
-#include "larder/workloads/child_process.h"
+#include "larder/workloads/live/child_process.h"
 
 namespace larder::test {
 

@@ -1,10 +1,10 @@
-#include "larder/workloads/simulator.h"
+#include "larder/workloads/simulate/simulator.h"
 
 #include "larder/cache/policies/registry.h"
 #include "larder/tests/support/expect.h"
-#include "larder/workloads/generators.h"
-#include "larder/workloads/latencies.h"
-#include "larder/workloads/report.h"
+#include "larder/workloads/live/latencies.h"
+#include "larder/workloads/report/report.h"
+#include "larder/workloads/traces/generators.h"
 
 namespace larder::workloads {
 namespace {

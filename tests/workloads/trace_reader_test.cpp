@@ -1,4 +1,4 @@
-#include "larder/workloads/trace_reader.h"
+#include "larder/workloads/traces/trace_reader.h"
 
 #include <zlib.h>
 

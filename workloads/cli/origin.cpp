@@ -2,7 +2,7 @@
 
 #include "larder/base/setters.h"
 #include "larder/workloads/cli/commands.h"
-#include "larder/workloads/demo_origin.h"
+#include "larder/workloads/live/demo_origin.h"
 
 namespace larder::workloads::cli {
 

@@ -3,9 +3,9 @@
 #include "larder/base/setters.h"
 #include "larder/workloads/cli/commands.h"
 #include "larder/workloads/cli/shared_flags.h"
+#include "larder/workloads/live/scratch_folder.h"
 #include "larder/workloads/phone/flash_study.h"
 #include "larder/workloads/phone/saccs_study.h"
-#include "larder/workloads/scratch_folder.h"
 
 namespace larder::workloads::cli {
 namespace {

@@ -6,8 +6,8 @@
 #include "larder/client/connection_flags.h"
 #include "larder/workloads/cli/commands.h"
 #include "larder/workloads/cli/shared_flags.h"
-#include "larder/workloads/line_reader.h"
-#include "larder/workloads/load.h"
+#include "larder/workloads/live/load.h"
+#include "larder/workloads/traces/line_reader.h"
 
 namespace larder::workloads::cli {
 namespace {

@@ -1,10 +1,10 @@
 #pragma once
 
 #include "larder/base/command_line.h"
-#include "larder/workloads/generators.h"
-#include "larder/workloads/sweep.h"
-#include "larder/workloads/table.h"
-#include "larder/workloads/trace_reader.h"
+#include "larder/workloads/report/table.h"
+#include "larder/workloads/simulate/sweep.h"
+#include "larder/workloads/traces/generators.h"
+#include "larder/workloads/traces/trace_reader.h"
 
 // Flags that several subcommands have.
 namespace larder::workloads::cli {

@@ -2,7 +2,7 @@
 #include "larder/cache/policies/registry.h"
 #include "larder/workloads/cli/commands.h"
 #include "larder/workloads/cli/shared_flags.h"
-#include "larder/workloads/simulator.h"
+#include "larder/workloads/simulate/simulator.h"
 
 namespace larder::workloads::cli {
 namespace {

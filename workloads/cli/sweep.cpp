@@ -5,8 +5,8 @@
 #include "larder/cache/policies/registry.h"
 #include "larder/workloads/cli/commands.h"
 #include "larder/workloads/cli/shared_flags.h"
-#include "larder/workloads/report.h"
-#include "larder/workloads/simulator.h"
+#include "larder/workloads/report/report.h"
+#include "larder/workloads/simulate/simulator.h"
 
 namespace larder::workloads::cli {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
-#include "larder/workloads/generators.h"
 #include "larder/workloads/phone/simulated_proxy.h"
+#include "larder/workloads/traces/generators.h"
 
 namespace larder::workloads {
 namespace {

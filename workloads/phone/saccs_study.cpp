@@ -3,8 +3,8 @@
 #include <array>
 #include <queue>
 
-#include "larder/workloads/generators.h"
 #include "larder/workloads/phone/simulated_proxy.h"
+#include "larder/workloads/traces/generators.h"
 
 namespace larder::workloads {
 namespace {

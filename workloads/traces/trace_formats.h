@@ -5,7 +5,7 @@
 #include <span>
 #include <string>
 
-#include "larder/workloads/line_reader.h"
+#include "larder/workloads/traces/line_reader.h"
 
 // The kinds of file that hold requests: logs, tables and plain lists of keys.
 namespace larder::workloads {

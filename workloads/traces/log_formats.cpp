@@ -1,4 +1,4 @@
-#include "larder/workloads/log_formats.h"
+#include "larder/workloads/traces/log_formats.h"
 
 #include <nlohmann/json.hpp>
 

@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "larder/base/clock.h"
-#include "larder/workloads/trace.h"
+#include "larder/workloads/traces/trace.h"
 
 namespace larder::workloads {
 

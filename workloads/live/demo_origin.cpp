@@ -1,4 +1,4 @@
-#include "larder/workloads/demo_origin.h"
+#include "larder/workloads/live/demo_origin.h"
 
 #include <cstring>
 

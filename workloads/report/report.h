@@ -1,8 +1,8 @@
 #pragma once
 
-#include "larder/workloads/plot.h"
-#include "larder/workloads/sweep.h"
-#include "larder/workloads/table.h"
+#include "larder/workloads/report/plot.h"
+#include "larder/workloads/report/table.h"
+#include "larder/workloads/simulate/sweep.h"
 
 namespace larder::workloads {
 

@@ -1,10 +1,10 @@
-#include "larder/workloads/trace_reader.h"
+#include "larder/workloads/traces/trace_reader.h"
 
 #include <unordered_map>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
-#include "larder/workloads/trace_formats.h"
+#include "larder/workloads/traces/trace_formats.h"
 
 namespace larder::workloads {
 namespace {

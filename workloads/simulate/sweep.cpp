@@ -1,13 +1,14 @@
-#include "larder/workloads/sweep.h"
+#include "larder/workloads/simulate/sweep.h"
 
 #include <set>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/base/units.h"
-#include "larder/workloads/child_process.h"
-#include "larder/workloads/demo_origin.h"
-#include "larder/workloads/load.h"
+#include "larder/workloads/live/child_process.h"
+#include "larder/workloads/live/demo_origin.h"
+#include "larder/workloads/live/load.h"
+#include "larder/workloads/simulate/simulator.h"
 
 namespace larder::workloads {
 namespace {

@@ -1,4 +1,4 @@
-#include "larder/workloads/simulator.h"
+#include "larder/workloads/simulate/simulator.h"
 
 #include "larder/cache/cache.h"
 

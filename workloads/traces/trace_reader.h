@@ -1,7 +1,7 @@
 #pragma once
 
-#include "larder/workloads/sizes.h"
-#include "larder/workloads/trace.h"
+#include "larder/workloads/traces/sizes.h"
+#include "larder/workloads/traces/trace.h"
 
 namespace larder::workloads {
 

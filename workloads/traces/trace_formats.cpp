@@ -1,10 +1,10 @@
-#include "larder/workloads/trace_formats.h"
+#include "larder/workloads/traces/trace_formats.h"
 
 #include <array>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
-#include "larder/workloads/log_formats.h"
+#include "larder/workloads/traces/log_formats.h"
 
 namespace larder::workloads {
 namespace {

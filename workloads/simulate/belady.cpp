@@ -1,5 +1,5 @@
 #include "larder/cache/indexed_heap.h"
-#include "larder/workloads/simulator.h"
+#include "larder/workloads/simulate/simulator.h"
 
 namespace larder::workloads {
 namespace {

@@ -1,4 +1,4 @@
-#include "larder/workloads/sizes.h"
+#include "larder/workloads/traces/sizes.h"
 
 #include <cmath>
 #include <numbers>
@@ -7,7 +7,7 @@
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 #include "larder/cache/random.h"
-#include "larder/workloads/line_reader.h"
+#include "larder/workloads/traces/line_reader.h"
 
 namespace larder::workloads {
 namespace {

@@ -1,4 +1,4 @@
-#include "larder/workloads/scratch_folder.h"
+#include "larder/workloads/live/scratch_folder.h"
 
 #include <cstdlib>
 #include <filesystem>

@@ -1,4 +1,4 @@
-#include "larder/workloads/child_process.h"
+#include "larder/workloads/live/child_process.h"
 
 #include <fcntl.h>
 #include <sys/prctl.h>

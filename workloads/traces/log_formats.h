@@ -1,6 +1,6 @@
 #pragma once
 
-#include "larder/workloads/trace_formats.h"
+#include "larder/workloads/traces/trace_formats.h"
 
 // Each returns nothing when the line is not of its format.
 namespace larder::workloads {

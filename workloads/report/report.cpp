@@ -1,8 +1,8 @@
-#include "larder/workloads/report.h"
+#include "larder/workloads/report/report.h"
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
-#include "larder/workloads/simulator.h"
+#include "larder/workloads/simulate/simulator.h"
 
 namespace larder::workloads {
 namespace {

@@ -5,7 +5,7 @@
 
 #include "larder/base/endpoint.h"
 #include "larder/io/http_server.h"
-#include "larder/workloads/sizes.h"
+#include "larder/workloads/traces/sizes.h"
 
 namespace larder::workloads {
 

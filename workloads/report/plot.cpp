@@ -1,4 +1,4 @@
-#include "larder/workloads/plot.h"
+#include "larder/workloads/report/plot.h"
 
 #include <array>
 #include <cmath>

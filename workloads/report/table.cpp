@@ -1,4 +1,4 @@
-#include "larder/workloads/table.h"
+#include "larder/workloads/report/table.h"
 
 #include "larder/base/json.h"
 #include "larder/base/setters.h"

@@ -5,8 +5,9 @@
 #include <map>
 
 #include "larder/client/types.h"
-#include "larder/workloads/latencies.h"
-#include "larder/workloads/simulator.h"
+#include "larder/workloads/live/latencies.h"
+#include "larder/workloads/traces/tally.h"
+#include "larder/workloads/traces/trace.h"
 
 namespace larder::workloads {
 

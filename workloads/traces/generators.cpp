@@ -1,4 +1,4 @@
-#include "larder/workloads/generators.h"
+#include "larder/workloads/traces/generators.h"
 
 #include <cmath>
 #include <map>

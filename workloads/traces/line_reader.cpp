@@ -1,4 +1,4 @@
-#include "larder/workloads/line_reader.h"
+#include "larder/workloads/traces/line_reader.h"
 
 #include <unistd.h>
 #include <zlib.h>

@@ -1,4 +1,4 @@
-#include "larder/workloads/latencies.h"
+#include "larder/workloads/live/latencies.h"
 
 #include <algorithm>
 #include <cmath>

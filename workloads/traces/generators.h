@@ -3,8 +3,8 @@
 #include <string_view>
 
 #include "larder/cache/random.h"
-#include "larder/workloads/sizes.h"
-#include "larder/workloads/trace.h"
+#include "larder/workloads/traces/sizes.h"
+#include "larder/workloads/traces/trace.h"
 
 namespace larder::workloads {
 

@@ -1,12 +1,13 @@
-#include "larder/workloads/load.h"
+#include "larder/workloads/live/load.h"
 
 #include <mutex>
 #include <thread>
 
+#include "larder/base/progress.h"
 #include "larder/base/text.h"
 #include "larder/cache/http/url.h"
 #include "larder/client/client.h"
-#include "larder/workloads/demo_origin.h"
+#include "larder/workloads/live/demo_origin.h"
 
 namespace larder::workloads {
 namespace {
