@@ -1,7 +1,8 @@
-find_package(ZLIB REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
+pkg_check_modules(UNPACKERS REQUIRED IMPORTED_TARGET libzstd zlib)
 
 larder_library(traces
-  generators.cpp line_reader.cpp log_formats.cpp sizes.cpp trace_formats.cpp trace_reader.cpp)
+  generators.cpp line_reader.cpp log_formats.cpp sizes.cpp trace_formats.cpp trace_reader.cpp
+  unpacker.cpp)
 target_link_libraries(larder_traces PUBLIC larder::cache
-  PRIVATE ZLIB::ZLIB nlohmann_json::nlohmann_json)
+  PRIVATE PkgConfig::UNPACKERS nlohmann_json::nlohmann_json)

@@ -1,12 +1,5 @@
 #include "larder/workloads/traces/line_reader.h"
 
-#include <unistd.h>
-#include <zlib.h>
-
-#include <array>
-#include <cerrno>
-#include <filesystem>
-
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/base/units.h"
@@ -16,27 +9,9 @@ namespace {
 
 constexpr size_t kLongestLine = kMiB;
 
-uint64_t size_if_known(const std::string& path) {
-  std::error_code error;
-  const uint64_t size = std::filesystem::file_size(path, error);
-  return error ? 0 : size;
-}
-
-gzFile open_or_throw(const std::string& path) {
-  gzFile file = path == "-" ? gzdopen(::dup(STDIN_FILENO), "rb") : gzopen(path.c_str(), "rbe");
-  if (file == nullptr) {
-    const std::string reason = system_message(errno);
-    throw UsageError(concat({"cannot read ", quote(path), ": ", reason}));
-  }
-  return file;
-}
-
 }  // namespace
 
-LineReader::LineReader(std::string path)
-    : path_(std::move(path)),
-      file_(open_or_throw(path_), gzclose),
-      progress_("reading", size_if_known(path_)) {}
+LineReader::LineReader(std::string path) : path_(std::move(path)), file_(path_) {}
 
 bool LineReader::next(Line& line) {
   line.text.clear();
@@ -49,7 +24,8 @@ bool LineReader::next(Line& line) {
     position_ += static_cast<size_t>(end - start);
     if (line.text.size() > kLongestLine || (end != buffer_.end() && *end == '\0')) {
       throw UsageError(describe(
-          line, "this is not a text file, plain or gzipped; unpack it, or export it as CSV"));
+          line,
+          "this is not a text file, plain or in gzip or zstd; unpack it, or export it as CSV"));
     }
     if (end == buffer_.end()) {
       continue;
@@ -71,19 +47,10 @@ std::string LineReader::describe(const Line& line, std::string_view why) const {
 }
 
 bool LineReader::fill() {
-  std::array<char, 64 * kKiB> piece;
-  const int count = gzread(file_.get(), piece.data(), piece.size());
-  int status = Z_OK;
-  const char* reason = gzerror(file_.get(), &status);
-  if (status != Z_OK) {
-    throw UsageError(
-        concat({"cannot read ", reason, status == Z_ERRNO ? "" : "; the gzip file is damaged"}));
-  }
-  buffer_ = decoder_.decode({piece.data(), static_cast<size_t>(count)});
+  const std::string_view piece = file_.next();
+  buffer_ = decoder_.decode(piece);
   position_ = 0;
-  const auto offset = static_cast<uint64_t>(std::max<z_off_t>(gzoffset(file_.get()), 0));
-  progress_.advance(offset - std::exchange(file_offset_, offset));
-  return count > 0;
+  return !piece.empty();
 }
 
 }  // namespace larder::workloads

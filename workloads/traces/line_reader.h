@@ -1,13 +1,9 @@
 #pragma once
 
-#include <memory>
-#include <optional>
 #include <string>
 
 #include "larder/base/files.h"
-#include "larder/base/progress.h"
-
-struct gzFile_s;
+#include "larder/workloads/traces/unpacker.h"
 
 namespace larder::workloads {
 
@@ -16,7 +12,7 @@ struct Line {
   std::string text;  ///< UTF-8, without the line's end.
 };
 
-/// The lines of a text file that are not blank. It may be gzipped, in UTF-8 or UTF-16, and end its
+/// The lines of a text file that are not blank. It may be packed, in UTF-8 or UTF-16, and end its
 /// lines with LF, CRLF or CR. Its members throw UsageError. Not thread-safe.
 class LineReader {
  public:
@@ -33,14 +29,12 @@ class LineReader {
   bool fill();
 
   std::string path_;
-  std::unique_ptr<gzFile_s, int (*)(gzFile_s*)> file_;
+  Unpacker file_;
   TextDecoder decoder_;
   std::string buffer_;
   size_t position_ = 0;
   uint64_t lines_ = 0;
-  uint64_t file_offset_ = 0;
   bool after_carriage_return_ = false;
-  Progress progress_;
 };
 
 }  // namespace larder::workloads
