@@ -1,0 +1,81 @@
+#include "larder/workloads/traces/usual_names.h"
+
+#include "larder/base/text.h"
+
+namespace larder::workloads {
+namespace {
+
+// In the order of Role. Names with the query come before those without, and the object's size
+// before that of what was sent.
+constexpr std::array<std::string_view, kRoles.size()> kUsualNames = {
+    "cachekey key url requesturl fullurl urlfull httpurl requrl originalurl requesturi "
+    "clientrequesturi urloriginal csuri httptarget requestline request httprequest uri "
+    "requestpath clientrequestpath reqpath urlpath uripath httppath csuristem path "
+    "hashedhostpathquery hashedpathquery objectid objid object id",
+
+    "csuriquery querystring requestquery urlquery uriquery args query",
+
+    "xhostheader httphost requesthost clientrequesthost reqhost requestheadershost reqheadershost "
+    "hostheader cshost authority vhost virtualhost urldomain domain domainname host servername",
+
+    "method requestmethod httpmethod httprequestmethod clientrequestmethod reqmethod csmethod "
+    "verb op operation",
+
+    "status statuscode httpstatus httpstatuscode responsestatus responsestatuscode responsecode "
+    "httpresponsestatuscode resstatuscode edgeresponsestatus downstreamstatus elbstatuscode "
+    "scstatus code response",
+
+    "objectsize objsize valuesize bodybytessent responsebodysize responsebodybytes "
+    "responsebodylen httpresponsebodybytes httpresponsebodysize edgeresponsebodybytes "
+    "downstreamcontentsize responsecontentlength resheaderscontentlength responsesize "
+    "responsebytes responselength edgeresponsebytes bytessent sentbytes bytesout scbytes size "
+    "bytes sizebytes sizeinbytes length",
+
+    "opcount",
+
+    "senthttpcachecontrol upstreamhttpcachecontrol respheaderscachecontrol "
+    "resheaderscachecontrol responsecachecontrol",
+
+    "outcome",
+
+    "reason"};
+
+bool has_any(std::string_view name, std::initializer_list<std::string_view> parts) {
+  return std::any_of(parts.begin(), parts.end(),
+                     [&](std::string_view part) { return contains(name, part); });
+}
+
+}  // namespace
+
+std::string plain_name(std::string_view name) {
+  std::string letters = to_lower(name);
+  std::erase_if(letters, [](char c) { return !is_letter(c) && !is_digit(c) && c != '/'; });
+  return letters;
+}
+
+std::vector<std::string_view> usual_names(Role role) {
+  return split(kUsualNames.at(static_cast<size_t>(role)), ' ');
+}
+
+bool hints_at(Role role, std::string_view name) {
+  switch (role) {
+    case Role::key:
+      return (name.ends_with("url") || name.ends_with("uri") || name.ends_with("path")) &&
+             !has_any(name, {"refer", "upstream", "service", "redirect", "file"});
+    case Role::host:
+      return has_any(name, {"host", "domain"}) &&
+             !has_any(name, {"remote", "upstream", "service", "backend", "kubernetes", "refer"}) &&
+             name != "clienthost";
+    case Role::method:
+      return name.ends_with("method");
+    case Role::status:
+      return has_any(name, {"status", "code"});
+    case Role::size:
+      return has_any(name, {"size", "byte", "length", "octet"}) &&
+             !has_any(name, {"request", "received", "key"});
+    default:
+      return false;
+  }
+}
+
+}  // namespace larder::workloads

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "larder/workloads/traces/columns.h"
+
+// What logs and traces call their fields.
+namespace larder::workloads {
+
+/// "Object ID", "object_id" and "object.id" are the same.
+std::string plain_name(std::string_view name);
+
+/// Plain names, the likeliest first.
+std::vector<std::string_view> usual_names(Role role);
+
+/// Whether a plain name that is not among those may yet be the role's.
+bool hints_at(Role role, std::string_view name);
+
+}  // namespace larder::workloads
