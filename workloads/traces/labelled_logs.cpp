@@ -1,0 +1,184 @@
+// Logs whose every line names its fields: JSON lines, and pairs like status=200.
+
+#include <map>
+#include <nlohmann/json.hpp>
+
+#include "larder/base/error.h"
+#include "larder/base/text.h"
+#include "larder/workloads/traces/named_fields.h"
+#include "larder/workloads/traces/trace_format.h"
+#include "larder/workloads/traces/words.h"
+
+namespace larder::workloads {
+namespace {
+
+using Labelled = std::map<std::string, std::string>;
+using ParseLabels = std::optional<Labelled> (*)(std::string_view line);
+
+constexpr size_t kDeepestLevel = 6;
+constexpr size_t kMostFields = 1000;
+constexpr size_t kMostEnvelopes = 3;
+
+void flatten(const nlohmann::json& value, const std::string& name, size_t level, Labelled& into) {
+  if (level > kDeepestLevel || value.is_null()) {
+    return;
+  }
+  if (value.is_object()) {
+    for (const auto& [label, member] : value.items()) {
+      flatten(member, level == 0 ? label : concat({name, ".", label}), level + 1, into);
+    }
+  } else if (!value.is_array()) {
+    into.emplace(name, value.is_string() ? value.get<std::string>() : value.dump());
+  } else if (!value.empty()) {
+    flatten(value.front(), name, level + 1, into);  // As headers are logged.
+  }
+}
+
+// Whatever precedes the object is passed over, such as a time or a container's name.
+std::optional<Labelled> parse_json(std::string_view line) {
+  const std::string_view text = line.substr(std::min(line.find('{'), line.size()));
+  if (!trim(text).ends_with('}')) {
+    return std::nullopt;
+  }
+  const nlohmann::json object = nlohmann::json::parse(text, nullptr, false);
+  if (!object.is_object()) {
+    return std::nullopt;
+  }
+  Labelled labelled;
+  flatten(object, "", 0, labelled);
+  return labelled;
+}
+
+std::optional<Labelled> parse_pairs(std::string_view line) {
+  constexpr size_t kFewestPairs = 2;
+  Labelled labelled;
+  for (const std::string_view word : split_words(line)) {
+    const size_t equals = word.find('=');
+    if (equals != std::string_view::npos && is_letter(word.front())) {
+      labelled.emplace(word.substr(0, equals), unwrapped(word.substr(equals + 1)));
+    }
+  }
+  return labelled.size() < kFewestPairs ? std::nullopt : std::optional(labelled);
+}
+
+std::vector<Field> fields_in(Sample sample, ParseLabels parse) {
+  std::map<std::string, std::vector<std::string>> values;
+  for (const Line& line : sample) {
+    for (auto& [name, value] : parse(line.text).value_or(Labelled())) {
+      if (values.size() < kMostFields || values.contains(name)) {
+        values[name].push_back(std::move(value));
+      }
+    }
+  }
+  std::vector<Field> fields;
+  fields.reserve(values.size());
+  for (auto& [name, samples] : values) {
+    fields.push_back({name, std::move(samples)});
+  }
+  return fields;
+}
+
+Record read_labelled(const NamedFields& named, const Labelled& labelled) {
+  const auto value_at = [&](size_t place) -> std::optional<std::string_view> {
+    const auto found = labelled.find(named.name_at(place));
+    return found == labelled.end() ? std::nullopt : std::optional<std::string_view>(found->second);
+  };
+  // A line for the start of a request has no status yet.
+  for (const Role role : {Role::key, Role::status}) {
+    if (const std::optional<size_t> place = named.place_of(role); place && !value_at(*place)) {
+      return {Record::Kind::message};
+    }
+  }
+  return named.read(value_at);
+}
+
+TraceFormat labelled_format(std::string name, const NamedFields& named, ParseLabels parse) {
+  const auto read = [named, parse](std::string_view line) {
+    const std::optional<Labelled> labelled = parse(line);
+    return labelled ? read_labelled(named, *labelled) : other_line(line);
+  };
+  return {std::move(name), named.describe(), read, 0, named.key_is_assumed()};
+}
+
+// Docker, journald and the clouds keep another log's line in one field.
+std::optional<std::string> find_envelope(const std::vector<Field>& fields) {
+  for (const std::string_view name : {"log", "message", "textPayload", "line", "_raw", "msg"}) {
+    for (const Field& field : fields) {
+      if (equals_ignoring_case(field.name, name)) {
+        return field.name;
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<std::string> content_of(std::string_view line, const std::string& envelope) {
+  const Labelled labelled = parse_json(line).value_or(Labelled());
+  const auto found = labelled.find(envelope);
+  if (found == labelled.end()) {
+    return std::nullopt;
+  }
+  return found->second.substr(0, found->second.find_last_not_of("\r\n") + 1);
+}
+
+std::optional<TraceFormat> detect_json_within(size_t envelopes, Sample sample,
+                                              const Columns& columns);
+
+std::optional<TraceFormat> detect_enveloped(size_t envelopes, Sample sample, const Columns& columns,
+                                            const std::string& envelope) {
+  std::vector<Line> contents;
+  for (const Line& line : sample) {
+    contents.push_back({line.number, content_of(line.text, envelope).value_or("#")});
+  }
+  std::optional<TraceFormat> format = detect_json_within(envelopes + 1, contents, columns);
+  for (const auto detect : {detect_text_log, detect_proxy_log, detect_pairs}) {
+    format = format ? format : detect(contents, columns);
+  }
+  if (format) {
+    format->name += concat({" in the JSON field ", quote(envelope)});
+    format->parse = [envelope, parse = format->parse](std::string_view line) {
+      const std::optional<std::string> content = content_of(line, envelope);
+      if (!content && !parse_json(line)) {
+        return other_line(line);
+      }
+      return trim(content.value_or("")).empty() ? Record{Record::Kind::message} : parse(*content);
+    };
+  }
+  return format;
+}
+
+std::optional<TraceFormat> detect_json_within(size_t envelopes, Sample sample,
+                                              const Columns& columns) {
+  const std::vector<Field> fields = fields_in(sample, parse_json);
+  const std::optional<std::string> envelope = find_envelope(fields);
+  const bool has_key = NamedFields::offers(Role::key, fields, columns);
+  // An envelope may have a "path" or an "id" of its own.
+  const bool is_whole = has_key && NamedFields::offers(Role::status, fields, columns);
+  if (envelope && !is_whole && envelopes < kMostEnvelopes) {
+    if (std::optional<TraceFormat> inner =
+            detect_enveloped(envelopes, sample, columns, *envelope)) {
+      return inner;
+    }
+  }
+  const auto is_json = [](std::string_view line) { return parse_json(line).has_value(); };
+  if (!is_whole && !holds_for_most(sample, is_json)) {
+    return std::nullopt;
+  }
+  return labelled_format("JSON lines", NamedFields(fields, columns), parse_json);
+}
+
+}  // namespace
+
+std::optional<TraceFormat> detect_json_lines(Sample sample, const Columns& columns) {
+  return detect_json_within(0, sample, columns);
+}
+
+std::optional<TraceFormat> detect_pairs(Sample sample, const Columns& columns) {
+  const std::vector<Field> fields = fields_in(sample, parse_pairs);
+  if (columns.place_of(Role::key) || !NamedFields::offers(Role::key, fields, columns)) {
+    return std::nullopt;
+  }
+  return labelled_format("name=value pairs", NamedFields(fields, columns), parse_pairs);
+}
+
+}  // namespace larder::workloads

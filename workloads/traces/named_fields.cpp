@@ -1,0 +1,206 @@
+#include "larder/workloads/traces/named_fields.h"
+
+#include "larder/base/error.h"
+#include "larder/base/text.h"
+#include "larder/workloads/traces/usual_names.h"
+
+namespace larder::workloads {
+namespace {
+
+bool suits(Role role, const Field& field) {
+  const std::vector<std::string>& values = field.samples;
+  if (role == Role::status) {
+    // Many logs have a "status" like "info" or "HIT".
+    return values.empty() || std::any_of(values.begin(), values.end(), is_status);
+  }
+  if (role == Role::key && plain_name(field.name).ends_with("request")) {
+    return values.empty() || std::any_of(values.begin(), values.end(), [](const auto& value) {
+             return value.starts_with('/') || parse_request_line(value);
+           });
+  }
+  return true;
+}
+
+// Shippers and clouds put the request under a name of their own, like "jsonPayload.".
+std::optional<size_t> find_usual(Role role, const std::vector<Field>& fields,
+                                 std::string_view wrapper) {
+  std::vector<std::string> names;
+  for (const Field& field : fields) {
+    const bool is_inside = field.name.starts_with(wrapper) && suits(role, field);
+    names.push_back(is_inside ? plain_name(field.name.substr(wrapper.size())) : "");
+  }
+  for (const std::string_view name : usual_names(role)) {
+    if (const auto found = std::find(names.begin(), names.end(), name); found != names.end()) {
+      return static_cast<size_t>(found - names.begin());
+    }
+  }
+  return std::nullopt;
+}
+
+// The outermost level that has a key. An "id" out there is more likely the line's own.
+std::string find_wrapper(const std::vector<Field>& fields) {
+  std::vector<std::string> wrappers = {""};
+  for (const Field& field : fields) {
+    const std::string& name = field.name;
+    for (size_t dot = name.find('.'); dot != std::string::npos; dot = name.find('.', dot + 1)) {
+      if (hints_at(Role::key, plain_name(name)) || plain_name(name).ends_with("request")) {
+        wrappers.push_back(name.substr(0, dot + 1));
+      }
+    }
+  }
+  std::stable_sort(wrappers.begin(), wrappers.end(),
+                   [](const auto& a, const auto& b) { return a.size() < b.size(); });
+  for (const std::string& wrapper : wrappers) {
+    const std::optional<size_t> key = find_usual(Role::key, fields, wrapper);
+    if (key && plain_name(fields[*key].name) != "id") {
+      return wrapper;
+    }
+  }
+  return "";
+}
+
+std::optional<size_t> find_given(Role role, const std::vector<Field>& fields,
+                                 const Columns& columns) {
+  const std::string wanted = plain_name(*columns.fields[role]);
+  for (size_t place = 0; place < fields.size(); ++place) {
+    if (plain_name(fields[place].name) == wanted || columns.place_of(role) == place) {
+      return place;
+    }
+  }
+  return std::nullopt;
+}
+
+std::vector<size_t> hinted(Role role, const std::vector<Field>& fields) {
+  std::vector<size_t> places;
+  for (size_t place = 0; place < fields.size(); ++place) {
+    if (hints_at(role, plain_name(fields[place].name)) && suits(role, fields[place])) {
+      places.push_back(place);
+    }
+  }
+  return places;
+}
+
+}  // namespace
+
+bool NamedFields::offers(Role role, const std::vector<Field>& fields, const Columns& columns) {
+  if (columns.fields[role] && !columns.place_of(role)) {
+    return find_given(role, fields, columns).has_value();
+  }
+  return find_usual(role, fields, find_wrapper(fields)).has_value();
+}
+
+NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& columns) {
+  for (const Field& field : fields) {
+    names_.push_back(field.name);
+  }
+  const std::string wrapper = find_wrapper(fields);
+  for (const Role role : kRoles) {
+    const std::optional<std::string>& given = columns.fields[role];
+    if (!given) {
+      places_[role] = find_usual(role, fields, wrapper);
+      if (!places_[role] && role != Role::host) {
+        places_[role] = find_usual(role, fields, "");
+      }
+    } else if (given != Columns::kNone) {
+      places_[role] = find_given(role, fields, columns);
+      if (!places_[role]) {
+        throw UsageError(concat({"--columns names the field ", quote(*given),
+                                 ", but there are only ", numbered(names_)}));
+      }
+    }
+  }
+  if (!columns.fields[Role::key]) {
+    check_key(fields);
+  }
+  find_unusual(fields, columns);
+}
+
+void NamedFields::check_key(const std::vector<Field>& fields) {
+  if (!places_[Role::key]) {
+    throw UsageError("no field has a usual name for a key; pass --columns key=NAME with one of " +
+                     numbered(names_));
+  }
+  const std::string& name = names_[*places_[Role::key]];
+  key_is_assumed_ = plain_name(name) == "id";
+  // Beside a URL, these may well be a caller's key and a request's number.
+  const std::vector<size_t> urls = hinted(Role::key, fields);
+  if (is_one_of(plain_name(name), {"key", "id"}) && !urls.empty()) {
+    const std::string& other = names_[urls.front()];
+    throw UsageError(
+        concat({"the key may be ", quote(name), " or ", quote(other),
+                "; pass --columns key=", printable(name), " or key=", printable(other)}));
+  }
+}
+
+void NamedFields::find_unusual(const std::vector<Field>& fields, const Columns& columns) {
+  for (const Role role : {Role::method, Role::status, Role::size}) {
+    const std::vector<size_t> places = hinted(role, fields);
+    if (places_[role] || columns.fields[role] || places.empty()) {
+      continue;
+    }
+    // A size may be in other units, or of something else.
+    if (places.size() > 1 || role == Role::size) {
+      const std::string_view what = to_string(role);
+      throw UsageError(
+          concat({"the ", what, " may be ", quote(names_[places.front()]),
+                  ", which is no usual name for it; pass --columns ", what, "=",
+                  printable(names_[places.front()]), ", another field, or ", what, "=none"}));
+    }
+    places_[role] = places.front();
+  }
+  if (columns.fields[Role::host]) {
+    return;
+  }
+  if (const std::optional<size_t> host = places_[Role::host]) {
+    const std::string& name = names_[*host];
+    host_may_be_peer_ = plain_name(name) == "host";
+  } else if (const std::vector<size_t> places = hinted(Role::host, fields); !places.empty()) {
+    rival_host_ = places.front();
+  }
+}
+
+std::string NamedFields::describe() const {
+  ByRole<std::string> names;
+  for (const Role role : kRoles) {
+    if (places_[role]) {
+      names[role] = quote(names_[*places_[role]]);
+    }
+  }
+  return describe_fields(names);
+}
+
+Record NamedFields::read(const Lookup& value_at) const {
+  ByRole<std::string_view> values;
+  for (const Role role : kRoles) {
+    if (places_[role]) {
+      values[role] = value_at(*places_[role]);
+    }
+  }
+  std::optional<size_t> rival = rival_host_;
+  // Log shippers use that name for the client, or for their own machine.
+  if (host_may_be_peer_ && !is_domain(values[Role::host].value_or(""))) {
+    values[Role::host].reset();
+    rival = places_[Role::host];
+  }
+  Record record = record_of(values);
+  if (rival) {
+    record.rival_host = {names_[*rival], std::string(value_at(*rival).value_or(""))};
+  }
+  return record;
+}
+
+std::string describe_fields(const ByRole<std::string>& names) {
+  std::vector<std::string> taken;
+  std::vector<std::string_view> missing;
+  for (const Role role : kRoles) {
+    if (names[role]) {
+      taken.push_back(concat({to_string(role), " from ", *names[role]}));
+    } else if (role >= Role::host && role <= Role::size) {
+      missing.push_back(to_string(role));
+    }
+  }
+  return concat(
+      {join(taken, ", "), missing.empty() ? "" : "; no field for ", join(missing, " or ")});
+}
+
+}  // namespace larder::workloads

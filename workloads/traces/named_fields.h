@@ -1,0 +1,50 @@
+#pragma once
+
+#include <functional>
+
+#include "larder/workloads/traces/record.h"
+
+namespace larder::workloads {
+
+struct Field {
+  std::string name;                  ///< With dots between the levels of a nested one.
+  std::vector<std::string> samples;  ///< Its values in the first lines.
+};
+
+/// Which of a file's named fields have which role. Immutable.
+class NamedFields {
+ public:
+  /// A line's value for the field at that place, if it has one.
+  using Lookup = std::function<std::optional<std::string_view>(size_t place)>;
+
+  /// Whether one of them is usual for the role, or is what the user has named.
+  static bool offers(Role role, const std::vector<Field>& fields, const Columns& columns);
+
+  /// Throws UsageError if there is a doubt about the key or the size.
+  NamedFields(const std::vector<Field>& fields, const Columns& columns);
+
+  std::optional<size_t> place_of(Role role) const { return places_[role]; }
+  const std::string& name_at(size_t place) const { return names_[place]; }
+  bool key_is_assumed() const { return key_is_assumed_; }
+
+  /// Like "key from url, size from bytes; no field for host or method".
+  std::string describe() const;
+
+  /// Throws UsageError.
+  Record read(const Lookup& value_at) const;
+
+ private:
+  void check_key(const std::vector<Field>& fields);
+  void find_unusual(const std::vector<Field>& fields, const Columns& columns);
+
+  std::vector<std::string> names_;
+  ByRole<size_t> places_;
+  std::optional<size_t> rival_host_;
+  bool host_may_be_peer_ = false;
+  bool key_is_assumed_ = false;
+};
+
+/// Like "key from url, size from bytes; no field for host or method".
+std::string describe_fields(const ByRole<std::string>& names);
+
+}  // namespace larder::workloads

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+
+#include "larder/workloads/traces/columns.h"
+
+namespace larder::workloads {
+
+/// What one line says. A value type.
+struct Record {
+  enum class Kind {
+    request,
+    other_method,
+    other_status,
+    bypassed,
+    message,  ///< Such as a server's note that it has started.
+    comment,
+  };
+
+  /// A field that was passed over, and may have been the right one.
+  struct Rival {
+    std::string field;  ///< As --columns would name it.
+    std::string value;
+  };
+
+  Kind kind = Kind::request;
+  std::string key;
+  std::optional<uint64_t> size;
+  uint64_t count = 1;
+  bool is_storable = true;
+  std::optional<Rival> rival_host;
+  std::optional<Rival> rival_size;
+};
+
+/// The key may be a whole request line. Throws UsageError.
+Record record_of(const ByRole<std::string_view>& values);
+
+/// The method and target of "GET /path HTTP/1.1".
+std::optional<std::pair<std::string_view, std::string_view>> parse_request_line(
+    std::string_view text);
+
+/// Also as spreadsheets write whole numbers, like 20.0 and 1.2E+04.
+std::optional<uint64_t> parse_bytes(std::string_view text);
+
+/// Like 200, or "404 Not Found".
+bool is_status(std::string_view text);
+
+/// Like example.com or localhost:80, and no address.
+bool is_domain(std::string_view text);
+
+}  // namespace larder::workloads
