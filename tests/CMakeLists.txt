@@ -29,7 +29,7 @@ larder_tests(cache)
 larder_tests(idl)
 larder_tests(proxy OpenSSL::Crypto ZLIB::ZLIB)
 larder_tests(client OpenSSL::Crypto)
-larder_tests(workloads ZLIB::ZLIB)
+larder_tests(workloads ZLIB::ZLIB PkgConfig::ENCODERS)
 
 # The end-to-end tests build the examples as users do. This has them linted too.
 file(GLOB_RECURSE examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/client/examples/*.cpp)

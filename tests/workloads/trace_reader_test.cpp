@@ -1,28 +1,16 @@
-#include "larder/workloads/traces/trace_reader.h"
-
 #include <zlib.h>
+#include <zstd.h>
 
 #include "larder/base/files.h"
-#include "larder/tests/support/expect.h"
+#include "larder/tests/support/reading.h"
 
 namespace larder::workloads {
 namespace {
 
 using namespace std::string_literals;
 
-class TraceReader : public ::testing::Test {
+class TraceReader : public Reading {
  protected:
-  // Each request as "object:size".
-  std::string read(const std::string& content, const TraceOptions& options = {}) {
-    const Trace trace =
-        read_trace(folder_.write("trace", content), options, parse_size_model("1", 0)).trace;
-    std::vector<std::string> requests;
-    for (const uint32_t object : trace.requests) {
-      requests.push_back(std::to_string(object) + ":" + std::to_string(trace.sizes[object]));
-    }
-    return join(requests, " ");
-  }
-
   std::string gzipped(const std::string& content) {
     const std::string path = folder_.path() + "/packed";
     gzFile file = gzopen(path.c_str(), "wb");
@@ -30,8 +18,6 @@ class TraceReader : public ::testing::Test {
     gzclose(file);
     return read_file(path, UINT32_MAX);
   }
-
-  test::ScratchFolder folder_;
 };
 
 std::string utf16(std::string_view ascii) {
@@ -42,7 +28,11 @@ std::string utf16(std::string_view ascii) {
   return text;
 }
 
-constexpr std::string_view kExpected = "0:10 1:20 0:10";
+std::string in_zstd(std::string_view content) {
+  std::string packed(ZSTD_compressBound(content.size()), '\0');
+  packed.resize(ZSTD_compress(packed.data(), packed.size(), content.data(), content.size(), 1));
+  return packed;
+}
 
 TEST_F(TraceReader, TablesAsPeopleSaveThem) {
   const std::string plain = "key,size\na,10\nb,20\na,10\n";
@@ -57,7 +47,64 @@ TEST_F(TraceReader, TablesAsPeopleSaveThem) {
   }
 }
 
+TEST_F(TraceReader, PackedFilesOfManyPiecesAndJoinedOnes) {
+  std::string plain;
+  for (uint64_t key = 0; key < 30'000; ++key) {
+    plain += std::to_string(key * key % 1009) + '\n';
+  }
+  const std::string expected = read(plain + plain);
+  EXPECT_EQ(read(gzipped(plain) + gzipped(plain)), expected);
+  EXPECT_EQ(read(in_zstd(plain) + in_zstd(plain)), expected);
+  EXPECT_SAYS(read(in_zstd(plain).substr(0, 900)), "cut short");
+  EXPECT_SAYS(read(in_zstd(plain) + "stray bytes"), "damaged");
+}
+
+TEST_F(TraceReader, TablesFindTheirFieldsByName) {
+  for (const std::string content :
+       {"url,body_bytes_sent\n/a,10\n/b,2E+01\n/a,1.0E+01",
+        "Method,URL,Status,Bytes\nGET,/a,200,10\nPUT,/a,200,\nGET,/b,200,20\nGET,/c,404,5\nGET,/"
+        "a,200,10",
+        "host;path;query;size\nx.test;/;;10\nx.test;/;q=1;20\nX.test:443;/;-;10",
+        "time,cacheKey,OpType,objectSize,responseSize\n1,a,1,10,5\n2,b,1,20,5\n3,a,1,10,5",
+        "id,request,status,size\n1,GET /a HTTP/1.1,200,10\n2,GET /b HTTP/1.1,200,20\n3,GET /a "
+        "HTTP/2.0,200,10",
+        "1 7 10\n2 8 20\n2 7 10"}) {
+    EXPECT_EQ(read(content), kExpected) << content;
+  }
+  EXPECT_CONTAINS(notes(), "assumed key from 'field 2', size from 'field 3'");
+  EXPECT_EQ(read("key,op,size,op_count,key_size\na,GET,10,2,5\nb,SET,20,1,5"), "0:10 0:10");
+}
+
+TEST_F(TraceReader, ColumnsSettleTheRest) {
+  EXPECT_EQ(read_by("time,key,size", "1,a,10,x\n2,b,20,x\n3,a,10,x"), kExpected);
+  EXPECT_EQ(read_by("key=2,size=1", "wieviel;was\n10;a\n20;b\n10;a"), kExpected);
+  EXPECT_EQ(read_by("key=was,size=wieviel", "wieviel;was\n10;a\n20;b\n10;a"), kExpected);
+  EXPECT_EQ(read_by("size=none,status=none", "url,status,size_kb\n/a,404,3"), "0:1");
+  EXPECT_SAYS(read_by("size=bytes", "url,size\n/a,1"), "there are only 1 'url', 2 'size'");
+  EXPECT_SAYS(read_by("key=4", "a,b\nc,d"), "most lines have fewer");
+  EXPECT_SAYS(Columns::parse("weight=2"), "the roles are key");
+  EXPECT_SAYS(Columns::parse("key=0"), "number from 1");
+}
+
+TEST_F(TraceReader, ADoubtfulKeyOrSizeNamesItsFlag) {
+  EXPECT_SAYS(read("url,size_kb\n/a,1"), "--columns size=size_kb");
+  EXPECT_SAYS(read("key,url,size\nsecret,/a,1"), "--columns key=key or key=url");
+  EXPECT_SAYS(read("/a,GET,200\n/b,GET,200"), "--columns key=N");
+  EXPECT_SAYS(read("[\n{\"url\":\"/a\"}\n]"), "one JSON document");
+  std::string time_and_key;
+  std::string time_size_and_key;
+  for (int time = 0; time < 40; ++time) {
+    time_and_key += concat({std::to_string(time), " ", std::to_string(time % 3), "\n"});
+    time_size_and_key += concat({std::to_string(time), " 512 ", std::to_string(time % 3), "\n"});
+  }
+  EXPECT_SAYS(read(time_and_key), "no key ever comes back");
+  EXPECT_SAYS(read(time_size_and_key), "--columns");
+  read_by("key=2", time_and_key);
+  EXPECT_EQ(trace_.sizes.size(), 3);
+}
+
 TEST_F(TraceReader, ListsOfKeys) {
+  EXPECT_EQ(read("https://x/w_1,h_1/a\nhttps://x/w_1,h_1/b\nhttps://x/w_1,h_1/a"), "0:1 1:1 0:1");
   EXPECT_EQ(read("# keys\n/a?x=1,2\n\n/b\n/c\n /a?x=1,2 \n/b"), "0:1 1:1 2:1 0:1 1:1");
   EXPECT_EQ(read("URL\n/a\n/a\n"), "0:1 0:1");
   EXPECT_EQ(read("a,1\na,2\n", {.key_per_line = true}), "0:1 1:1");

@@ -8,9 +8,8 @@ namespace larder::workloads::cli {
 std::vector<Flag> SourceOptions::flags() {
   return {
       {"trace", "FILE",
-       "Replay a CSV (key,size), a list of keys, or an nginx, Apache, Squid or Larder log; plain "
-       "or "
-       "gzipped, or - for standard input.",
+       "Replay an access log, a table of keys and sizes, or a list of keys; plain, gzip or zstd, "
+       "or - for standard input.",
        [this](std::string_view path) { traces.emplace_back(path); }},
       {"workload", "NAME", concat({"Generate requests: ", kWorkloadHelp, "."}),
        append_each(workloads, [](std::string_view text) { return text; })},
@@ -22,6 +21,9 @@ std::vector<Flag> SourceOptions::flags() {
        concat({"Object sizes: ", kSizeModelHelp, " (10K; 1 for a list of keys)."}),
        set_text(sizes)},
       {"seed", "N", "For everything that is random (1).", set_count(workload.seed, 0, UINT64_MAX)},
+      {"columns", "ROLE=FIELD,...",
+       "Which fields of a trace to take, by name or number, as in key=url,size=7,host=none.",
+       set(trace.columns, Columns::parse)},
       {"key-per-line", "", "Take each line of a trace as one key, whatever it looks like.",
        set(trace.key_per_line, parse_switch)},
       {"skip-bad-lines", "", "Count a trace's bad lines rather than stop at the first.",
@@ -35,13 +37,13 @@ std::vector<TraceSource> SourceOptions::open() const {
   }
   std::vector<TraceSource> sources;
   for (const std::string& path : traces) {
-    ReadTrace read =
+    Trace read =
         read_trace(path, trace, parse_size_model(sizes.empty() ? "1" : sizes, workload.seed));
     for (const std::string& note : read.notes) {
       print_error(printable(concat({path, ": ", note})) + '\n');
     }
-    sources.emplace_back([recorded = std::make_shared<const Trace>(std::move(read.trace))](
-                             uint64_t) { return recorded; });
+    sources.emplace_back(
+        [recorded = std::make_shared<const Trace>(std::move(read))](uint64_t) { return recorded; });
   }
   for (const std::string& description : workloads) {
     const SizeModel model = parse_size_model(sizes.empty() ? "10K" : sizes, workload.seed);

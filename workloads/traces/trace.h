@@ -14,6 +14,11 @@ struct Trace {
   std::vector<uint32_t> requests;
   std::vector<uint64_t> sizes;  ///< By object; at least 1.
 
+  // Only a trace from a file has these.
+  std::vector<bool> unstorable;    ///< By object: whether the log says that no cache may keep it.
+  uint64_t key_bytes = 0;          ///< Of all objects together.
+  std::vector<std::string> notes;  ///< What was taken, left out or assumed, for the user to see.
+
   /// The total size of the objects that are asked for.
   uint64_t unique_bytes() const {
     std::vector<bool> seen(sizes.size());

@@ -1,54 +1,92 @@
 #include "larder/workloads/traces/trace_reader.h"
 
+#include <map>
 #include <unordered_map>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
-#include "larder/workloads/traces/trace_formats.h"
+#include "larder/base/units.h"
+#include "larder/workloads/traces/doubts.h"
+#include "larder/workloads/traces/trace_format.h"
 
 namespace larder::workloads {
 namespace {
 
-constexpr size_t kLinesToDetectBy = 50;
+// A container's log may begin with hundreds of messages.
+constexpr size_t kLinesToDetectBy = 1000;
+constexpr size_t kBytesToDetectBy = 4 * kMiB;
+
+std::vector<Line> read_sample(LineReader& reader) {
+  std::vector<Line> sample;
+  size_t bytes = 0;
+  for (Line line;
+       sample.size() < kLinesToDetectBy && bytes < kBytesToDetectBy && reader.next(line);) {
+    bytes += line.text.size();
+    sample.push_back(line);
+  }
+  return sample;
+}
+
+std::string_view why_left_out(Record::Kind kind) {
+  switch (kind) {
+    case Record::Kind::other_method:
+      return "not GETs";
+    case Record::Kind::other_status:
+      return "not answered 200";
+    case Record::Kind::bypassed:
+      return "not for the cache";
+    default:
+      return "without a request";
+  }
+}
 
 class TraceBuilder {
  public:
-  TraceBuilder(const std::string& path, const TraceOptions& options, const SizeModel& sizes)
-      : path_(path), options_(options), sizes_(sizes), reader_(path) {}
+  TraceBuilder(const std::string& path, const TraceOptions& options)
+      : path_(path),
+        options_(options),
+        reader_(path),
+        sample_(read_sample(reader_)),
+        format_(naming_file([&] {
+          return options.key_per_line ? key_list_format()
+                                      : detect_trace_format(sample_, options.columns);
+        })),
+        doubts_(format_.key_is_assumed) {}
 
-  ReadTrace build() {
-    std::vector<Line> first_lines;
-    Line line;
-    while (first_lines.size() < kLinesToDetectBy && reader_.next(line)) {
-      first_lines.push_back(line);
+  Trace build(const SizeModel& sizes) {
+    for (size_t i = format_.heading_lines; i < sample_.size(); ++i) {
+      add(sample_[i]);
     }
-    detect(first_lines);
-    for (size_t i = format_.heading_lines; i < first_lines.size(); ++i) {
-      add(first_lines[i]);
-    }
-    while (reader_.next(line)) {
+    for (Line line; reader_.next(line);) {
       add(line);
     }
     if (trace_.requests.empty()) {
-      throw UsageError(concat(
-          {path_, " holds no requests", left_out_ > 0 ? " that are GETs answered 200" : ""}));
+      refuse_empty();
     }
+    naming_file([&] { doubts_.settle(); });
     trace_.name = path_.substr(path_.rfind('/') + 1);
-    std::vector<std::string> remarks = notes();
-    return {std::move(trace_), std::move(remarks)};
+    trace_.notes = notes();
+    for (size_t object = 0; object < trace_.sizes.size(); ++object) {
+      trace_.sizes[object] =
+          std::max<uint64_t>(has_sizes() ? trace_.sizes[object] : sizes(object), 1);
+    }
+    return std::move(trace_);
   }
 
  private:
-  void detect(const std::vector<Line>& first_lines) {
+  template <class Step>
+  std::invoke_result_t<Step> naming_file(Step step) const {
     try {
-      format_ = options_.key_per_line ? key_list_format() : detect_trace_format(first_lines);
+      return step();
     } catch (const UsageError& error) {
       throw UsageError(concat({path_, ": ", error.what()}));
     }
   }
 
+  bool has_sizes() const { return without_size_ < lines_taken_; }
+
   void add(const Line& line) {
-    std::optional<Record> record;
+    Record record{Record::Kind::comment};
     try {
       record = format_.parse(line.text);
     } catch (const UsageError& error) {
@@ -56,66 +94,99 @@ class TraceBuilder {
       if (!options_.skip_bad_lines) {
         throw UsageError(problem + " (--skip-bad-lines leaves such lines out)");
       }
-      if (bad_lines_++ == 0) {
+      if (left_out_["bad"]++ == 0) {
         first_problem_ = problem;
       }
     }
-    if (record && record->counts) {
-      count(std::move(*record));
-    } else if (record) {
-      ++left_out_;
+    if (record.kind == Record::Kind::request) {
+      count(record);
+    } else if (record.kind != Record::Kind::comment) {
+      ++left_out_[why_left_out(record.kind)];
     }
   }
 
-  void count(Record record) {
-    if (trace_.requests.size() == Trace::kMostRequests) {
+  void count(const Record& record) {
+    if (trace_.requests.size() + record.count > Trace::kMostRequests) {
       throw UsageError(path_ + " has more than a billion requests; take a part of it");
     }
-    const auto [entry, is_new] = objects_.try_emplace(std::move(record.key), trace_.sizes.size());
+    const auto [entry, is_new] = objects_.try_emplace(record.key, trace_.sizes.size());
     const uint32_t object = entry->second;
-    const uint64_t size = std::max<uint64_t>(record.size ? *record.size : sizes_(object), 1);
+    naming_file([&] { doubts_.note(object, record); });
+    const uint64_t size = record.size.value_or(0);
     if (is_new) {
       trace_.sizes.push_back(size);
-    } else if (size != trace_.sizes[object]) {
+      trace_.key_bytes += record.key.size();
+      trace_.unstorable.push_back(!record.is_storable);
+    } else if (record.size && size != trace_.sizes[object]) {
       trace_.sizes[object] = std::max(trace_.sizes[object], size);
       ++other_sizes_;
     }
-    trace_.requests.push_back(object);
+    trace_.unstorable[object] = trace_.unstorable[object] && !record.is_storable;
+    trace_.requests.insert(trace_.requests.end(), record.count, object);
+    without_size_ += record.size ? 0 : 1;
+    ++lines_taken_;
+  }
+
+  [[noreturn]] void refuse_empty() const {
+    if (left_out_.empty()) {
+      throw UsageError(path_ + " holds no requests");
+    }
+    throw UsageError(concat({path_, " holds no requests that are GETs answered 200. As ",
+                             format_.name, ", with ", format_.fields, ", it ", describe_left_out(),
+                             ". --columns chooses other fields, or method=none or status=none"}));
+  }
+
+  std::string describe_left_out() const {
+    uint64_t total = 0;
+    std::vector<std::string> parts;
+    for (const auto& [why, count] : left_out_) {
+      total += count;
+      parts.push_back(concat({std::to_string(count), " ", why}));
+    }
+    return concat({"left out ", std::to_string(total), " of ", std::to_string(total + lines_taken_),
+                   " lines", parts.empty() ? "" : ": ", join(parts, ", ")});
   }
 
   std::vector<std::string> notes() const {
     std::vector<std::string> notes = {
         concat({"read as ", format_.name, ": ", std::to_string(trace_.requests.size()),
-                " requests for ", std::to_string(objects_.size()), " keys"})};
+                " requests for ", std::to_string(objects_.size()), " keys"}),
+        concat({format_.key_is_assumed ? "assumed " : "took ", format_.fields,
+                " (--columns chooses others)"}),
+        describe_left_out()};
     const auto note = [&](uint64_t count, std::string_view what) {
       if (count > 0) {
         notes.push_back(concat({what, ": ", std::to_string(count)}));
       }
     };
+    if (!first_problem_.empty()) {
+      notes.push_back("the first bad line is " + first_problem_);
+    }
     note(std::max<size_t>(format_.heading_lines, 1) - 1, "lines above the header, left out");
-    note(left_out_, "requests that are not GETs answered 200, left out");
     note(other_sizes_, "requests that give a key another size, of which the largest counts");
-    note(bad_lines_, concat({"bad lines, left out (the first is ", first_problem_, ")"}));
+    note(has_sizes() ? without_size_ : 0, "requests without a size, taken as empty");
     return notes;
   }
 
   const std::string& path_;
   const TraceOptions& options_;
-  const SizeModel& sizes_;
   LineReader reader_;
+  std::vector<Line> sample_;
   TraceFormat format_;
+  Doubts doubts_;
   Trace trace_;
   std::unordered_map<std::string, uint32_t> objects_;
-  uint64_t left_out_ = 0;
+  std::map<std::string_view, uint64_t> left_out_;  // By why.
+  uint64_t lines_taken_ = 0;
+  uint64_t without_size_ = 0;
   uint64_t other_sizes_ = 0;
-  uint64_t bad_lines_ = 0;
   std::string first_problem_;
 };
 
 }  // namespace
 
-ReadTrace read_trace(const std::string& path, const TraceOptions& options, const SizeModel& sizes) {
-  return TraceBuilder(path, options, sizes).build();
+Trace read_trace(const std::string& path, const TraceOptions& options, const SizeModel& sizes) {
+  return TraceBuilder(path, options).build(sizes);
 }
 
 }  // namespace larder::workloads

@@ -1,0 +1,87 @@
+#include "larder/workloads/traces/doubts.h"
+
+#include <utility>
+
+#include "larder/base/error.h"
+#include "larder/base/text.h"
+#include "larder/cache/hash.h"
+
+namespace larder::workloads {
+namespace {
+
+// Fewer than this show nothing.
+constexpr uint64_t kFewestForEvidence = 20;
+
+}  // namespace
+
+void Doubts::Sizes::note(uint64_t size, uint64_t before, bool is_new) {
+  changes += !is_new && size != before ? 1 : 0;
+  total += static_cast<double>(size);
+  least = std::min(least, size);
+  most = std::max(most, size);
+}
+
+void Doubts::note(uint32_t object, const Record& record) {
+  const std::string& key = record.key;
+  const bool is_new = object == objects_.size();
+  has_key_come_back_ = has_key_come_back_ || size_t{object} + 1 < objects_.size();
+  has_wordy_key_ = has_wordy_key_ || key.starts_with('/') || key.starts_with("http");
+  ++requests_;
+  Seen& seen = is_new ? objects_.emplace_back() : objects_[object];
+  const uint64_t size = record.size.value_or(0);
+  sizes_.note(size, std::exchange(seen.size, size), is_new);
+  if (record.rival_size) {
+    const uint64_t rival = parse_bytes(record.rival_size->value).value_or(0);
+    rival_sizes_.note(rival, std::exchange(seen.rival_size, rival), is_new);
+    rival_size_field_ = record.rival_size->field;
+  }
+  if (record.rival_host) {
+    const auto& [field, value] = *record.rival_host;
+    const uint64_t hash = hash_bytes(to_lower(value));
+    const uint64_t before = std::exchange(seen.rival_host, hash);
+    if (before != 0 && before != hash) {
+      throw UsageError(
+          concat({"field ", printable(field), " (", quote(value),
+                  ") may be the site's host, and differs between requests for ", quote(key),
+                  "; pass --columns host=", printable(field), " if it is, and host=none if not"}));
+    }
+  }
+}
+
+void Doubts::settle() const {
+  if (key_is_assumed_) {
+    settle_key();
+  }
+  if (!rival_size_field_.empty()) {
+    settle_size();
+  }
+}
+
+void Doubts::settle_key() const {
+  const uint64_t repeats = requests_ - objects_.size();
+  const bool is_like_time =
+      requests_ >= kFewestForEvidence && !has_key_come_back_ && !has_wordy_key_;
+  if (is_like_time || (repeats >= kFewestForEvidence && 2 * sizes_.changes > repeats)) {
+    throw UsageError(
+        concat({is_like_time ? "no key ever comes back, so it may be a time or a request's number"
+                             : "most keys keep changing their size, so the fields may be others",
+                "; say which they are with --columns, as in key=1,size=2 or key=2,size=none"}));
+  }
+}
+
+// The number after the size is mostly a time, which varies more, or the request's size, which is
+// less.
+void Doubts::settle_size() const {
+  const bool is_steadier =
+      2 * rival_sizes_.changes < sizes_.changes && rival_sizes_.least < rival_sizes_.most;
+  const bool is_larger =
+      rival_sizes_.changes <= sizes_.changes && rival_sizes_.total > 2 * sizes_.total;
+  if (is_steadier || is_larger) {
+    const std::string taken = std::to_string(parse_unsigned(rival_size_field_).value_or(1) - 1);
+    throw UsageError(concat({"two numbers follow the status, and the second looks more like the ",
+                             "size; pass --columns size=", rival_size_field_,
+                             " if it is, and size=", taken, " if not"}));
+  }
+}
+
+}  // namespace larder::workloads
