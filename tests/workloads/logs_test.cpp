@@ -1,0 +1,162 @@
+#include "larder/tests/support/reading.h"
+
+namespace larder::workloads {
+namespace {
+
+using Logs = Reading;
+
+struct Request {
+  std::string_view method, host, path, status, size;
+};
+
+// The pattern once for each request, with its values for $M, $H, $P, $S and $B, and a number for
+// $N.
+std::string log_of(std::string_view pattern, const std::vector<Request>& requests) {
+  std::string log;
+  int number = 10;
+  for (const Request& request : requests) {
+    const std::string serial = std::to_string(++number);
+    const std::array<std::string_view, 6> values = {request.method, request.host, request.path,
+                                                    request.status, request.size, serial};
+    for (size_t i = 0; i < pattern.size(); ++i) {
+      log += pattern[i] == '$' ? values.at(std::string_view("MHPSBN").find(pattern[++i]))
+                               : pattern.substr(i, 1);
+    }
+    log += '\n';
+  }
+  return log;
+}
+
+// Three of its five count, and only `second` tells the second from the others.
+std::string log_with(std::string_view pattern, Request second) {
+  const Request first{"GET", "a.test", "/a", "200", "10"};
+  return log_of(pattern, {first,
+                          {"POST", "a.test", "/a", "200", "99"},
+                          second,
+                          {"GET", "a.test", "/c", "404", "99"},
+                          first});
+}
+
+std::string by_path(std::string_view pattern) {
+  return log_with(pattern, {"GET", "a.test", "/b", "200", "20"});
+}
+
+std::string by_host(std::string_view pattern) {
+  return log_with(pattern, {"GET", "b.test", "/a", "200", "20"});
+}
+
+constexpr std::string_view kCombined =
+    R"(192.0.2.$N - - [10/Oct/2026:13:55:$N +0000] "$M $P HTTP/1.1" $S $B "http://r$N.test/" "x 1")";
+
+TEST_F(Logs, WhateverPrecedesALineIsPassedOver) {
+  for (const std::string_view front :
+       {"2026-10-10T13:55:$N.1Z ", "2026-10-10T13:55:$N.1Z stdout F ", "web-$N  | ",
+        "Oct  9 13:55:$N node$N.test nginx[$N]: ", "[pod/web-$N/nginx] ", "access.log.$N:"}) {
+    for (const std::string_view line :
+         {kCombined, std::string_view(R"({"method":"$M","uri":"$P","status":$S,"size":$B})"),
+          std::string_view("2026-10-10T13:55:$N.000Z ::1 $M http://a$P $S miss $B 5")}) {
+      const std::string log =
+          by_path(concat({front, front.ends_with(':') && line != kCombined ? " " : "", line}));
+      EXPECT_EQ(read(log), kExpected) << log;
+      EXPECT_CONTAINS(notes(), "left out 2 of 5 lines: 1 not GETs, 1 not answered 200");
+    }
+  }
+}
+
+TEST_F(Logs, HostsCountWhereverALogHasThem) {
+  for (
+      const std::string_view pattern : {
+          R"(2026-10-10T13:55:$NZ $H:443 ::1 - - [10/Oct/2026:13:55:$N +0000] "$M $P HTTP/1.1" $S $B)",
+          R"(::1 $H - [10/Oct/2026:13:55:$N +0000] "$M $P HTTP/1.1" $S $B)",
+          R"($H 192.0.2.$N - [10/Oct/2026:13:55:$N +0000] "$M $P HTTP/1.1" $S $B)",
+          R"(::1 - - [10/Oct/2026:13:55:$N +0000] "$M $P HTTP/1.1" $S $B "-" "x" rt=0.$N host="$H")",
+          R"([2026-10-10T13:55:$N.1Z] "$M $P HTTP/2" $S - 7 $B $N 4 "-" "x" "id$N" "$H" "10.0.0.$N:80")",
+          R"([2026-10-10T13:55:$N.1Z] "$M $P HTTP/2" $S - via_upstream - "-" 7 $B $N - "-" "x" "$N" "$H" "-")",
+          R"(h2 2026-10-10T13:55:$NZ app/lb/1 ::1:$N - 0.1 0.1 0.1 $S - 90 $B "$M https://$H:443$P HTTP/2.0" "x")",
+          R"(o $H [10/Oct/2026:13:55:$N +0000] ::1 - id$N REST.$M.OBJECT k "$M $P HTTP/1.1" $S - $B 99 7)",
+          R"(at=info method=$M path="$P" host=$H request_id=$N status=$S bytes=$B)",
+          R"({"request":{"method":"$M","host":"$H","uri":"$P"},"bytes_read":7,"size":$B,"status":$S})",
+          R"({"RequestHost":"$H","RequestMethod":"$M","RequestPath":"$P","DownstreamStatus":$S,"DownstreamContentSize":$B,"ServiceURL":{"Host":"n$N","Path":""}})",
+          R"({"ClientRequestHost":"$H","ClientRequestMethod":"$M","ClientRequestURI":"$P","ClientRequestBytes":7,"EdgeResponseStatus":$S,"EdgeResponseBytes":$B})",
+          R"({"id":"$N","httpRequest":{"requestMethod":"$M","requestUrl":"https://$H$P","status":$S,"requestSize":"7","responseSize":"$B"}})",
+          R"({"host":"n$N.test","status":"info","fields":{"host":"$H","request":"$M $P HTTP/1.1","status":"$S","bytes":"$B"}})",
+          R"({"log":"{\"host\":\"$H\",\"method\":\"$M\",\"path\":\"$P\",\"status\":$S,\"bytes\":$B}\n","stream":"stdout"})",
+          R"({"MESSAGE":"::1 $H - [10/Oct/2026:13:55:$N +0000] \"$M $P HTTP/1.1\" $S $B","_HOSTNAME":"n$N"})",
+      }) {
+    EXPECT_EQ(read(by_host(pattern)), kExpected) << pattern;
+    EXPECT_EQ(read(by_path(pattern)), kExpected) << pattern;
+  }
+}
+
+TEST_F(Logs, AClientsNameIsNoHost) {
+  for (
+      const std::string_view pattern :
+      {R"(c$N.test - - [01/Aug/1995:00:00:$N -0400] "$M $P HTTP/1.0" $S $B)",
+       R"(haproxy[1]: ::1:$N [10/Oct/2026:13:55:$N.1] in be/s$N 1/0/3/6/$N $S $B - - ---- 1/1/1/1/0 0/0 "$M $P HTTP/1.1")"}) {
+    EXPECT_EQ(read(by_path(pattern)), kExpected) << pattern;
+  }
+}
+
+TEST_F(Logs, AFieldThatMayBeTheHostStopsTheRunOnlyIfItMatters) {
+  const std::string pattern = concat({kCombined, R"( "$H")"});
+  EXPECT_EQ(read(by_path(pattern)), kExpected);
+  EXPECT_SAYS(read(by_host(pattern), {.skip_bad_lines = true}), "--columns host=10 if it is");
+  EXPECT_EQ(read_by("host=10", by_host(pattern)), kExpected);
+  EXPECT_EQ(read_by("host=none", by_host(pattern)), "0:20 0:20 0:20");
+  EXPECT_SAYS(
+      read(by_path(R"({"host":"192.0.2.$N","method":"$M","path":"$P","code":$S,"size":$B})")),
+      "--columns host=host");
+}
+
+TEST_F(Logs, ASizeInAnUnusualPlaceIsNotGuessedAt) {
+  const std::string front = R"(::1 - - [10/Oct/2026:13:55:$N +0000] "$M $P HTTP/1.1" $S )";
+  for (const std::string_view rest : {"0.$N $B", "- $B", "2 $B", "$N $B"}) {
+    const std::string log = by_path(concat({front, rest}));
+    EXPECT_SAYS(read(log), "--columns");
+    EXPECT_EQ(read_by("size=8", log), kExpected) << log;
+  }
+  EXPECT_EQ(read(by_path(front + "$B $N000")), kExpected);
+  EXPECT_SAYS(read(by_path(R"(::1 - - [x:1] $S "$M $P HTTP/1.1" $B)")),
+              "--columns status=N,size=N");
+  for (const std::string_view rest : {"-", "OK"}) {
+    EXPECT_EQ(read(by_path(concat({front, rest}))), "0:1 1:1 0:1");
+  }
+}
+
+TEST_F(Logs, W3cFieldsMayChangeOnTheWay) {
+  EXPECT_EQ(
+      read("#Version: 1.0\n#Fields: time cs-method cs-uri-stem cs-uri-query sc-status sc-bytes\n"
+           "1 GET /a - 200 10\n2 GET /a q=1 200 20\n"
+           "#Fields: sc-bytes cs-bytes cs-uri-stem\n10 7 /a\n"),
+      kExpected);
+  EXPECT_EQ(read("#Fields: sc-bytes cs-method cs(Host) cs-uri-stem sc-status x-host-header\n" +
+                 by_host("$B\t$M\td1.test\t$P\t$S\t$H")),
+            kExpected);
+}
+
+TEST_F(Logs, AServersMessagesAreCountedAndLeftOut) {
+  std::string messages = "/docker-entrypoint.sh: Configuration complete\n";
+  for (int worker = 0; worker < 64; ++worker) {
+    messages += "2026/10/10 13:55:00 [notice] 1#1: start worker process\n";
+  }
+  messages +=
+      "2026/10/10 13:55:01 [error] 7#7: no file, request: \"GET /z HTTP/1.1\", host: \"a\"\n";
+  for (const std::string_view pattern :
+       {kCombined, std::string_view(R"({"method":"$M","url":"$P","status":$S,"size":$B})")}) {
+    EXPECT_EQ(read(messages + by_path(pattern)), kExpected);
+    EXPECT_CONTAINS(notes(), "66 without a request");
+    EXPECT_SAYS(read(by_path(pattern) + by_path(pattern).substr(0, 20)), "line 6");
+  }
+}
+
+TEST_F(Logs, SayWhatMayNotBeStored) {
+  read(
+      "2026-10-10T13:55:00Z ::1 GET http://a/ 200 miss 10 5 reason=no-store\n"
+      "2026-10-10T13:55:00Z ::1 GET http://b/ 200 miss 10 5 reason=not-admitted\n");
+  EXPECT_EQ(trace_.unstorable, (std::vector{true, false}));
+  read("url,sent_http_cache_control\n/a,max-age=5\n/b,\"max-age=5, private\"\n");
+  EXPECT_EQ(trace_.unstorable, (std::vector{false, true}));
+}
+
+}  // namespace
+}  // namespace larder::workloads
