@@ -75,6 +75,15 @@ class Bench(harness.TestCase):
         plots = [xml.etree.ElementTree.parse(path) for path in self.folder.glob("*.svg")]
         self.assertEqual(len(plots), 2)
 
+    def test_a_sweep_is_within_two_points_of_a_real_proxy(self):
+        for sizes in ["300", "lognormal:2K:1"]:
+            for row in rows_of(bench("sweep", "--workload", "zipf:keys=3000", "--requests", "9000",
+                                     "--sizes", sizes, "--policy", "lru,auto", "--cache-size", "30%",
+                                     "--live", "--miss-cost", "1ms", "--concurrency", "4",
+                                     "--repeat", "1", "--format", "csv")):
+                self.assertAlmostEqual(float(row["hit_ratio"]), float(row["live_hit_ratio"]),
+                                       delta=0.02, msg=row)
+
     def test_micro_times_every_policy(self):
         self.assertEqual(len(rows_of(bench("micro", "--entries", "100", "--format", "csv"))), 15)
 

@@ -1,9 +1,11 @@
 #include "larder/workloads/simulate/simulator.h"
 
+#include "larder/base/units.h"
 #include "larder/cache/policies/registry.h"
 #include "larder/tests/support/expect.h"
 #include "larder/workloads/live/latencies.h"
 #include "larder/workloads/report/report.h"
+#include "larder/workloads/simulate/advice.h"
 #include "larder/workloads/traces/generators.h"
 
 namespace larder::workloads {
@@ -85,17 +87,53 @@ TEST(Auto, IsCloseToThePolicyThatSuitsEachPatternAndFollowsAChange) {
   EXPECT_GT(simulate(changing, "auto", 200, 0).tally.hit_ratio(), best_each - 0.04);
 }
 
+Sweep sweep_of(const Trace& trace, const SweepOptions& options) {
+  return run_sweep([&](uint64_t) { return std::make_shared<Trace>(trace); }, options);
+}
+
 TEST(Sweep, RecommendsTheSmallestSizeThatIsEnoughAndKeepsNamesAsText) {
   Trace trace = make("loop:keys=50", 2000);
   trace.name = "=<script>\"";
   const SweepOptions options{
       .policies = {"lru", "mru"}, .sizes = {{100}, {10}, {.percent = 98}}, .repetitions = 1};
-  const Sweep sweep = run_sweep([&](uint64_t) { return std::make_shared<Trace>(trace); }, options);
-  EXPECT_CONTAINS(recommend(sweep, options.miss_cost).text, "mru with 49 B");
+  const Sweep sweep = sweep_of(trace, options);
+  EXPECT_CONTAINS(recommend(sweep, options).text, "mru with 49 entries");
   EXPECT_NEAR(sweep.lines[0].points[2].mean_cost_ms, 100.0 * 50 / 2000, 1);
   EXPECT_FALSE(contains(render_html({sweep}, options), "<script>"));
   EXPECT_CONTAINS(tabulate({sweep}, options).render(TableFormat::csv),
                   "\n\"'=<script>\"\"\",lru,10,");
+}
+
+TEST(Sweep, WhatAProxyWouldNotStoreIsAMissAndIsSaid) {
+  Trace trace{"", {0, 1, 2, 3, 0, 1, 2, 3}, {10, 10, 2 * kGiB, 20 * kMiB}, {false, true}};
+  trace.notes = {"left out 8 of 16 lines"};
+  SweepOptions options{.policies = {"lru"}, .sizes = {{21 * kMiB}, {4 * kGiB}}};
+  const Sweep sweep = sweep_of(trace, options);
+  EXPECT_DOUBLE_EQ(sweep.lines[0].points[0].hit_ratio, 1.0 / 8);
+  EXPECT_DOUBLE_EQ(sweep.lines[0].points[1].hit_ratio, 2.0 / 8);
+  EXPECT_DOUBLE_EQ(sweep.belady.points[1].hit_ratio, 2.0 / 8);
+  const std::string html = render_html({sweep}, options);
+  for (const std::string_view part : {"2 of 8 requests are for objects that the log says",
+                                      "over 1 GiB", "15 MiB", "Left out 8 of 16 lines"}) {
+    EXPECT_CONTAINS(html, part);
+  }
+  options.bodies_only = true;
+  EXPECT_DOUBLE_EQ(sweep_of(trace, options).lines[0].points[1].hit_ratio, 4.0 / 8);
+}
+
+TEST(Sweep, HitsAndBytesHaveTheirOwnWinners) {
+  SweepOptions options{.policies = {"gdsf", "lfu"}, .sizes = {{.percent = 2}}, .repetitions = 1};
+  const Sweep sweep =
+      sweep_of(make("zipf:keys=3000:exponent=0.7", 30'000, "lognormal:20K:1.5"), options);
+  const SweepPlots plots = plot_sweep(sweep, options);
+  EXPECT_EQ(plots.hit_rate.lines[0].name, "gdsf");
+  EXPECT_EQ(plots.response_time.lines[0].name, "gdsf");
+  EXPECT_EQ(plots.byte_hit_rate.lines[0].name, "lfu");
+  const std::string html = render_html({sweep}, options);
+  EXPECT_CONTAINS(html.substr(html.find("<caption>Byte hit rate")), "lfu</th><td class=\"best\">");
+  EXPECT_CONTAINS(recommend(sweep, options).text, "Recommended: gdsf");
+  options.goal = Goal::bytes;
+  EXPECT_CONTAINS(recommend(sweep, options).text, "Recommended: lfu");
 }
 
 TEST(Latencies, PercentilesAreWithinOnePercent) {

@@ -71,7 +71,7 @@ Flag policy_flag(std::vector<std::string>& policies) {
 
 Flag cache_size_flag(std::vector<CacheSize>& sizes, std::string_view defaults) {
   return {"cache-size", "A,B",
-          concat({"Sizes, or percentages of the bytes of all distinct objects (", defaults, ")."}),
+          concat({"Sizes, or percentages of the size that holds every object (", defaults, ")."}),
           append_each(sizes, CacheSize::parse)};
 }
 

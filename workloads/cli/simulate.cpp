@@ -2,7 +2,7 @@
 #include "larder/cache/policies/registry.h"
 #include "larder/workloads/cli/commands.h"
 #include "larder/workloads/cli/shared_flags.h"
-#include "larder/workloads/simulate/simulator.h"
+#include "larder/workloads/report/report.h"
 
 namespace larder::workloads::cli {
 namespace {
@@ -20,6 +20,7 @@ struct SimulateOptions {
 void add_rows(const Trace& trace, const SimulateOptions& options, Table& table) {
   const Belady belady(trace);
   const uint64_t unique_bytes = trace.unique_bytes();
+  const bool has_sizes = trace.has_sizes();
   Progress progress(trace.name,
                     options.policies.size() * options.sizes.size() * trace.requests.size());
   for (const CacheSize& size : options.sizes) {
@@ -28,7 +29,7 @@ void add_rows(const Trace& trace, const SimulateOptions& options, Table& table) 
     for (const std::string& policy : options.policies) {
       const Simulated run =
           workloads::simulate(trace, policy, capacity, options.source.workload.seed, &progress);
-      table.rows.push_back({Cell::text(policy), Cell::size(capacity),
+      table.rows.push_back({Cell::text(policy), cache_size_cell(capacity, has_sizes),
                             Cell::count(run.tally.requests), Cell::ratio(run.tally.hit_ratio()),
                             Cell::ratio(run.tally.byte_hit_ratio()), Cell::ratio(bound.hit_ratio()),
                             Cell::ratio(bound.byte_hit_ratio())});
@@ -71,9 +72,13 @@ int simulate(Arguments arguments) {
   if (options.timed) {
     table.columns.emplace_back("ns_per_request");
   }
-  add_rows(*options.source.open().front()(0), options, table);
+  const std::shared_ptr<const Trace> trace = options.source.open().front()(0);
+  add_rows(*trace, options, table);
   print(table.render(options.format));
   print_remark(options.format, kBeladyCaveat);
+  for (const std::string& sentence : describe_unstored(*trace)) {
+    print_remark(options.format, sentence + "; here they count like any other, but not in sweep.");
+  }
   return 0;
 }
 

@@ -6,12 +6,16 @@
 #include "larder/workloads/cli/commands.h"
 #include "larder/workloads/cli/shared_flags.h"
 #include "larder/workloads/report/report.h"
-#include "larder/workloads/simulate/simulator.h"
+#include "larder/workloads/simulate/advice.h"
 
 namespace larder::workloads::cli {
 namespace {
 
 constexpr std::string_view kSweptSizes = "1%,2%,5%,10%,20%,50%";
+
+Goal parse_goal(std::string_view text) {
+  return parse_choice<Goal>(text, {{"hits", Goal::hits}, {"bytes", Goal::bytes}});
+}
 
 void write_plots(const std::string& folder, const std::vector<Sweep>& sweeps,
                  const SweepOptions& options) {
@@ -50,6 +54,14 @@ int sweep(Arguments arguments) {
                cache_size_flag(options.sizes, kSweptSizes),
                {"repeat", "N", "Runs to average, each with the next seed (3).",
                 set_count(options.repetitions, 1, 1000)},
+               {"goal", "GOAL", "Recommend for hits, or for bytes (hits).",
+                set(options.goal, parse_goal)},
+               {"header-size", "SIZE",
+                concat({"What a response's headers take in a proxy's memory (",
+                        std::to_string(options.header_bytes), ")."}),
+                set_size(options.header_bytes, 0, kMiB)},
+               {"bodies-only", "", "Count no headers, URLs or bookkeeping, and store everything.",
+                set(options.bodies_only, parse_switch)},
                {"miss-cost", "TIME", "What a miss takes (100ms).", set_timeout(options.miss_cost)},
                {"live", "",
                 "Also time real calls, through a proxy of its own and an origin that takes "
@@ -81,7 +93,10 @@ int sweep(Arguments arguments) {
   print(tabulate(sweeps, options).render(format));
   print_remark(format, kBeladyCaveat);
   for (const Sweep& each : sweeps) {
-    print_remark(format, concat({each.workload, ": ", recommend(each, options.miss_cost).text}));
+    for (const std::string& sentence : each.assumptions) {
+      print_remark(format, concat({each.workload, ": ", sentence}));
+    }
+    print_remark(format, concat({each.workload, ": ", recommend(each, options).text}));
   }
   if (!html_path.empty()) {
     write_file(html_path, render_html(sweeps, options));

@@ -2,7 +2,7 @@
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
-#include "larder/workloads/simulate/simulator.h"
+#include "larder/workloads/simulate/advice.h"
 
 namespace larder::workloads {
 namespace {
@@ -14,6 +14,7 @@ constexpr std::string_view kHead = R"(<!doctype html>
 body { font: 15px/1.5 sans-serif; color: #222; background: #fff; max-width: 1320px; margin: 2em auto; padding: 0 1em }
 h2 { margin-top: 2em; overflow-wrap: anywhere }
 .advice { background: #e8f3fa; border-left: 4px solid #0072b2; padding: .7em 1em }
+li { overflow-wrap: anywhere }
 .panels { display: grid; gap: 1.5em; grid-template-columns: repeat(auto-fit, minmax(min(100%, 480px), 1fr)) }
 .panels > div { overflow-x: auto }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; width: 100% }
@@ -25,14 +26,17 @@ th:first-child { text-align: left }
 </style></head><body><h1>Policies and cache sizes</h1>
 )";
 
-// Best first, by the mean hit ratio over the sizes.
-std::vector<const SweepLine*> ranked(const Sweep& sweep) {
-  const auto total = [](const SweepLine* line) {
+using Measure = double SweepPoint::*;
+
+// Best first, by the mean over the sizes.
+std::vector<const SweepLine*> ranked(const Sweep& sweep, Measure measure) {
+  const bool is_time = measure == &SweepPoint::mean_cost_ms || measure == &SweepPoint::live_ms;
+  const auto total = [&](const SweepLine* line) {
     double sum = 0;
     for (const SweepPoint& point : line->points) {
-      sum += point.hit_ratio;
+      sum += point.*measure;
     }
-    return sum;
+    return is_time ? -sum : sum;
   };
   std::vector<const SweepLine*> lines;
   lines.reserve(sweep.lines.size());
@@ -44,8 +48,11 @@ std::vector<const SweepLine*> ranked(const Sweep& sweep) {
   return lines;
 }
 
-PlotLine plot_line(const SweepLine& line, double SweepPoint::*measure, double factor,
-                   PlotLine::Role role) {
+std::string size_label(const Sweep& sweep, uint64_t size) {
+  return sweep.has_sizes ? format_size(size) : std::to_string(size);
+}
+
+PlotLine plot_line(const SweepLine& line, Measure measure, double factor, PlotLine::Role role) {
   PlotLine plotted{.name = line.policy, .role = role};
   for (const SweepPoint& point : line.points) {
     plotted.values.push_back(factor * point.*measure);
@@ -54,13 +61,16 @@ PlotLine plot_line(const SweepLine& line, double SweepPoint::*measure, double fa
 }
 
 // The best three, the default and LRU are featured; of up to five lines, all are.
-Plot plot_measure(const Sweep& sweep, const std::string& title, double SweepPoint::*measure,
+Plot plot_measure(const Sweep& sweep, const std::string& title, Measure measure,
                   const std::string& unit) {
   const double factor = unit == "%" ? 100 : 1;
-  Plot plot{.title = title, .x_title = "Cache size", .unit = unit};
-  std::transform(sweep.sizes.begin(), sweep.sizes.end(), std::back_inserter(plot.x_steps),
-                 format_size);
-  for (const SweepLine* line : ranked(sweep)) {
+  Plot plot{.title = title,
+            .x_title = sweep.has_sizes ? "Cache size" : "Cache size in entries",
+            .unit = unit};
+  for (const uint64_t size : sweep.sizes) {
+    plot.x_steps.push_back(size_label(sweep, size));
+  }
+  for (const SweepLine* line : ranked(sweep, measure)) {
     const bool featured = plot.lines.size() < 3 || sweep.lines.size() <= 5 ||
                           is_one_of(line->policy, {"auto", "lru"});
     plot.lines.push_back(plot_line(
@@ -72,10 +82,10 @@ Plot plot_measure(const Sweep& sweep, const std::string& title, double SweepPoin
   return plot;
 }
 
-std::string html_row(const SweepLine& line, const std::vector<double>& best) {
+std::string html_row(const SweepLine& line, Measure measure, const std::vector<double>& best) {
   std::string row = concat({"<tr><th>", escape_markup(line.policy), "</th>"});
   for (size_t size = 0; size < line.points.size(); ++size) {
-    const double ratio = line.points[size].hit_ratio;
+    const double ratio = line.points[size].*measure;
     std::string_view style;
     if (!best.empty() && ratio > 0 && ratio > best[size] - 0.01) {
       style = ratio == best[size] ? "best" : "near";
@@ -85,25 +95,55 @@ std::string html_row(const SweepLine& line, const std::vector<double>& best) {
   return row + "</tr>\n";
 }
 
-std::string html_table(const Sweep& sweep) {
-  std::string html =
-      "<table><caption>Hit rate in %; shaded within a point of the "
-      "best</caption><tr><th>Policy</th>";
+std::string html_table(const Sweep& sweep, std::string_view title, Measure measure) {
+  std::string html = concat({"<table><caption>", title,
+                             " in %; shaded within a point of the best</caption><tr><th>",
+                             sweep.has_sizes ? "Policy" : "Entries", "</th>"});
   std::vector<double> best(sweep.sizes.size());
   for (size_t size = 0; size < best.size(); ++size) {
-    html += concat({"<th>", format_size(sweep.sizes[size]), "</th>"});
+    html += concat({"<th>", size_label(sweep, sweep.sizes[size]), "</th>"});
     for (const SweepLine& line : sweep.lines) {
-      best[size] = std::max(best[size], line.points[size].hit_ratio);
+      best[size] = std::max(best[size], line.points[size].*measure);
     }
   }
   html += "</tr>\n";
-  for (const SweepLine* line : ranked(sweep)) {
-    html += html_row(*line, best);
+  for (const SweepLine* line : ranked(sweep, measure)) {
+    html += html_row(*line, measure, best);
   }
-  return concat({html, html_row(sweep.belady, {}), "</table>"});
+  return concat({html, html_row(sweep.belady, measure, {}), "</table>"});
+}
+
+std::string html_section(const Sweep& sweep, const SweepOptions& options) {
+  std::string html = concat({"<h2>", escape_markup(sweep.workload), ", ",
+                             std::to_string(sweep.requests), " requests</h2>\n<p class=\"advice\">",
+                             escape_markup(recommend(sweep, options).text), "</p>\n<ul>"});
+  for (const std::string& note : sweep.reading_notes) {
+    html +=
+        concat({"<li>", escape_markup(to_upper(note.substr(0, 1)) + note.substr(1)), ".</li>\n"});
+  }
+  for (const std::string& sentence : sweep.assumptions) {
+    html += concat({"<li>", escape_markup(sentence), "</li>\n"});
+  }
+  html += "</ul>\n<div class=\"panels\">";
+  const SweepPlots plots = plot_sweep(sweep, options);
+  std::vector panels = {render_svg(plots.hit_rate),
+                        html_table(sweep, "Hit rate", &SweepPoint::hit_ratio)};
+  if (sweep.has_sizes) {
+    panels.push_back(render_svg(plots.byte_hit_rate));
+    panels.push_back(html_table(sweep, "Byte hit rate", &SweepPoint::byte_hit_ratio));
+  }
+  panels.push_back(render_svg(plots.response_time));
+  for (const std::string& panel : panels) {
+    html += concat({"<div>", panel, "</div>\n"});
+  }
+  return html + "</div>\n";
 }
 
 }  // namespace
+
+Cell cache_size_cell(uint64_t size, bool has_sizes) {
+  return {std::to_string(size), format_cache_size(size, has_sizes)};
+}
 
 Table tabulate(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
   Table table{{"workload", "policy", "cache_size", "requests", "hit_ratio", "spread",
@@ -112,16 +152,17 @@ Table tabulate(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
     table.columns.insert(table.columns.end(), {"live_hit_ratio", "live_mean_ms"});
   }
   for (const Sweep& sweep : sweeps) {
-    const Recommendation choice = recommend(sweep, options.miss_cost);
+    const Recommendation choice = recommend(sweep, options);
     for (size_t size = 0; size < sweep.sizes.size(); ++size) {
       for (const SweepLine& line : sweep.lines) {
         const SweepPoint& point = line.points[size];
         const bool chosen = size == choice.size && &line == &sweep.lines[choice.line];
         table.rows.push_back(
-            {Cell::text(sweep.workload), Cell::text(line.policy), Cell::size(sweep.sizes[size]),
-             Cell::count(sweep.requests), Cell::ratio(point.hit_ratio),
-             Cell::ratio(point.hit_ratio_spread), Cell::ratio(point.byte_hit_ratio),
-             Cell::ratio(sweep.belady.points[size].hit_ratio), Cell::number(point.mean_cost_ms, 2),
+            {Cell::text(sweep.workload), Cell::text(line.policy),
+             cache_size_cell(sweep.sizes[size], sweep.has_sizes), Cell::count(sweep.requests),
+             Cell::ratio(point.hit_ratio), Cell::ratio(point.hit_ratio_spread),
+             Cell::ratio(point.byte_hit_ratio), Cell::ratio(sweep.belady.points[size].hit_ratio),
+             Cell::number(point.mean_cost_ms, 2),
              chosen ? Cell{"true", "yes"} : Cell{"false", ""}});
         if (options.live) {
           table.rows.back().push_back(Cell::ratio(point.live_hit_ratio));
@@ -144,25 +185,14 @@ SweepPlots plot_sweep(const Sweep& sweep, const SweepOptions& options) {
 }
 
 std::string render_html(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
+  constexpr std::string_view kMethod =
+      " simulated runs from an empty cache. Mean cost = lookup time + miss cost &times; (1 &minus; "
+      "hit ratio). The recommended size is the smallest that gives 95% of the largest saving. ";
   std::string html =
-      concat({kHead, "<p>Means of ", std::to_string(options.repetitions),
-              " simulated runs from an empty cache. Mean cost = lookup time + miss cost &times; (1 "
-              "&minus; hit "
-              "ratio). The recommended size is the smallest that gives 95% of the largest saving. "
-              "Sizes count "
-              "bodies alone; a proxy also needs about 1 KiB for each URL. ",
+      concat({kHead, "<p>Means of ", std::to_string(options.repetitions), kMethod,
               escape_markup(kBeladyCaveat), " Point at a name to light up its line.</p>\n"});
   for (const Sweep& sweep : sweeps) {
-    const SweepPlots plots = plot_sweep(sweep, options);
-    html += concat({"<h2>", escape_markup(sweep.workload), ", ", std::to_string(sweep.requests),
-                    " requests</h2>\n<p class=\"advice\">",
-                    escape_markup(recommend(sweep, options.miss_cost).text),
-                    "</p>\n<div class=\"panels\">"});
-    for (const std::string& panel : {render_svg(plots.hit_rate), render_svg(plots.response_time),
-                                     render_svg(plots.byte_hit_rate), html_table(sweep)}) {
-      html += concat({"<div>", panel, "</div>\n"});
-    }
-    html += "</div>\n";
+    html += html_section(sweep, options);
   }
   return html + "</body></html>\n";
 }

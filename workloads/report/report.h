@@ -6,6 +6,8 @@
 
 namespace larder::workloads {
 
+Cell cache_size_cell(uint64_t size, bool has_sizes);
+
 /// One row for each workload, size and policy.
 Table tabulate(const std::vector<Sweep>& sweeps, const SweepOptions& options);
 

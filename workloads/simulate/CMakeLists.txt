@@ -1,2 +1,2 @@
-larder_library(simulate belady.cpp simulator.cpp sweep.cpp)
+larder_library(simulate advice.cpp belady.cpp proxy_model.cpp simulator.cpp sweep.cpp)
 target_link_libraries(larder_simulate PUBLIC larder::live)

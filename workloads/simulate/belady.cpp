@@ -22,22 +22,25 @@ Belady::Belady(const Trace& trace) : trace_(trace), next_use_(trace.requests.siz
   }
 }
 
-Tally Belady::simulate(uint64_t capacity) const {
+Tally Belady::simulate(uint64_t capacity, const Weigher& weigh) const {
+  const auto room_for = [&](uint32_t object) {
+    return weigh ? weigh(object) : trace_.sizes[object];
+  };
   std::vector<Resident> objects(trace_.sizes.size());
   IndexedHeap<Resident, &Resident::urgency, &Resident::position> heap;
   uint64_t used = 0;
   Tally tally;
   for (size_t i = 0; i < next_use_.size(); ++i) {
     Resident& object = objects[trace_.requests[i]];
-    const uint64_t size = trace_.sizes[trace_.requests[i]];
-    tally.count(size, object.cached);
+    const uint64_t size = room_for(trace_.requests[i]);
+    tally.count(trace_.sizes[trace_.requests[i]], object.cached);
     object.urgency = kNever - next_use_[i];
     if (object.cached) {
       heap.update(object);
     } else if (size <= capacity) {
       for (used += size; used > capacity; heap.remove(heap.top())) {
         heap.top().cached = false;
-        used -= trace_.sizes[static_cast<size_t>(&heap.top() - objects.data())];
+        used -= room_for(static_cast<uint32_t>(&heap.top() - objects.data()));
       }
       object.cached = true;
       heap.push(object);

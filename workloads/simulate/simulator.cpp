@@ -5,7 +5,7 @@
 namespace larder::workloads {
 
 Simulated simulate(const Trace& trace, const std::string& policy, uint64_t capacity, uint64_t seed,
-                   Progress* progress) {
+                   Progress* progress, const Weigher& weigh) {
   constexpr uint64_t kProgressStep = 65'536;
   Cache<char> cache({.capacity = capacity, .policy = policy, .seed = seed});
   const auto value = std::make_shared<const char>();
@@ -16,7 +16,7 @@ Simulated simulate(const Trace& trace, const std::string& policy, uint64_t capac
     const uint64_t size = trace.sizes[object];
     const bool hit = cache.get(key) != nullptr;
     if (!hit) {
-      cache.put(key, value, {.size = size});
+      cache.put(key, value, {.size = weigh ? weigh(object) : size});
     }
     tally.count(size, hit);
     if (progress != nullptr && tally.requests % kProgressStep == 0) {

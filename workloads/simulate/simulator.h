@@ -1,20 +1,26 @@
 #pragma once
 
+#include <functional>
+
 #include "larder/base/progress.h"
 #include "larder/workloads/traces/tally.h"
 #include "larder/workloads/traces/trace.h"
 
 namespace larder::workloads {
 
+/// The room that an object takes in a cache. An empty one stands for its size.
+using Weigher = std::function<uint64_t(uint32_t object)>;
+
+inline constexpr uint64_t kNeverStored = UINT64_MAX;
+
 struct Simulated {
   Tally tally;
   double nanos_per_request = 0;
 };
 
-/// Replays the trace through a Cache with that policy, from empty, with no per-object overhead.
-/// Every fetch costs the same.
+/// Replays the trace through a Cache with that policy, from empty. Every fetch costs the same.
 Simulated simulate(const Trace& trace, const std::string& policy, uint64_t capacity, uint64_t seed,
-                   Progress* progress = nullptr);
+                   Progress* progress = nullptr, const Weigher& weigh = {});
 
 /// Belady's rule, which knows the future: admit every miss and evict what is needed furthest
 /// ahead. With equal sizes nothing that admits every miss does better. Once sizes differ it is no
@@ -24,7 +30,7 @@ class Belady {
   /// The trace must outlive it.
   explicit Belady(const Trace& trace);
 
-  Tally simulate(uint64_t capacity) const;
+  Tally simulate(uint64_t capacity, const Weigher& weigh = {}) const;
 
  private:
   const Trace& trace_;

@@ -31,6 +31,10 @@ SweepPoint average(const std::vector<Simulated>& runs, Millis miss_cost) {
   return point;
 }
 
+bool models_proxy(const Trace& trace, const SweepOptions& options) {
+  return !options.bodies_only && trace.has_sizes();
+}
+
 void simulate_all(const TraceSource& source, const SweepOptions& options, Sweep& sweep) {
   const size_t lines = options.policies.size();
   Progress progress(sweep.workload,
@@ -40,12 +44,20 @@ void simulate_all(const TraceSource& source, const SweepOptions& options, Sweep&
   for (uint64_t repetition = 0; repetition < options.repetitions; ++repetition) {
     const std::shared_ptr<const Trace> trace = source(repetition);
     const Belady belady(*trace);
+    const ProxyModel proxy(*trace, options.header_bytes);
+    const bool is_modelled = models_proxy(*trace, options);
     for (size_t size = 0; size < sweep.sizes.size(); ++size) {
+      const uint64_t capacity = sweep.sizes[size];
+      const auto weigher = [&](std::string_view policy) {
+        return is_modelled ? proxy.weigher(policy, capacity) : Weigher();
+      };
       for (size_t line = 0; line < lines; ++line) {
-        runs[line][size].push_back(simulate(*trace, options.policies[line], sweep.sizes[size],
-                                            options.seed + repetition, &progress));
+        const std::string& policy = options.policies[line];
+        runs[line][size].push_back(simulate(*trace, policy, capacity, options.seed + repetition,
+                                            &progress, weigher(policy)));
       }
-      runs[lines][size].push_back({belady.simulate(sweep.sizes[size])});
+      // No policy keeps less beside an entry, so Belady's stays a bound.
+      runs[lines][size].push_back({belady.simulate(capacity, weigher("fifo"))});
     }
   }
   for (size_t line = 0; line <= lines; ++line) {
@@ -85,12 +97,28 @@ void measure_live(const Trace& trace, const SweepOptions& options, Sweep& sweep)
   }
 }
 
-size_t cheapest_line(const Sweep& sweep, size_t size) {
-  const auto cheapest =
-      std::min_element(sweep.lines.begin(), sweep.lines.end(), [&](const auto& a, const auto& b) {
-        return a.points[size].mean_cost_ms < b.points[size].mean_cost_ms;
-      });
-  return static_cast<size_t>(cheapest - sweep.lines.begin());
+std::vector<std::string> assumptions_for(const Trace& trace, const SweepOptions& options) {
+  std::vector<std::string> sentences;
+  if (!trace.has_sizes()) {
+    sentences.emplace_back(
+        "There are no sizes, so caches are counted in entries; --sizes gives some.");
+  } else if (options.bodies_only) {
+    sentences.emplace_back("Sizes count bodies alone, so a proxy needs more.");
+  } else {
+    const uint64_t overhead = ProxyModel(trace, options.header_bytes).usual_overhead();
+    sentences.push_back(
+        concat({"Sizes are a proxy's --cache-size: each object takes its body and about ",
+                format_size(overhead), ", of which ", format_size(options.header_bytes),
+                " are headers (--header-size)."}));
+  }
+  for (const std::string& sentence : describe_unstored(trace)) {
+    sentences.push_back(concat(
+        {sentence, models_proxy(trace, options) ? "." : "; here they count like any other."}));
+  }
+  sentences.emplace_back(
+      "Other responses are taken to be storable and never to expire; a proxy gets fewer hits where "
+      "they say no-store or private, or have no lifetime.");
+  return sentences;
 }
 
 }  // namespace
@@ -111,55 +139,31 @@ uint64_t CacheSize::for_trace(uint64_t unique_bytes) const {
                  : bytes;
 }
 
+std::string format_cache_size(uint64_t size, bool has_sizes) {
+  return has_sizes ? format_size(size) : std::to_string(size) + (size == 1 ? " entry" : " entries");
+}
+
 Sweep run_sweep(const TraceSource& source, const SweepOptions& options) {
   const std::shared_ptr<const Trace> first = source(0);
-  const uint64_t unique_bytes = first->unique_bytes();
+  if (options.live && !first->has_sizes()) {
+    throw UsageError("a live proxy counts bytes, and this trace has no sizes; give --sizes");
+  }
+  const uint64_t everything = models_proxy(*first, options)
+                                  ? ProxyModel(*first, options.header_bytes).bytes_for_everything()
+                                  : first->unique_bytes();
   std::set<uint64_t> sizes;
   for (const CacheSize& size : options.sizes) {
-    sizes.insert(size.for_trace(unique_bytes));
+    sizes.insert(size.for_trace(everything));
   }
   Sweep sweep{first->name, first->requests.size(), {sizes.begin(), sizes.end()}};
+  sweep.has_sizes = first->has_sizes();
+  sweep.reading_notes = first->notes;
+  sweep.assumptions = assumptions_for(*first, options);
   simulate_all(source, options, sweep);
   if (options.live) {
     measure_live(*first, options, sweep);
   }
   return sweep;
-}
-
-Recommendation recommend(const Sweep& sweep, Millis miss_cost) {
-  constexpr double kEnough = 0.95;
-  std::vector<double> savings;
-  for (size_t size = 0; size < sweep.sizes.size(); ++size) {
-    const SweepPoint& point = sweep.lines[cheapest_line(sweep, size)].points[size];
-    savings.push_back(std::max(static_cast<double>(miss_cost.count()) - point.mean_cost_ms, 0.0));
-  }
-  const double most = *std::max_element(savings.begin(), savings.end());
-  Recommendation choice;
-  while (savings[choice.size] < kEnough * most) {
-    ++choice.size;
-  }
-  choice.line = cheapest_line(sweep, choice.size);
-  const SweepLine& line = sweep.lines[choice.line];
-  const SweepPoint& point = line.points[choice.size];
-  if (most == 0) {
-    choice.text = "No size that was tried saves any time on this workload.";
-    return choice;
-  }
-  choice.text =
-      concat({"Recommended: ", line.policy, " with ", format_size(sweep.sizes[choice.size]),
-              ", for ", to_fixed(100 * point.hit_ratio, 1), "% hits and a mean cost of ",
-              to_fixed(point.mean_cost_ms, 2), " ms where a miss takes ",
-              format_duration(miss_cost), "."});
-  for (const SweepLine& other : sweep.lines) {
-    if (other.policy == "auto" && &other != &line) {
-      choice.text += concat({" The default, auto, gets ",
-                             to_fixed(100 * other.points[choice.size].hit_ratio, 1), "% there."});
-    }
-  }
-  if (choice.size + 1 == sweep.sizes.size() && choice.size > 0) {
-    choice.text += " That is the largest size tried; more may help.";
-  }
-  return choice;
 }
 
 }  // namespace larder::workloads

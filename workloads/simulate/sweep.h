@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "larder/base/clock.h"
-#include "larder/workloads/traces/trace.h"
+#include "larder/workloads/simulate/proxy_model.h"
 
 namespace larder::workloads {
 
@@ -20,8 +20,13 @@ struct CacheSize {
   uint64_t for_trace(uint64_t unique_bytes) const;
 };
 
+/// Like "2.2 MiB", or "500 entries" for a trace without sizes.
+std::string format_cache_size(uint64_t size, bool has_sizes);
+
 /// Gives a workload's trace for each repetition. A recorded one is the same every time.
 using TraceSource = std::function<std::shared_ptr<const Trace>(uint64_t repetition)>;
+
+enum class Goal { hits, bytes };
 
 struct SweepOptions {
   std::vector<std::string> policies;
@@ -29,6 +34,9 @@ struct SweepOptions {
   uint64_t repetitions = 3;
   uint64_t seed = 1;
   Millis miss_cost{100};
+  Goal goal = Goal::hits;
+  bool bodies_only = false;  ///< Rather than count memory as a proxy does.
+  uint64_t header_bytes = ProxyModel::kUsualHeaderBytes;
   /// Also measures response times, through a real proxy and an origin that takes miss_cost.
   bool live = false;
   size_t live_concurrency = 1;
@@ -56,18 +64,11 @@ struct Sweep {
   std::vector<uint64_t> sizes;  ///< Ascending.
   std::vector<SweepLine> lines;
   SweepLine belady;
+  bool has_sizes = true;
+  std::vector<std::string> reading_notes;  ///< The trace's.
+  std::vector<std::string> assumptions;    ///< Whole sentences.
 };
 
 Sweep run_sweep(const TraceSource& source, const SweepOptions& options);
-
-struct Recommendation {
-  size_t line = 0;
-  size_t size = 0;
-  std::string text;
-};
-
-/// The smallest size that gives 95% of the largest saving in mean cost that any size gives, with
-/// the cheapest policy at that size.
-Recommendation recommend(const Sweep& sweep, Millis miss_cost);
 
 }  // namespace larder::workloads

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -19,15 +20,25 @@ struct Trace {
   uint64_t key_bytes = 0;          ///< Of all objects together.
   std::vector<std::string> notes;  ///< What was taken, left out or assumed, for the user to see.
 
-  /// The total size of the objects that are asked for.
-  uint64_t unique_bytes() const {
+  /// Without them, a cache's size is a number of entries.
+  bool has_sizes() const {
+    return std::any_of(sizes.begin(), sizes.end(), [](uint64_t size) { return size > 1; });
+  }
+
+  /// The sum of a measure over the objects that are asked for.
+  template <class Measure>
+  uint64_t total_over_objects(Measure measure) const {
     std::vector<bool> seen(sizes.size());
     uint64_t total = 0;
     for (const uint32_t object : requests) {
-      total += seen[object] ? 0 : sizes[object];
+      total += seen[object] ? 0 : measure(object);
       seen[object] = true;
     }
     return total;
+  }
+
+  uint64_t unique_bytes() const {
+    return total_over_objects([this](uint32_t object) { return sizes[object]; });
   }
 };
 
