@@ -38,6 +38,10 @@ std::unique_ptr<Policy> make([[maybe_unused]] uint64_t seed) {
   }
 }
 
+std::unique_ptr<Policy> make_auto_bytes(uint64_t /*seed*/) {
+  return std::make_unique<AutoPolicy>(AutoPolicy::Aim::bytes);
+}
+
 constexpr std::array kPolicies = {
     Registration{"random", make<RandomPolicy>}, Registration{"fifo", make<FifoPolicy>},
     Registration{"lru", make<LruPolicy>},       Registration{"mru", make<MruPolicy>},
@@ -46,7 +50,7 @@ constexpr std::array kPolicies = {
     Registration{"lrfu", make<LrfuPolicy>},     Registration{"luv", make<LuvPolicy>},
     Registration{"gdsf", make<GdsfPolicy>},     Registration{"sieve", make<SievePolicy>},
     Registration{"s3fifo", make<S3FifoPolicy>}, Registration{"wtinylfu", make<WTinyLfuPolicy>},
-    Registration{"auto", make<AutoPolicy>},
+    Registration{"auto", make<AutoPolicy>},     Registration{"auto-bytes", make_auto_bytes},
 };
 
 const Registration& find_registration(std::string_view name) {

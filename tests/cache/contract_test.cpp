@@ -156,7 +156,11 @@ TEST_P(Contract, SurvivesRandomOperations) {
 }
 
 INSTANTIATE_TEST_SUITE_P(EveryPolicy, Contract, ::testing::ValuesIn(policy_names()),
-                         [](const auto& test) { return test.param; });
+                         [](const auto& test) {
+                           std::string name = test.param;
+                           std::replace(name.begin(), name.end(), '-', '_');
+                           return name;
+                         });
 
 TEST(Cache, CountsKeysAndBookkeepingWhenAsked) {
   Cache<int> cache({.capacity = 10'000, .count_overhead = true});

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "larder/cache/cache.h"
+#include "larder/cache/policies/auto/key_history.h"
 #include "larder/cache/random.h"
 #include "larder/tests/support/expect.h"
 
@@ -123,6 +124,19 @@ TEST(Policies, LrfuAndLuvAgreeWithTheirFormulas) {
       ASSERT_EQ(request(cache, std::to_string(key), weight),
                 model.request(static_cast<int>(key), weight))
           << policy << ", step " << step;
+    }
+  }
+}
+
+TEST(Auto, AGhostKeepsAKeysWholeHistory) {
+  for (const uint32_t gap : {1U, 2U, 1000U, 1U << 29, UINT32_MAX}) {
+    KeyHistory history{7, ReuseModel::kNewInRun};
+    for (int use = 0; use < 40; ++use) {
+      const KeyHistory ghost = KeyHistory::unpack(history.last_use, history.packed_habit());
+      EXPECT_EQ(std::tie(ghost.kind, ghost.returns, ghost.usual_gap),
+                std::tie(history.kind, history.returns, history.usual_gap));
+      history = history.after_return(history.last_use + gap);
+      EXPECT_EQ(history.kind, ReuseModel::kind_of(history.returns, gap));
     }
   }
 }

@@ -85,7 +85,7 @@ class Bench(harness.TestCase):
                                        delta=0.02, msg=row)
 
     def test_micro_times_every_policy(self):
-        self.assertEqual(len(rows_of(bench("micro", "--entries", "100", "--format", "csv"))), 15)
+        self.assertEqual(len(rows_of(bench("micro", "--entries", "100", "--format", "csv"))), 16)
 
     def test_the_flash_filter_meets_its_goals_on_a_feed(self):
         feed, *_ = rows_of(bench("flash", "--format", "csv"))

@@ -87,6 +87,27 @@ TEST(Auto, IsCloseToThePolicyThatSuitsEachPatternAndFollowsAChange) {
   EXPECT_GT(simulate(changing, "auto", 200, 0).tally.hit_ratio(), best_each - 0.04);
 }
 
+TEST(Auto, ALargeCacheFollowsAChangeOfWorkload) {
+  for (const uint64_t seed : {1, 2, 3}) {
+    const Trace trace = make("zipf:keys=3000+loop:keys=3000", 30'000, "1", seed);
+    const uint64_t half = trace.unique_bytes() / 2;
+    EXPECT_GT(simulate(trace, "auto", half, seed).tally.hit_ratio(),
+              simulate(trace, "s3fifo", half, seed).tally.hit_ratio() - 0.03);
+  }
+}
+
+TEST(Auto, AimsAtHitsOrAtBytes) {
+  const Trace trace = make("zipf:keys=3000:exponent=0.7", 40'000, "lognormal:10K:1.5");
+  const auto tally = [&](const std::string& policy) {
+    return simulate(trace, policy, trace.unique_bytes() / 10, 1).tally;
+  };
+  const Tally for_hits = tally("auto");
+  const Tally for_bytes = tally("auto-bytes");
+  EXPECT_GT(for_hits.hit_ratio(), for_bytes.hit_ratio() + 0.05);
+  EXPECT_GT(for_bytes.byte_hit_ratio(), for_hits.byte_hit_ratio() + 0.05);
+  EXPECT_GT(for_bytes.byte_hit_ratio(), tally("lfu").byte_hit_ratio() - 0.01);
+}
+
 Sweep sweep_of(const Trace& trace, const SweepOptions& options) {
   return run_sweep([&](uint64_t) { return std::make_shared<Trace>(trace); }, options);
 }

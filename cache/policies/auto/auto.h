@@ -17,10 +17,16 @@ struct AutoEntry : Entry {
 /// learning from ghosts too is what lets it see reuse that it is currently missing.
 ///
 /// Its weakness is a pattern that has not happened yet, such as a short trace that reverses.
-/// Amortised O(1): an eviction looks at 33 entries, and the model is updated, in O(n), once in 2n
-/// requests and only during an eviction. Not thread-safe.
+/// Amortised O(1): an eviction looks at 65 entries, and the model is updated, in O(n), once in 2n
+/// requests when it has settled, and only during an eviction. Not thread-safe.
 class AutoPolicy final : public PolicyOf<AutoEntry, GhostTable::kBytesPerEntry + 40> {
  public:
+  /// What it makes the most of: requests or bytes that the cache serves.
+  enum class Aim { hits, bytes };
+
+  AutoPolicy() = default;
+  explicit AutoPolicy(Aim aim) : aim_(aim) {}
+
   void arrive(Entry& newcomer) override;
   Entry& evict(Entry* newcomer) override;
   void insert(Entry& entry) override;
@@ -32,21 +38,25 @@ class AutoPolicy final : public PolicyOf<AutoEntry, GhostTable::kBytesPerEntry +
   // All that an eviction looks at, packed apart from the entries so that it is read in one sweep.
   struct Resident {
     KeyHistory history;
-    float per_byte = 1;
+    float worth = 1;  // Of a hit, for each byte that the entry takes.
   };
 
   uint32_t now() const { return static_cast<uint32_t>(requests_); }
+  float worth_of(uint64_t size) const;
   float density(const Resident& resident) const;
   KeyHistory count_return(const KeyHistory& before);
+  KeyHistory count_first_use();
   size_t find_poorest();
   void remove(size_t position);
   void update_model();
 
+  Aim aim_ = Aim::hits;
   ReuseModel model_;
   GhostTable ghosts_{model_};
   std::vector<Resident> residents_;
   std::vector<AutoEntry*> entries_;  // In the same order.
   Resident arriving_;
+  float share_of_new_ = 0;  // Among the latest requests.
   size_t hand_ = 0;
   uint64_t requests_ = 0;
   uint64_t last_update_ = 0;

@@ -6,16 +6,9 @@
 #include <utility>
 #include <vector>
 
-#include "larder/cache/policies/auto/reuse_model.h"
+#include "larder/cache/policies/auto/key_history.h"
 
 namespace larder {
-
-/// What the auto policy knows of a key.
-struct KeyHistory {
-  uint32_t last_use = 0;  ///< It wraps; only differences matter.
-  ReuseModel::Kind kind = ReuseModel::kNew;
-  uint8_t returns = 0;
-};
 
 /// The histories of evicted keys, in sets of one cache line each. A full set forgets its oldest,
 /// and tells the model. Keys are told apart by 32 bits of their hash; a rare mix-up only gives a
@@ -71,12 +64,11 @@ class GhostTable {
   static constexpr size_t kWays = 6;
 
   struct alignas(64) Set {
-    KeyHistory history(size_t way) const { return {last_uses[way], kinds[way], returns[way]}; }
+    KeyHistory history(size_t way) const { return KeyHistory::unpack(last_uses[way], habits[way]); }
 
     std::array<uint32_t, kWays> tags{};  // 0 is free.
     std::array<uint32_t, kWays> last_uses{};
-    std::array<ReuseModel::Kind, kWays> kinds{};
-    std::array<uint8_t, kWays> returns{};
+    std::array<uint16_t, kWays> habits{};
   };
 
   static uint32_t tag_of(uint64_t hash) { return std::max(static_cast<uint32_t>(hash), 1U); }
@@ -104,12 +96,11 @@ class GhostTable {
     }
     const auto way = static_cast<size_t>(oldest & 0xff);
     if (set.tags[way] != 0) {
-      model_.count_forgotten(set.kinds[way], now - set.last_uses[way]);
+      model_.count_forgotten(set.history(way).kind, now - set.last_uses[way]);
     }
     set.tags[way] = tag;
     set.last_uses[way] = ghost.last_use;
-    set.kinds[way] = ghost.kind;
-    set.returns[way] = ghost.returns;
+    set.habits[way] = ghost.packed_habit();
   }
 
   ReuseModel& model_;

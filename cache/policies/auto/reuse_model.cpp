@@ -5,13 +5,22 @@
 namespace larder {
 namespace {
 
-// What is assumed where nothing is known: even odds. Optimism about ages that no key has reached
-// yet is what holds on to part of a long loop during its first pass.
-constexpr float kUnknownHazard = 0.5F;
+// What is assumed where nothing is known.
+constexpr float kUnknownHazard = 0.25F;
+
+// Optimism about ages that few keys have reached yet is what holds on to part of a long loop during
+// its first pass.
+constexpr float kHazardOfOldest = 0.5F;
 
 // How many observations the assumption is worth for all kinds pooled, and the pool for one kind.
 constexpr float kPriorWeight = 2;
-constexpr float kPoolWeight = 4;
+constexpr float kPoolWeight = 1;
+
+// The chance that is added for a key to take about as long as usual, or somewhat longer.
+constexpr float kHabit = 0.2F;
+
+// A key that is one band late keeps this much of its value.
+constexpr float kGrace = 0.5F;
 
 // Values beyond the ages that exist are needed too, since keys grow older between updates.
 constexpr size_t kBandsAhead = 4;
@@ -33,7 +42,7 @@ void ReuseModel::update(float fade, uint64_t requests_so_far) {
   const auto oldest_age = static_cast<uint32_t>(std::min<uint64_t>(requests_so_far, UINT32_MAX));
   const size_t bands = std::min(band_of(oldest_age) + 1 + kBandsAhead, kBands);
   const auto can_exist = [&](size_t kind) {
-    return kind == kNew || (kind - 1) % kOctaves * 2 < bands;
+    return is_new(kind) || (kind - 1) % kOctaves * 2 < bands;
   };
 
   ByBand<float> returns{};
@@ -52,8 +61,8 @@ void ReuseModel::update(float fade, uint64_t requests_so_far) {
     pooled[band] =
         (returns[band] + kPriorWeight * kUnknownHazard) / (exposure[band] + kPriorWeight);
     // Only the very first keys can have become this old, and they are no fair sample.
-    if (2 * band_start(band + 1) > static_cast<float>(requests_so_far)) {
-      pooled[band] = std::max(pooled[band], kUnknownHazard);
+    if (3 * band_start(band + 1) > static_cast<float>(requests_so_far)) {
+      pooled[band] = std::max(pooled[band], kHazardOfOldest);
     }
   }
   for (size_t kind = 0; kind < kKinds; ++kind) {
@@ -68,7 +77,7 @@ void ReuseModel::update(float fade, uint64_t requests_so_far) {
 void ReuseModel::absorb_counts(size_t kind, size_t bands, float fade) {
   // A key that has come back before gets the benefit of the doubt. Otherwise a loop that runs a
   // little late would be written off just before it returns.
-  const float share = kind == kNew ? 0.5F : 0;
+  const float share = is_new(kind) ? 0.5F : 0;
   float passed = 0;
   for (size_t band = bands; band-- > 0;) {
     const int32_t waiting = std::exchange(waiting_[kind][band], 0);
@@ -89,14 +98,13 @@ void ReuseModel::absorb_counts(size_t kind, size_t bands, float fade) {
 // From the oldest band down, a horizon grows for as long as what follows it pays better than it
 // does itself. Each band is merged once, so this is linear.
 void ReuseModel::compute_values(size_t kind, size_t bands, const ByBand<float>& pooled_hazards) {
-  const size_t last_gap = (kind + kOctaves - 1) % kOctaves * 2;
+  const size_t usual_gap = (kind + kOctaves - 1) % kOctaves * 2;
   ByBand<Horizon> later;
   size_t later_count = 0;
   for (size_t band = bands; band-- > 0;) {
     float prior = pooled_hazards[band];
-    // A key is likely to take about as long again, or somewhat longer.
-    if (kind != kNew && band >= last_gap && band < last_gap + 4) {
-      prior += (1 - prior) * kUnknownHazard;
+    if (!is_new(kind) && band >= usual_gap && band < usual_gap + 4) {
+      prior += (1 - prior) * kHabit;
     }
     const float hazard =
         (returns_[kind][band] + kPoolWeight * prior) / (exposure_[kind][band] + kPoolWeight);
@@ -112,6 +120,10 @@ void ReuseModel::compute_values(size_t kind, size_t bands, const ByBand<float>& 
     }
     later[later_count++] = best;
     values_[kind][band] = best.hits / best.time_held;
+  }
+  ByBand<float>& values = values_[kind];
+  for (size_t band = bands - 1; band > 0; --band) {
+    values[band] = std::max(values[band], kGrace * values[band - 1]);
   }
 }
 

@@ -10,7 +10,7 @@ namespace larder {
 /// Learns when keys come back, and from that what it is worth to keep one.
 ///
 /// Time is counted in requests. A key's *kind* is how often it has come back and how long that
-/// took last time. For each kind and band of ages the model estimates the hazard: the chance that
+/// usually takes. For each kind and band of ages the model estimates the hazard: the chance that
 /// a key which reached the band is asked for within it. Keys that are still waiting, or that were
 /// forgotten, count for the ages that they did reach (a life table with censoring).
 ///
@@ -20,12 +20,14 @@ class ReuseModel {
  public:
   using Kind = uint8_t;
 
-  /// The kind of a key that has not come back yet.
+  /// The kinds of a key that has not come back yet. The second came among nearly only new keys, as
+  /// in a scan or the first pass of a loop.
   static constexpr Kind kNew = 0;
+  static constexpr Kind kNewInRun = 121;
 
-  static Kind kind_of(uint8_t returns, uint32_t last_gap) {
-    const size_t level = size_t{returns > 1} + size_t{returns > 4} + size_t{returns > 16};
-    return static_cast<Kind>(1 + level * kOctaves + band_of(last_gap) / 2);
+  static Kind kind_of(uint8_t returns, uint32_t usual_gap) {
+    const size_t level = size_t{returns > 1} + size_t{returns > 3} + size_t{returns > 16};
+    return static_cast<Kind>(1 + level * kOctaves + band_of(usual_gap) / 2);
   }
 
   float value(Kind kind, uint32_t age) const { return values_[kind][band_of(age)]; }
@@ -43,7 +45,10 @@ class ReuseModel {
  private:
   static constexpr size_t kOctaves = 30;
   static constexpr size_t kBands = 2 * kOctaves;
-  static constexpr size_t kKinds = 1 + 4 * kOctaves;
+  static constexpr size_t kKinds = 2 + 4 * kOctaves;
+  static_assert(kNewInRun == kKinds - 1);
+
+  static bool is_new(size_t kind) { return kind == kNew || kind == kNewInRun; }
 
   template <class T>
   using ByBand = std::array<T, kBands>;
