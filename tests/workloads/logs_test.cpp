@@ -123,6 +123,58 @@ TEST_F(Logs, ASizeInAnUnusualPlaceIsNotGuessedAt) {
   }
 }
 
+TEST_F(Logs, ASizeThatWobblesIsStillSeenBehindAnotherNumber) {
+  for (const std::string_view rest : {"200 $B0$N", "118 $B0$N"}) {
+    EXPECT_SAYS(read(by_path(concat({R"(::1 - - [x:1] "$M $P HTTP/1.1" $S )", rest}))),
+                "--columns size=8");
+  }
+}
+
+TEST_F(Logs, ANumberThatIsSmallAndAlikeForAllKeysIsDoubted) {
+  std::string log;
+  for (int request = 0; request < 90; ++request) {
+    log += concat({R"(::1 - - [x:1] "GET /)", std::to_string(request % 30),
+                   R"( HTTP/1.1" 200 118 )", request < 45 ? "2000" : "9000", "\n"});
+    log += concat({R"(::1 - - [x:1] "GET /)", std::to_string(request % 30),
+                   R"( HTTP/1.1" 200 118 500)", "\n"});
+  }
+  EXPECT_SAYS(read(log), "--columns size=8");
+}
+
+TEST_F(Logs, AMethodAndAStatusAreKnownByTheirValuesToo) {
+  EXPECT_EQ(read(by_path(R"({"m":"$M","uri":"$P","sc":"$S","bytes":"$B"})")), kExpected);
+}
+
+TEST_F(Logs, AnyFieldThatTellsSitesApartIsTakenOrAskedAbout) {
+  const std::string rest = R"("method":"$M","uri":"$P","status":$S,"bytes":$B})";
+  EXPECT_EQ(read(by_host(R"({"host":"web1","server_name":"$H",)" + rest)), kExpected);
+  EXPECT_EQ(read(by_host(R"({"server.address":"$H",)" + rest)), kExpected);
+  EXPECT_EQ(read(by_host("host:::$N\treq:$M $P HTTP/1.1\tstatus:$S\tsize:$B\tvhost:$H")),
+            kExpected);
+  EXPECT_EQ(read(by_host(R"({"queryStr":"q=$H",)" + rest)), kExpected);
+  EXPECT_SAYS(read(by_host(R"({"host":"backend.test","front_host":"$H",)" + rest)),
+              "host=front_host");
+  EXPECT_SAYS(read(by_host(R"({"server":"$H",)" + rest)), "host=server");
+  EXPECT_SAYS(read_by("status=5,size=7", by_host(R"($H | "$M $P HTTP/1.1" | $S | $B)")), "host=1");
+}
+
+TEST_F(Logs, RequestsInAnotherSchemaAreNotTakenForMessages) {
+  EXPECT_SAYS(read(by_path(R"({"request":"$M $P HTTP/1.1","status":$S})") +
+                   by_path(R"({"uri":"$P","status":$S})")),
+              "line 6: this request has other fields");
+}
+
+TEST_F(Logs, TheFieldsThatARefusalListsAreThoseThatColumnsCounts) {
+  const std::string log = by_host("$N|$H|$M $P HTTP/1.1|$S|$BB|Agent (X11; Linux)");
+  EXPECT_SAYS(read(log), "2 'b.test', 3 'GET /a HTTP/1.1'");
+  EXPECT_EQ(read_by("key=3,host=2,status=4,size=5", log), kExpected);
+  EXPECT_SAYS(read("/a 200\n/b 404\n/a 200"), "status=N");
+}
+
+TEST_F(Logs, TheHoleThatTruncationLeavesIsPassedOver) {
+  EXPECT_EQ(read(std::string(200'000, '\0') + by_path(kCombined)), kExpected);
+}
+
 TEST_F(Logs, W3cFieldsMayChangeOnTheWay) {
   EXPECT_EQ(
       read("#Version: 1.0\n#Fields: time cs-method cs-uri-stem cs-uri-query sc-status sc-bytes\n"

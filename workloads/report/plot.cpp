@@ -122,15 +122,13 @@ std::string render_svg(const Plot& plot) {
   const Scale scale(plot);
   std::string behind;
   std::string in_front;
-  size_t colours_used = 0;
   for (const PlotLine& line : plot.lines) {
     const auto row = static_cast<size_t>(
         std::count_if(plot.lines.begin(), plot.lines.end(), [&](const PlotLine& other) {
           return std::pair(total_of(other), &line) > std::pair(total_of(line), &other);
         }));
     if (line.role == PlotLine::Role::featured) {
-      in_front.insert(
-          0, draw_line(plot, line, scale, kColours.at(colours_used++ % kColours.size()), row));
+      in_front.insert(0, draw_line(plot, line, scale, kColours.at(line.colour), row));
     } else {
       behind += draw_line(plot, line, scale,
                           line.role == PlotLine::Role::reference ? "#222" : "#777", row);

@@ -11,6 +11,7 @@ struct PlotLine {
   std::string name;
   std::vector<double> values;  ///< One for each step of the x axis.
   Role role = Role::background;
+  size_t colour = 0;  ///< Of a featured line, from 0 to 5.
 };
 
 struct Plot {

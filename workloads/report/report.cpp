@@ -1,5 +1,7 @@
 #include "larder/workloads/report/report.h"
 
+#include <array>
+
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 #include "larder/workloads/simulate/advice.h"
@@ -60,7 +62,10 @@ PlotLine plot_line(const SweepLine& line, Measure measure, double factor, PlotLi
   return plotted;
 }
 
-// The best three, the default and LRU are featured; of up to five lines, all are.
+// They keep their colours from plot to plot.
+constexpr std::array<std::string_view, 2> kAlwaysFeatured = {"auto", "lru"};
+
+// The best three are featured too; of up to four lines, all are.
 Plot plot_measure(const Sweep& sweep, const std::string& title, Measure measure,
                   const std::string& unit) {
   const double factor = unit == "%" ? 100 : 1;
@@ -70,11 +75,18 @@ Plot plot_measure(const Sweep& sweep, const std::string& title, Measure measure,
   for (const uint64_t size : sweep.sizes) {
     plot.x_steps.push_back(size_label(sweep, size));
   }
+  size_t next_colour = kAlwaysFeatured.size();
   for (const SweepLine* line : ranked(sweep, measure)) {
-    const bool featured = plot.lines.size() < 3 || sweep.lines.size() <= 5 ||
-                          is_one_of(line->policy, {"auto", "lru"});
+    const auto place = static_cast<size_t>(
+        std::find(kAlwaysFeatured.begin(), kAlwaysFeatured.end(), line->policy) -
+        kAlwaysFeatured.begin());
+    const bool is_always = place < kAlwaysFeatured.size();
+    const bool featured = is_always || plot.lines.size() < 3 || sweep.lines.size() <= 4;
     plot.lines.push_back(plot_line(
         *line, measure, factor, featured ? PlotLine::Role::featured : PlotLine::Role::background));
+    if (featured) {
+      plot.lines.back().colour = is_always ? place : next_colour++;
+    }
   }
   if (measure != &SweepPoint::live_ms) {
     plot.lines.push_back(plot_line(sweep.belady, measure, factor, PlotLine::Role::reference));

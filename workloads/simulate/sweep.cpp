@@ -145,8 +145,9 @@ std::string format_cache_size(uint64_t size, bool has_sizes) {
 
 Sweep run_sweep(const TraceSource& source, const SweepOptions& options) {
   const std::shared_ptr<const Trace> first = source(0);
-  if (options.live && !first->has_sizes()) {
-    throw UsageError("a live proxy counts bytes, and this trace has no sizes; give --sizes");
+  if ((options.live || options.goal == Goal::bytes) && !first->has_sizes()) {
+    throw UsageError(
+        "--live and --goal bytes count bytes, and this trace has no sizes; give --sizes");
   }
   const uint64_t everything = models_proxy(*first, options)
                                   ? ProxyModel(*first, options.header_bytes).bytes_for_everything()

@@ -12,10 +12,19 @@ namespace {
 // Fewer than this show nothing.
 constexpr uint64_t kFewestForEvidence = 20;
 
+// By how much a dynamic response differs from the last.
+constexpr double kUsualWobble = 0.1;
+
+constexpr uint64_t kLongestUsualRequest = 4096;
+
 }  // namespace
 
 void Doubts::Sizes::note(uint64_t size, uint64_t before, bool is_new) {
-  changes += !is_new && size != before ? 1 : 0;
+  if (!is_new && size != before) {
+    ++changes;
+    wobble += 1 - static_cast<double>(std::min(size, before)) /
+                      static_cast<double>(std::max(size, before));
+  }
   total += static_cast<double>(size);
   least = std::min(least, size);
   most = std::max(most, size);
@@ -72,11 +81,16 @@ void Doubts::settle_key() const {
 // The number after the size is mostly a time, which varies more, or the request's size, which is
 // less.
 void Doubts::settle_size() const {
+  const double slack = kUsualWobble * static_cast<double>(requests_ - objects_.size());
   const bool is_steadier =
-      2 * rival_sizes_.changes < sizes_.changes && rival_sizes_.least < rival_sizes_.most;
+      2 * rival_sizes_.wobble + slack < sizes_.wobble && rival_sizes_.least < rival_sizes_.most;
   const bool is_larger =
-      rival_sizes_.changes <= sizes_.changes && rival_sizes_.total > 2 * sizes_.total;
-  if (is_steadier || is_larger) {
+      rival_sizes_.wobble <= sizes_.wobble + slack && rival_sizes_.total > 2 * sizes_.total;
+  const bool is_too_narrow = objects_.size() >= kFewestForEvidence &&
+                             sizes_.most < 4 * sizes_.least && sizes_.most < kLongestUsualRequest &&
+                             rival_sizes_.total > 2 * sizes_.total;
+  const bool is_like_status = sizes_.least == 200 && sizes_.most == 200;
+  if (is_steadier || is_larger || is_too_narrow || is_like_status) {
     const std::string taken = std::to_string(parse_unsigned(rival_size_field_).value_or(1) - 1);
     throw UsageError(concat({"two numbers follow the status, and the second looks more like the ",
                              "size; pass --columns size=", rival_size_field_,

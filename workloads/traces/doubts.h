@@ -29,6 +29,7 @@ class Doubts {
     void note(uint64_t size, uint64_t before, bool is_new);
 
     uint64_t changes = 0;
+    double wobble = 0;  // The changes, each as a share of the larger size.
     double total = 0;
     uint64_t least = UINT64_MAX;
     uint64_t most = 0;

@@ -1,4 +1,4 @@
-// Logs whose every line names its fields: JSON lines, and pairs like status=200.
+// Logs whose every line names its fields: JSON lines, and pairs like status=200 or LTSV's.
 
 #include <map>
 #include <nlohmann/json.hpp>
@@ -52,8 +52,9 @@ std::optional<Labelled> parse_json(std::string_view line) {
 std::optional<Labelled> parse_pairs(std::string_view line) {
   constexpr size_t kFewestPairs = 2;
   Labelled labelled;
-  for (const std::string_view word : split_words(line)) {
-    const size_t equals = word.find('=');
+  const bool is_ltsv = contains(line, '\t') && contains(line.substr(0, line.find('=')), ':');
+  for (const std::string_view word : is_ltsv ? split(line, '\t') : split_words(line)) {
+    const size_t equals = word.find(is_ltsv ? ':' : '=');
     if (equals != std::string_view::npos && is_letter(word.front())) {
       labelled.emplace(word.substr(0, equals), unwrapped(word.substr(equals + 1)));
     }
@@ -78,6 +79,15 @@ std::vector<Field> fields_in(Sample sample, ParseLabels parse) {
   return fields;
 }
 
+bool has_request(const Labelled& labelled) {
+  std::vector<Field> fields;
+  for (const auto& [name, value] : labelled) {
+    fields.push_back({name, {value}});
+  }
+  return NamedFields::offers(Role::key, fields, {}) &&
+         NamedFields::offers(Role::status, fields, {});
+}
+
 Record read_labelled(const NamedFields& named, const Labelled& labelled) {
   const auto value_at = [&](size_t place) -> std::optional<std::string_view> {
     const auto found = labelled.find(named.name_at(place));
@@ -86,6 +96,9 @@ Record read_labelled(const NamedFields& named, const Labelled& labelled) {
   // A line for the start of a request has no status yet.
   for (const Role role : {Role::key, Role::status}) {
     if (const std::optional<size_t> place = named.place_of(role); place && !value_at(*place)) {
+      if (has_request(labelled)) {
+        throw UsageError("this request has other fields than the rest; read the two kinds apart");
+      }
       return {Record::Kind::message};
     }
   }

@@ -1,5 +1,7 @@
 #include "larder/workloads/traces/line_reader.h"
 
+#include <utility>
+
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/base/units.h"
@@ -47,7 +49,15 @@ std::string LineReader::describe(const Line& line, std::string_view why) const {
 }
 
 bool LineReader::fill() {
-  const std::string_view piece = file_.next();
+  std::string_view piece = file_.next();
+  // A log that was truncated under its writer begins with a hole.
+  const std::string_view hole("\0\0\0\0", 4);
+  if (std::exchange(is_at_start_, false) && piece.starts_with(hole)) {
+    while (!piece.empty() && piece.find_first_not_of('\0') == std::string_view::npos) {
+      piece = file_.next();
+    }
+    piece.remove_prefix(std::min(piece.find_first_not_of('\0'), piece.size()));
+  }
   buffer_ = decoder_.decode(piece);
   position_ = 0;
   return !piece.empty();

@@ -34,6 +34,7 @@ class LineReader {
   std::string buffer_;
   size_t position_ = 0;
   uint64_t lines_ = 0;
+  bool is_at_start_ = true;
   bool after_carriage_return_ = false;
 };
 

@@ -1,5 +1,7 @@
 #include "larder/workloads/traces/named_fields.h"
 
+#include <set>
+
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/workloads/traces/usual_names.h"
@@ -13,7 +15,8 @@ bool suits(Role role, const Field& field) {
     // Many logs have a "status" like "info" or "HIT".
     return values.empty() || std::any_of(values.begin(), values.end(), is_status);
   }
-  if (role == Role::key && plain_name(field.name).ends_with("request")) {
+  if (role == Role::key && is_one_of(plain_name(field.name.substr(field.name.rfind('.') + 1)),
+                                     {"req", "request", "httprequest"})) {
     return values.empty() || std::any_of(values.begin(), values.end(), [](const auto& value) {
              return value.starts_with('/') || parse_request_line(value);
            });
@@ -70,14 +73,33 @@ std::optional<size_t> find_given(Role role, const std::vector<Field>& fields,
   return std::nullopt;
 }
 
+bool has_values_of(Role role, const Field& field) {
+  const auto most_are = [&](std::string_view value) {
+    return 2 * static_cast<size_t>(std::count(field.samples.begin(), field.samples.end(), value)) >
+           field.samples.size();
+  };
+  return (role == Role::method && most_are("GET")) ||
+         (role == Role::status && most_are("200") &&
+          std::all_of(field.samples.begin(), field.samples.end(), is_status));
+}
+
 std::vector<size_t> hinted(Role role, const std::vector<Field>& fields) {
   std::vector<size_t> places;
   for (size_t place = 0; place < fields.size(); ++place) {
-    if (hints_at(role, plain_name(fields[place].name)) && suits(role, fields[place])) {
+    const Field& field = fields[place];
+    if ((hints_at(role, plain_name(field.name)) && suits(role, field)) ||
+        has_values_of(role, field)) {
       places.push_back(place);
     }
   }
   return places;
+}
+
+size_t count_domains(const Field& field) {
+  std::set<std::string_view> domains;
+  std::copy_if(field.samples.begin(), field.samples.end(), std::inserter(domains, domains.end()),
+               is_domain);
+  return domains.size();
 }
 
 }  // namespace
@@ -113,6 +135,9 @@ NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& column
     check_key(fields);
   }
   find_unusual(fields, columns);
+  if (!columns.fields[Role::host]) {
+    check_host(fields, wrapper);
+  }
 }
 
 void NamedFields::check_key(const std::vector<Field>& fields) {
@@ -133,8 +158,10 @@ void NamedFields::check_key(const std::vector<Field>& fields) {
 }
 
 void NamedFields::find_unusual(const std::vector<Field>& fields, const Columns& columns) {
-  for (const Role role : {Role::method, Role::status, Role::size}) {
-    const std::vector<size_t> places = hinted(role, fields);
+  for (const Role role : {Role::query, Role::method, Role::status, Role::size}) {
+    std::vector<size_t> places = hinted(role, fields);
+    std::erase(places, places_[Role::key]);
+    std::erase(places, places_[Role::size]);
     if (places_[role] || columns.fields[role] || places.empty()) {
       continue;
     }
@@ -148,15 +175,27 @@ void NamedFields::find_unusual(const std::vector<Field>& fields, const Columns& 
     }
     places_[role] = places.front();
   }
-  if (columns.fields[Role::host]) {
-    return;
+}
+
+// A host that never changes may be a machine's, so the likeliest other is watched.
+void NamedFields::check_host(const std::vector<Field>& fields, std::string_view wrapper) {
+  std::optional<size_t>& host = places_[Role::host];
+  std::vector<size_t> others = hinted(Role::host, fields);
+  std::erase_if(others, [&](size_t place) {
+    return place == host || (host && !names_[place].starts_with(wrapper));
+  });
+  const auto likeliest = std::max_element(others.begin(), others.end(), [&](size_t a, size_t b) {
+    return count_domains(fields[a]) < count_domains(fields[b]);
+  });
+  const size_t own_domains = host ? count_domains(fields[*host]) : 0;
+  if (own_domains <= 1 && likeliest != others.end() && count_domains(fields[*likeliest]) > 0) {
+    if (own_domains == 0 && plain_name(names_[*likeliest]) == "servername") {
+      host = *likeliest;
+    } else {
+      rival_host_ = *likeliest;
+    }
   }
-  if (const std::optional<size_t> host = places_[Role::host]) {
-    const std::string& name = names_[*host];
-    host_may_be_peer_ = plain_name(name) == "host";
-  } else if (const std::vector<size_t> places = hinted(Role::host, fields); !places.empty()) {
-    rival_host_ = places.front();
-  }
+  host_may_be_peer_ = host && plain_name(names_[*host]) == "host";
 }
 
 std::string NamedFields::describe() const {
@@ -180,7 +219,7 @@ Record NamedFields::read(const Lookup& value_at) const {
   // Log shippers use that name for the client, or for their own machine.
   if (host_may_be_peer_ && !is_domain(values[Role::host].value_or(""))) {
     values[Role::host].reset();
-    rival = places_[Role::host];
+    rival = rival ? rival : places_[Role::host];
   }
   Record record = record_of(values);
   if (rival) {

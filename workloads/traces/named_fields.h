@@ -35,6 +35,7 @@ class NamedFields {
 
  private:
   void check_key(const std::vector<Field>& fields);
+  void check_host(const std::vector<Field>& fields, std::string_view wrapper);
   void find_unusual(const std::vector<Field>& fields, const Columns& columns);
 
   std::vector<std::string> names_;

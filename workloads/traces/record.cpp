@@ -121,6 +121,9 @@ std::optional<uint64_t> parse_bytes(std::string_view text) {
   if (text.find_first_of("eE") != std::string_view::npos) {
     return parse_exponent(text);
   }
+  if (text.ends_with('B') || text.ends_with(']')) {
+    text = trim(text.substr(0, text.size() - 1));
+  }
   // One or two zeros after the mark; three could be thousands.
   for (const std::string_view zeros : {".0", ".00", ",0", ",00"}) {
     if (text.ends_with(zeros)) {

@@ -1,5 +1,6 @@
 // Files whose fields are known by their place: tables with and without a header, and W3C logs.
 
+#include <map>
 #include <utility>
 
 #include "larder/base/error.h"
@@ -122,26 +123,55 @@ TraceFormat assumed_table(char separator, std::string_view order, size_t count) 
   return format;
 }
 
+// The one that cuts most lines into the most fields. Values are full of spaces, so those come last.
+char main_separator(Sample sample) {
+  char best = ',';
+  size_t most = 0;
+  for (const char separator : kSeparators) {
+    std::vector<size_t> counts = {0};
+    for (const Line& line : sample) {
+      counts.push_back(row_of(line.text, separator).size());
+    }
+    std::sort(counts.begin(), counts.end());
+    if (counts[counts.size() / 2] > most && (separator != ' ' || most < 3)) {
+      most = counts[counts.size() / 2];
+      best = separator;
+    }
+  }
+  return best;
+}
+
 TraceFormat table_by_numbers(Sample sample, const Columns& columns) {
   size_t last = 0;
   for (const Role role : kRoles) {
     last = std::max(last, columns.place_of(role).value_or(0));
   }
-  for (const char separator : kSeparators) {
-    const auto is_long_enough = [&](std::string_view line) {
-      return row_of(line, separator).size() > std::max<size_t>(last, 1);
-    };
-    if (holds_for_most(sample, is_long_enough)) {
-      TraceFormat format = numbered_table(separator, columns, SIZE_MAX);
-      // A header whose names mean nothing to us.
-      const Row first = row_of(sample.front().text, separator);
-      const size_t size = columns.place_of(Role::size).value_or(SIZE_MAX);
-      format.heading_lines = size < first.size() && is_letter(first[size][0]) ? 1 : 0;
-      return format;
+  const char separator = main_separator(sample);
+  const auto is_long_enough = [&](std::string_view line) {
+    return row_of(line, separator).size() > last;
+  };
+  if (!holds_for_most(sample, is_long_enough)) {
+    throw UsageError(concat(
+        {"--columns names field ", std::to_string(last + 1), ", but most lines have fewer"}));
+  }
+  TraceFormat format = numbered_table(separator, columns, SIZE_MAX);
+  // A header whose names mean nothing to us.
+  const Row first = row_of(sample.front().text, separator);
+  const size_t size = columns.place_of(Role::size).value_or(SIZE_MAX);
+  format.heading_lines = size < first.size() && is_letter(first[size][0]) ? 1 : 0;
+  return format;
+}
+
+bool has_statuses_for_sizes(Sample sample, char separator) {
+  std::map<std::string, size_t> counts;
+  for (const Line& line : sample) {
+    if (const Row row = row_of(line.text, separator); row.size() == 2) {
+      ++counts[row[1]];
     }
   }
-  throw UsageError(
-      concat({"--columns names field ", std::to_string(last + 1), ", but most lines have fewer"}));
+  const bool are_statuses = std::all_of(counts.begin(), counts.end(),
+                                        [](const auto& count) { return is_status(count.first); });
+  return are_statuses && counts.contains("404") && 2 * counts["200"] > sample.size();
 }
 
 // The form in which research traces are published.
@@ -171,15 +201,13 @@ bool is_list_of_urls(Sample sample, char separator) {
          });
 }
 
-[[noreturn]] void refuse_unknown_fields(Sample sample, char separator) {
-  const auto has_several = [&](const Line& line) {
-    return !line.text.starts_with('#') && row_of(line.text, separator).size() > 1;
-  };
-  const Row row = row_of(std::find_if(sample.begin(), sample.end(), has_several)->text, separator);
-  throw UsageError(concat(
-      {"its lines have several fields, but it is no known log and has no header that names a key; ",
-       "pass --columns key=N,size=N, add a header like 'key,size', or pass --key-per-line. The ",
-       "fields are ", numbered(row)}));
+[[noreturn]] void refuse_unknown_fields(Sample sample) {
+  constexpr std::string_view kRemedy =
+      "its lines have several fields, but it is no known log and has no header that names a key; "
+      "pass --columns key=N with size=N, host=N, method=N and status=N as far as it has them, add "
+      "a header like 'key,size', or pass --key-per-line. The fields are ";
+  const Row row = row_of(sample[sample.size() / 2].text, main_separator(sample));
+  throw UsageError(concat({kRemedy, numbered(row)}));
 }
 
 }  // namespace
@@ -244,13 +272,16 @@ std::optional<TraceFormat> detect_bare_table(Sample sample, const Columns& colum
           const Row row = row_of(line, separator);
           return row.size() == 2 && parse_bytes(row[1]);
         })) {
+      if (has_statuses_for_sizes(sample, separator)) {
+        refuse_unknown_fields(sample);
+      }
       return assumed_table(separator, "key,size", 2);
     }
     const auto has_several = [&](std::string_view line) {
       return row_of(line, separator).size() > 1;
     };
     if (holds_for_most(sample, has_several) && !is_list_of_urls(sample, separator)) {
-      refuse_unknown_fields(sample, separator);
+      refuse_unknown_fields(sample);
     }
   }
   return std::nullopt;

@@ -180,6 +180,14 @@ TextLayout status_layout() {
   return {"a text log", find_status};
 }
 
+TextLayout bare_layout() {
+  return {"a text log", [](const Words& words, size_t request) {
+            Places places;
+            find_common_host(words, request, places);
+            return std::optional(places);
+          }};
+}
+
 std::string_view host_in(std::string_view word) {
   if (is_labelled_host(word)) {
     word.remove_prefix(word.find('=') + 1);

@@ -27,6 +27,9 @@ std::span<const TextLayout> text_layouts();
 /// For when the user has said where the size is.
 TextLayout status_layout();
 
+/// For when the user has said where the status is too.
+TextLayout bare_layout();
+
 /// The host in a word like "example.com", host=example.com or {example.com|curl}.
 std::string_view host_in(std::string_view word);
 

@@ -194,9 +194,7 @@ std::vector<TextLayout> layouts_for(const Columns& columns) {
     layouts.push_back(status_layout());
   }
   if (columns.fields[Role::size] && columns.fields[Role::status]) {
-    layouts.push_back({"a text log", [](const Words& /*words*/, size_t /*request*/) {
-                         return std::optional(Places());
-                       }});
+    layouts.push_back(bare_layout());
   }
   return layouts;
 }
@@ -217,9 +215,10 @@ std::optional<TraceFormat> detect_text_log(Sample sample, const Columns& columns
     }
   }
   const Words words = split_words(requests.front().text);
-  throw UsageError(concat({"its lines have a request, but no status and size where they usually ",
-                           "are; pass --columns status=N,size=N (or none) with two of ",
-                           numbered({words.begin(), words.end()})}));
+  throw UsageError(concat(
+      {"its lines have a request, but no status and size where --columns says or they usually ",
+       "are; pass --columns status=N,size=N (or none) with two of ",
+       numbered({words.begin(), words.end()})}));
 }
 
 std::optional<TraceFormat> detect_proxy_log(Sample sample, const Columns& columns) {

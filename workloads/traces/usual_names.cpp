@@ -9,14 +9,15 @@ namespace {
 // before that of what was sent.
 constexpr std::array<std::string_view, kRoles.size()> kUsualNames = {
     "cachekey key url requesturl fullurl urlfull httpurl requrl originalurl requesturi "
-    "clientrequesturi urloriginal csuri httptarget requestline request httprequest uri "
+    "clientrequesturi urloriginal csuri httptarget requestline request httprequest req uri "
     "requestpath clientrequestpath reqpath urlpath uripath httppath csuristem path "
     "hashedhostpathquery hashedpathquery objectid objid object id",
 
-    "csuriquery querystring requestquery urlquery uriquery args query",
+    "csuriquery querystring requestquery urlquery uriquery querystr qs args query",
 
-    "xhostheader httphost requesthost clientrequesthost reqhost requestheadershost reqheadershost "
-    "hostheader cshost authority vhost virtualhost urldomain domain domainname host servername",
+    "xhostheader httphost requesthost clientrequesthost reqhost reqhostname requestheadershost "
+    "reqheadershost hostheader cshost authority vhost virtualhost originalhost urldomain "
+    "serveraddress site domain domainname host servername",
 
     "method requestmethod httpmethod httprequestmethod clientrequestmethod reqmethod csmethod "
     "verb op operation",
@@ -28,8 +29,8 @@ constexpr std::array<std::string_view, kRoles.size()> kUsualNames = {
     "objectsize objsize valuesize bodybytessent responsebodysize responsebodybytes "
     "responsebodylen httpresponsebodybytes httpresponsebodysize edgeresponsebodybytes "
     "downstreamcontentsize responsecontentlength resheaderscontentlength responsesize "
-    "responsebytes responselength edgeresponsebytes bytessent sentbytes bytesout scbytes size "
-    "bytes sizebytes sizeinbytes length",
+    "responsebytes responselength edgeresponsebytes bytessent sentbytes bytesout byteswritten "
+    "networkbyteswritten scbytes size bytes sizebytes sizeinbytes length",
 
     "opcount",
 
@@ -62,8 +63,10 @@ bool hints_at(Role role, std::string_view name) {
     case Role::key:
       return (name.ends_with("url") || name.ends_with("uri") || name.ends_with("path")) &&
              !has_any(name, {"refer", "upstream", "service", "redirect", "file"});
+    case Role::query:
+      return name.ends_with("query") || name.ends_with("querystring") || name.ends_with("args");
     case Role::host:
-      return has_any(name, {"host", "domain"}) &&
+      return has_any(name, {"host", "domain", "server", "site"}) &&
              !has_any(name, {"remote", "upstream", "service", "backend", "kubernetes", "refer"}) &&
              name != "clienthost";
     case Role::method:
@@ -72,7 +75,7 @@ bool hints_at(Role role, std::string_view name) {
       return has_any(name, {"status", "code"});
     case Role::size:
       return has_any(name, {"size", "byte", "length", "octet"}) &&
-             !has_any(name, {"request", "received", "key"});
+             !has_any(name, {"request", "received", "read", "key"});
     default:
       return false;
   }
