@@ -7,7 +7,7 @@
 namespace larder {
 namespace {
 
-constexpr size_t kSamples = 64;
+constexpr size_t kSamples = 40;
 
 // The model's errors would otherwise swap entries for newcomers that are no better.
 constexpr float kNewcomersDiscount = 0.35F;
@@ -87,15 +87,15 @@ float AutoPolicy::worth_of(uint64_t size) const {
   return aim_ == Aim::bytes ? 1 : 1 / static_cast<float>(size);
 }
 
-float AutoPolicy::density(const Resident& resident) const {
+inline float AutoPolicy::density(const Resident& resident) const {
   const KeyHistory& history = resident.history;
   return model_.value(history.kind, now() - history.last_use) * resident.worth;
 }
 
-KeyHistory AutoPolicy::count_return(const KeyHistory& before) {
+inline KeyHistory AutoPolicy::count_return(const KeyHistory& before) {
   model_.count_return(before.kind, now() - before.last_use);
   // The floor keeps it from becoming a slow denormal number.
-  share_of_new_ = std::max(share_of_new_ - share_of_new_ / kRequestsInRun, 1e-6F);
+  share_of_new_ = std::max(share_of_new_ * (1 - 1 / kRequestsInRun), 1e-6F);
   return before.after_return(now());
 }
 

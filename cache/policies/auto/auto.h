@@ -17,7 +17,7 @@ struct AutoEntry : Entry {
 /// learning from ghosts too is what lets it see reuse that it is currently missing.
 ///
 /// Its weakness is a pattern that has not happened yet, such as a short trace that reverses.
-/// Amortised O(1): an eviction looks at 65 entries, and the model is updated, in O(n), once in 2n
+/// Amortised O(1): an eviction looks at 41 entries, and the model is updated, in O(n), once in 2n
 /// requests when it has settled, and only during an eviction. Not thread-safe.
 class AutoPolicy final : public PolicyOf<AutoEntry, GhostTable::kBytesPerEntry + 40> {
  public:

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <cmath>
-
 #include "larder/cache/policies/auto/reuse_model.h"
 
 namespace larder {
@@ -11,18 +9,16 @@ struct KeyHistory {
   uint32_t last_use = 0;  ///< It wraps; only differences matter.
   ReuseModel::Kind kind = ReuseModel::kNew;
   uint8_t returns = 0;     ///< It stops at 31.
-  uint16_t usual_gap = 0;  ///< A float of 11 bits.
+  uint16_t usual_gap = 0;  ///< Its square, as a float of 11 bits.
 
   /// The usual gap is a root mean square over about ten, so that a burst of requests does not make
   /// a key look as if it always came back at once.
   KeyHistory after_return(uint32_t now) const {
-    constexpr int kGapsRemembered = 10;
     const auto count = static_cast<uint8_t>(std::min(returns + 1, kMostReturns));
-    const float weight = 1 / static_cast<float>(std::min<int>(count, kGapsRemembered));
-    const auto gap = static_cast<float>(std::clamp(now - last_use, 1U, 1U << 30));
-    const float before = widen(usual_gap);
-    return of_returning(now, count,
-                        narrow(std::sqrt((1 - weight) * before * before + weight * gap * gap)));
+    const auto gap =
+        static_cast<float>(static_cast<int32_t>(std::min(now - last_use, kLongestGap) + 1));
+    const float weight = kWeights[count];
+    return of_returning(now, count, narrow((1 - weight) * widen(usual_gap) + weight * gap * gap));
   }
 
   /// All but the last use.
@@ -41,11 +37,22 @@ struct KeyHistory {
   static constexpr int kReturnBits = 5;
   static constexpr int kMostReturns = (1 << kReturnBits) - 1;
   static constexpr uint32_t kBitsOfOne = std::bit_cast<uint32_t>(1.0F);
-  static constexpr int kDroppedBits = 17;
+  static constexpr int kDroppedBits = 18;
+  static constexpr int kBitsInOctave = 6;  // A square's exponent has one bit more.
+  static constexpr uint32_t kLongestGap = 1U << 29;
+
+  // Of the latest gap, by the number of returns.
+  static constexpr auto kWeights = [] {
+    constexpr size_t kGapsRemembered = 10;
+    std::array<float, kMostReturns + 1> weights{};
+    for (size_t count = 1; count < weights.size(); ++count) {
+      weights[count] = 1 / static_cast<float>(std::min(count, kGapsRemembered));
+    }
+    return weights;
+  }();
 
   static KeyHistory of_returning(uint32_t last_use, uint8_t returns, uint16_t gap) {
-    return {last_use, ReuseModel::kind_of(returns, static_cast<uint32_t>(widen(gap))), returns,
-            gap};
+    return {last_use, ReuseModel::kind_in_octave(returns, gap >> kBitsInOctave), returns, gap};
   }
 
   static uint16_t narrow(float gap) {

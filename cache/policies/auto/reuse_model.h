@@ -26,8 +26,11 @@ class ReuseModel {
   static constexpr Kind kNewInRun = 121;
 
   static Kind kind_of(uint8_t returns, uint32_t usual_gap) {
+    return kind_in_octave(returns, band_of(usual_gap) / 2);
+  }
+  static Kind kind_in_octave(uint8_t returns, size_t octave) {
     const size_t level = size_t{returns > 1} + size_t{returns > 3} + size_t{returns > 16};
-    return static_cast<Kind>(1 + level * kOctaves + band_of(usual_gap) / 2);
+    return static_cast<Kind>(1 + level * kOctaves + octave);
   }
 
   float value(Kind kind, uint32_t age) const { return values_[kind][band_of(age)]; }
