@@ -9,7 +9,7 @@
 
 namespace larder {
 
-/// The release, such as "0.1.0".
+/// The release, such as "0.2.0".
 std::string_view version();
 
 using Arguments = std::span<const std::string>;
