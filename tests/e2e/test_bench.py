@@ -77,10 +77,12 @@ class Bench(harness.TestCase):
 
     def test_a_sweep_is_within_two_points_of_a_real_proxy(self):
         for sizes in ["300", "lognormal:2K:1"]:
-            for row in rows_of(bench("sweep", "--workload", "zipf:keys=3000", "--requests", "9000",
-                                     "--sizes", sizes, "--policy", "lru,auto", "--cache-size", "30%",
-                                     "--live", "--miss-cost", "1ms", "--concurrency", "4",
-                                     "--repeat", "1", "--format", "csv")):
+            rows = rows_of(bench("sweep", "--workload", "zipf:keys=3000", "--requests", "9000",
+                                 "--sizes", sizes, "--policy", "lru,auto", "--cache-size", "30%",
+                                 "--live", "--miss-cost", "1ms", "--concurrency", "4",
+                                 "--repeat", "1", "--format", "csv"))
+            self.assertEqual(len(rows), 2)
+            for row in rows:
                 self.assertAlmostEqual(float(row["hit_ratio"]), float(row["live_hit_ratio"]),
                                        delta=0.02, msg=row)
 

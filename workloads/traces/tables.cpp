@@ -57,7 +57,7 @@ struct RowReader {
     const auto value_at = [&](size_t place) {
       return place < row->size() ? std::string_view((*row)[place]) : "";
     };
-    const Record record = named.read(value_at);
+    Record record = named.read(value_at);
     const std::optional<size_t> size = named.place_of(Role::size);
     // A log may leave it empty, but a table of keys and sizes may not.
     if (size && value_at(*size).empty() && !named.place_of(Role::status)) {
