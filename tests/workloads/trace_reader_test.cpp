@@ -86,6 +86,27 @@ TEST_F(TraceReader, ColumnsSettleTheRest) {
   EXPECT_SAYS(Columns::parse("key=0"), "number from 1");
 }
 
+TEST_F(TraceReader, ColumnsAreNeverIgnored) {
+  EXPECT_EQ(read_by("size=none", "a,10\nb,20\na,10"), "0:1 1:1 0:1");
+  EXPECT_EQ(read_by("size=none", "1 7 10\n2 8 20\n3 7 10"), "0:1 1:1 0:1");
+  EXPECT_EQ(read_by("count=2", "a,2\nb,1"), "0:1 0:1 1:1");
+  EXPECT_EQ(read_by("size=none", "a\nb\na"), "0:1 1:1 0:1");
+  EXPECT_SAYS(read_by("size=1", "10,7\n20,8\n10,7"), "key=N");
+  EXPECT_SAYS(read_by("host=3", "a,10\nb,20\na,10"), "key=N");
+  EXPECT_SAYS(read_by("size=bytes", "a,10\nb,20\na,10"), "no header has it");
+  EXPECT_SAYS(read_by("size=2", "a\nb\na"), "one key a line");
+  EXPECT_SAYS(read_by("size=bytes", "key\na\nb"), "one key a line");
+}
+
+TEST_F(TraceReader, NamesDifferInAnyScript) {
+  EXPECT_EQ(read_by("key=адрес,size=размер", "время,адрес,размер\n1,a,10\n2,b,20\n3,a,10"),
+            kExpected);
+  EXPECT_EQ(read_by("size=size_", "key,size,size_\na,1,10\nb,2,20\na,1,10"), kExpected);
+  EXPECT_EQ(read("来源url,url,size\nx,a,10\nx,b,20\nx,a,10"), kExpected);
+  EXPECT_EQ(read("key\u00a0,size\na,10\nb,20\na,10"), kExpected);
+  EXPECT_SAYS(read("key,size (КБ)\na,10\nb,20\na,10"), "--columns size=");
+}
+
 TEST_F(TraceReader, ADoubtfulKeyOrSizeNamesItsFlag) {
   EXPECT_SAYS(read("url,size_kb\n/a,1"), "--columns size=size_kb");
   EXPECT_SAYS(read("key,url,size\nsecret,/a,1"), "--columns key=key or key=url");

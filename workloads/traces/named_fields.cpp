@@ -64,13 +64,17 @@ std::string find_wrapper(const std::vector<Field>& fields) {
 
 std::optional<size_t> find_given(Role role, const std::vector<Field>& fields,
                                  const Columns& columns) {
-  const std::string wanted = plain_name(*columns.fields[role]);
+  const std::string& wanted = *columns.fields[role];
+  std::optional<size_t> first_alike;
   for (size_t place = 0; place < fields.size(); ++place) {
-    if (plain_name(fields[place].name) == wanted || columns.place_of(role) == place) {
+    if (columns.place_of(role) == place || fields[place].name == wanted) {
       return place;
     }
+    if (!first_alike && plain_name(fields[place].name) == plain_name(wanted)) {
+      first_alike = place;
+    }
   }
-  return std::nullopt;
+  return first_alike;
 }
 
 bool has_values_of(Role role, const Field& field) {

@@ -117,8 +117,26 @@ TraceFormat numbered_table(char separator, const Columns& columns, size_t most_f
   return table_format("a table without a header", {named, separator, {}, most_fields}, 0);
 }
 
-TraceFormat assumed_table(char separator, std::string_view order, size_t count) {
-  TraceFormat format = numbered_table(separator, Columns::parse(order), count);
+// The usual order fills in what the user has not said.
+TraceFormat assumed_table(char separator, std::string_view order, const Columns& given) {
+  const Columns usual = Columns::parse(order);
+  const size_t count = split(order, ',').size();
+  Columns columns = given;
+  columns.fields[Role::key] = usual.fields[Role::key];
+  bool is_size_free = !given.fields[Role::size];
+  for (const Role role : kRoles) {
+    const std::optional<size_t> place = given.place_of(role);
+    if (place >= count || place == usual.place_of(Role::key)) {
+      throw UsageError(concat({"its fields look like ", order, ", which does not fit --columns ",
+                               to_string(role), "=", *given.fields[role],
+                               "; say which is the key too, with key=N"}));
+    }
+    is_size_free = is_size_free && place != usual.place_of(Role::size);
+  }
+  if (is_size_free) {
+    columns.fields[Role::size] = usual.fields[Role::size];
+  }
+  TraceFormat format = numbered_table(separator, columns, count);
   format.key_is_assumed = true;
   return format;
 }
@@ -245,7 +263,7 @@ std::optional<TraceFormat> detect_headed_table(Sample sample, const Columns& col
       continue;
     }
     if (heading == Heading::lone_key) {
-      TraceFormat list = key_list_format();
+      TraceFormat list = key_list_format(columns);
       list.heading_lines = 1;
       return list;
     }
@@ -260,12 +278,15 @@ std::optional<TraceFormat> detect_bare_table(Sample sample, const Columns& colum
   if (columns.place_of(Role::key)) {
     return table_by_numbers(sample, columns);
   }
-  if (const std::optional<std::string>& name = columns.fields[Role::key]) {
-    throw UsageError(concat({"--columns names the field ", quote(*name),
-                             ", but no header has it; give the field's number"}));
+  for (const Role role : kRoles) {
+    const std::optional<std::string>& name = columns.fields[role];
+    if (name && name != Columns::kNone && !columns.place_of(role)) {
+      throw UsageError(concat({"--columns names the field ", quote(*name),
+                               ", but no header has it; give the field's number"}));
+    }
   }
   if (!sample.empty() && has_time_id_and_size(sample)) {
-    return assumed_table(contains(sample.back().text, '\t') ? '\t' : ' ', "time,key,size", 3);
+    return assumed_table(contains(sample.back().text, '\t') ? '\t' : ' ', "time,key,size", columns);
   }
   for (const char separator : kSeparators) {
     if (holds_for_most(sample, [&](std::string_view line) {
@@ -275,7 +296,7 @@ std::optional<TraceFormat> detect_bare_table(Sample sample, const Columns& colum
       if (has_statuses_for_sizes(sample, separator)) {
         refuse_unknown_fields(sample);
       }
-      return assumed_table(separator, "key,size", 2);
+      return assumed_table(separator, "key,size", columns);
     }
     const auto has_several = [&](std::string_view line) {
       return row_of(line, separator).size() > 1;

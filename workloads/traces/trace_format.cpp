@@ -37,10 +37,16 @@ TraceFormat detect_trace_format(Sample sample, const Columns& columns) {
       return std::move(*format);
     }
   }
-  return key_list_format();
+  return key_list_format(columns);
 }
 
-TraceFormat key_list_format() {
+TraceFormat key_list_format(const Columns& columns) {
+  for (const Role role : kRoles) {
+    if (role != Role::key && columns.fields[role] && columns.fields[role] != Columns::kNone) {
+      throw UsageError(concat({"it is read as one key a line, so it has no field for the ",
+                               to_string(role), "; leave that out of --columns"}));
+    }
+  }
   const auto parse = [](std::string_view line) {
     // Not every "#": a key may be a hashtag.
     return line.starts_with("# ") ? Record{Record::Kind::comment}

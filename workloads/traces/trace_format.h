@@ -36,8 +36,8 @@ std::optional<TraceFormat> detect_bare_table(Sample sample, const Columns& colum
 /// Throws UsageError when the sample leaves it open.
 TraceFormat detect_trace_format(Sample sample, const Columns& columns);
 
-/// Every line is one key, whatever it looks like.
-TraceFormat key_list_format();
+/// Every line is one key, whatever it looks like. Throws UsageError if `columns` names more.
+TraceFormat key_list_format(const Columns& columns);
 
 /// For a line of a log that holds no request. Throws UsageError unless it is a comment or reads
 /// like a server's message.

@@ -48,7 +48,7 @@ class TraceBuilder {
         reader_(path),
         sample_(read_sample(reader_)),
         format_(naming_file([&] {
-          return options.key_per_line ? key_list_format()
+          return options.key_per_line ? key_list_format(options.columns)
                                       : detect_trace_format(sample_, options.columns);
         })),
         doubts_(format_.key_is_assumed) {}

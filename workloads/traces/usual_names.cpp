@@ -50,7 +50,15 @@ bool has_any(std::string_view name, std::initializer_list<std::string_view> part
 
 std::string plain_name(std::string_view name) {
   std::string letters = to_lower(name);
-  std::erase_if(letters, [](char c) { return !is_letter(c) && !is_digit(c) && c != '/'; });
+  // A no-break space and a byte order mark. Anything else beyond ASCII may be a letter.
+  for (const std::string_view unseen : {"\u00a0", "\ufeff"}) {
+    if (const size_t place = letters.find(unseen); place != std::string::npos) {
+      letters.erase(place, unseen.size());
+    }
+  }
+  std::erase_if(letters, [](char c) {
+    return static_cast<unsigned char>(c) < 0x80 && !is_letter(c) && !is_digit(c) && c != '/';
+  });
   return letters;
 }
 
