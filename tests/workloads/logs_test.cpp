@@ -158,6 +158,34 @@ TEST_F(Logs, AnyFieldThatTellsSitesApartIsTakenOrAskedAbout) {
   EXPECT_SAYS(read_by("status=5,size=7", by_host(R"($H | "$M $P HTTP/1.1" | $S | $B)")), "host=1");
 }
 
+TEST_F(Logs, TabsMayPartPairsOfEitherKindWhateverPrecedesThem) {
+  for (const std::string_view front :
+       {"2026-10-10T13:55:$NZ\t", "2026-10-10T13:55:$NZ ", "Oct  9 13:55:$N node$N nginx[$N]: "}) {
+    for (const std::string_view line : {"vhost=$H\tmethod=$M\turi=$P\tstatus=$S\tsize=$B",
+                                        "vhost:$H\treq:$M $P?a=1 HTTP/1.1\tstatus:$S\tsize:$B"}) {
+      EXPECT_EQ(read(by_host(concat({front, line}))), kExpected) << front << line;
+    }
+  }
+}
+
+TEST_F(Logs, AHostThatComesOrGoesMidwayStopsTheRun) {
+  const std::vector<Request> requests(30, {"GET", "a.test", "/a", "200", "10"});
+  const std::string without = log_of(kCombined, requests);
+  const std::string with = log_of(concat({"$H ", kCombined}), requests);
+  for (const std::string& log : {without + with, with + without}) {
+    EXPECT_SAYS(read(log), "host=none");
+    read_by("host=none", log);
+    EXPECT_CONTAINS(notes(), "60 requests for 1 keys");
+  }
+}
+
+TEST_F(Logs, AStrayRequestWithoutAHostIsCounted) {
+  read(log_of(concat({"$H ", kCombined}), {{"GET", "a.test", "/a", "200", "10"},
+                                           {"GET", "192.0.2.1", "/a", "200", "10"},
+                                           {"GET", "a.test", "/a", "200", "10"}}));
+  EXPECT_CONTAINS(notes(), "requests without a host, whose key is the path alone: 1");
+}
+
 TEST_F(Logs, RequestsInAnotherSchemaAreNotTakenForMessages) {
   EXPECT_SAYS(read(by_path(R"({"request":"$M $P HTTP/1.1","status":$S})") +
                    by_path(R"({"uri":"$P","status":$S})")),

@@ -30,6 +30,12 @@ void Doubts::Sizes::note(uint64_t size, uint64_t before, bool is_new) {
   most = std::max(most, size);
 }
 
+void Doubts::Hosts::note(bool has_host) {
+  ++(has_host ? with : without);
+  switches += last == !has_host ? 1 : 0;
+  last = has_host;
+}
+
 void Doubts::note(uint32_t object, const Record& record) {
   const std::string& key = record.key;
   const bool is_new = object == objects_.size();
@@ -43,6 +49,9 @@ void Doubts::note(uint32_t object, const Record& record) {
     const uint64_t rival = parse_bytes(record.rival_size->value).value_or(0);
     rival_sizes_.note(rival, std::exchange(seen.rival_size, rival), is_new);
     rival_size_field_ = record.rival_size->field;
+  }
+  if (record.has_host) {
+    hosts_.note(*record.has_host);
   }
   if (record.rival_host) {
     const auto& [field, value] = *record.rival_host;
@@ -61,6 +70,9 @@ void Doubts::settle() const {
   if (key_is_assumed_) {
     settle_key();
   }
+  if (!host_is_given_) {
+    settle_host();
+  }
   if (!rival_size_field_.empty()) {
     settle_size();
   }
@@ -75,6 +87,16 @@ void Doubts::settle_key() const {
         concat({is_like_time ? "no key ever comes back, so it may be a time or a request's number"
                              : "most keys keep changing their size, so the fields may be others",
                 "; say which they are with --columns, as in key=1,size=2 or key=2,size=none"}));
+  }
+}
+
+// Clients that send no host are scattered; long stretches come of a change in the log's format.
+void Doubts::settle_host() const {
+  const uint64_t fewer = std::min(hosts_.with, hosts_.without);
+  if (hosts_.switches > 0 && fewer >= kFewestForEvidence * hosts_.switches) {
+    throw UsageError(
+        "one part of it has hosts and another has none, so a path would count as two keys; read "
+        "the parts apart, or pass --columns host=none");
   }
 }
 

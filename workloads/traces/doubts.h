@@ -10,13 +10,17 @@ namespace larder::workloads {
 /// one host. Not thread-safe.
 class Doubts {
  public:
-  explicit Doubts(bool key_is_assumed) : key_is_assumed_(key_is_assumed) {}
+  Doubts(bool key_is_assumed, bool host_is_given)
+      : key_is_assumed_(key_is_assumed), host_is_given_(host_is_given) {}
 
   /// Objects are numbered from 0 as they appear. Throws UsageError.
   void note(uint32_t object, const Record& record);
 
   /// At the end of the file. Throws UsageError.
   void settle() const;
+
+  /// Among others that have one.
+  uint64_t requests_without_host() const { return hosts_.with > 0 ? hosts_.without : 0; }
 
  private:
   struct Seen {
@@ -35,10 +39,22 @@ class Doubts {
     uint64_t most = 0;
   };
 
+  struct Hosts {
+    void note(bool has_host);
+
+    uint64_t with = 0;
+    uint64_t without = 0;
+    uint64_t switches = 0;
+    std::optional<bool> last;
+  };
+
   void settle_key() const;
+  void settle_host() const;
   void settle_size() const;
 
   bool key_is_assumed_;
+  bool host_is_given_;
+  Hosts hosts_;
   std::vector<Seen> objects_;
   Sizes sizes_;
   Sizes rival_sizes_;

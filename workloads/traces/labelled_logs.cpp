@@ -49,11 +49,33 @@ std::optional<Labelled> parse_json(std::string_view line) {
   return labelled;
 }
 
+// The first field has no say, as it may begin with a time.
+bool has_labels_with_colons(std::string_view line) {
+  const std::vector<std::string_view> fields = split(line, '\t');
+  std::ptrdiff_t balance = 0;
+  for (size_t place = 1; place < fields.size(); ++place) {
+    if (const size_t mark = fields[place].find_first_of(":="); mark != std::string_view::npos) {
+      balance += fields[place][mark] == ':' ? 1 : -1;
+    }
+  }
+  return balance > 0;
+}
+
+// Without what precedes the first label, such as syslog's time and tag.
+std::vector<std::string_view> ltsv_fields(std::string_view line) {
+  for (const std::string_view word : split(line.substr(0, line.find('\t')), ' ')) {
+    if (!word.empty() && is_letter(word.front()) && word.find(':') < word.size() - 1) {
+      return split(line.substr(static_cast<size_t>(word.data() - line.data())), '\t');
+    }
+  }
+  return split(line, '\t');
+}
+
 std::optional<Labelled> parse_pairs(std::string_view line) {
   constexpr size_t kFewestPairs = 2;
   Labelled labelled;
-  const bool is_ltsv = contains(line, '\t') && contains(line.substr(0, line.find('=')), ':');
-  for (const std::string_view word : is_ltsv ? split(line, '\t') : split_words(line)) {
+  const bool is_ltsv = has_labels_with_colons(line);
+  for (const std::string_view word : is_ltsv ? ltsv_fields(line) : split_words(line)) {
     const size_t equals = word.find(is_ltsv ? ':' : '=');
     if (equals != std::string_view::npos && is_letter(word.front())) {
       labelled.emplace(word.substr(0, equals), unwrapped(word.substr(equals + 1)));

@@ -41,13 +41,21 @@ Record::Kind kind_of(const ByRole<std::string_view>& values) {
   return values[Role::outcome] == "bypass" ? Record::Kind::bypassed : Record::Kind::request;
 }
 
+std::optional<bool> has_host(const ByRole<std::string_view>& values) {
+  const std::string_view target = values[Role::key].value_or("");
+  if (contains(target.substr(0, target.find('/') + 2), "://")) {
+    return std::nullopt;
+  }
+  return !is_blank(values[Role::host]);
+}
+
 std::string key_of(const ByRole<std::string_view>& values) {
   const std::string_view target = values[Role::key].value_or("");
   if (target.empty()) {
     throw UsageError("the key or the size is missing");
   }
   std::string key;
-  if (!is_blank(values[Role::host]) && !contains(target.substr(0, target.find('/') + 2), "://")) {
+  if (has_host(values) == true) {
     key = to_lower(*values[Role::host]);
     if (key.ends_with(":80") || key.ends_with(":443")) {
       key.erase(key.rfind(':'));
@@ -86,6 +94,7 @@ Record record_of(const ByRole<std::string_view>& values) {
     return record;
   }
   record.key = key_of(parts);
+  record.has_host = has_host(parts);
   record.is_storable = is_storable(parts);
   if (const std::optional<std::string_view> size = parts[Role::size]; !is_blank(size)) {
     record.size = parse_bytes(*size);

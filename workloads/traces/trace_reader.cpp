@@ -51,7 +51,7 @@ class TraceBuilder {
           return options.key_per_line ? key_list_format(options.columns)
                                       : detect_trace_format(sample_, options.columns);
         })),
-        doubts_(format_.key_is_assumed) {}
+        doubts_(format_.key_is_assumed, options.columns.fields[Role::host].has_value()) {}
 
   Trace build(const SizeModel& sizes) {
     for (size_t i = format_.heading_lines; i < sample_.size(); ++i) {
@@ -163,6 +163,7 @@ class TraceBuilder {
       notes.push_back("the first bad line is " + first_problem_);
     }
     note(std::max<size_t>(format_.heading_lines, 1) - 1, "lines above the header, left out");
+    note(doubts_.requests_without_host(), "requests without a host, whose key is the path alone");
     note(other_sizes_, "requests that give a key another size, of which the largest counts");
     note(has_sizes() ? without_size_ : 0, "requests without a size, taken as empty");
     return notes;
