@@ -4,7 +4,7 @@
 #include <map>
 
 #include "larder/cache/cache.h"
-#include "larder/cache/policies/auto/key_history.h"
+#include "larder/cache/policies/auto/ghost_table.h"
 #include "larder/cache/random.h"
 #include "larder/tests/support/expect.h"
 
@@ -128,11 +128,29 @@ TEST(Policies, LrfuAndLuvAgreeWithTheirFormulas) {
   }
 }
 
+KeyHistory as_ghost(const KeyHistory& history) {
+  ReuseModel model;
+  GhostTable ghosts(model);
+  ghosts.fit(1, history.last_use);
+  ghosts.add(1, history, history.last_use);
+  return ghosts.take(1).value();
+}
+
+// As programs that were written against 0.1.0 make them.
+TEST(Auto, AGhostKeepsAnyKindAndCountThatItIsGiven) {
+  for (const uint8_t returns : std::array<uint8_t, 4>{0, 1, 32, 255}) {
+    const KeyHistory history{7, ReuseModel::kind_of(returns, 1000), returns};
+    const KeyHistory ghost = as_ghost(history);
+    EXPECT_EQ(std::tie(ghost.last_use, ghost.kind, ghost.returns),
+              std::tie(history.last_use, history.kind, history.returns));
+  }
+}
+
 TEST(Auto, AGhostKeepsAKeysWholeHistory) {
   for (const uint32_t gap : {1U, 2U, 1000U, 1U << 29, UINT32_MAX}) {
     KeyHistory history{7, ReuseModel::kNewInRun};
     for (int use = 0; use < 40; ++use) {
-      const KeyHistory ghost = KeyHistory::unpack(history.last_use, history.packed_habit());
+      const KeyHistory ghost = as_ghost(history);
       EXPECT_EQ(std::tie(ghost.kind, ghost.returns, ghost.usual_gap),
                 std::tie(history.kind, history.returns, history.usual_gap));
       history = history.after_return(history.last_use + gap);

@@ -64,12 +64,23 @@ class GhostTable {
   static constexpr size_t kWays = 6;
 
   struct alignas(64) Set {
-    KeyHistory history(size_t way) const { return KeyHistory::unpack(last_uses[way], habits[way]); }
+    KeyHistory history(size_t way) const {
+      return KeyHistory::unpack(last_uses[way], habits[way], (ways_with_gaps >> way & 1U) != 0);
+    }
+
+    void keep(size_t way, const KeyHistory& ghost) {
+      const unsigned has_gap = ghost.usual_gap != 0 ? 1 : 0;
+      last_uses[way] = ghost.last_use;
+      habits[way] = ghost.packed_habit();
+      ways_with_gaps = (ways_with_gaps & ~(1U << way)) | has_gap << way;
+    }
 
     std::array<uint32_t, kWays> tags{};  // 0 is free.
     std::array<uint32_t, kWays> last_uses{};
     std::array<uint16_t, kWays> habits{};
+    uint32_t ways_with_gaps = 0;  // A bit for each.
   };
+  static_assert(sizeof(Set) == kBytesPerEntry);
 
   static uint32_t tag_of(uint64_t hash) { return std::max(static_cast<uint32_t>(hash), 1U); }
 
@@ -99,8 +110,7 @@ class GhostTable {
       model_.count_forgotten(set.history(way).kind, now - set.last_uses[way]);
     }
     set.tags[way] = tag;
-    set.last_uses[way] = ghost.last_use;
-    set.habits[way] = ghost.packed_habit();
+    set.keep(way, ghost);
   }
 
   ReuseModel& model_;

@@ -21,16 +21,18 @@ struct KeyHistory {
     return of_returning(now, count, narrow((1 - weight) * widen(usual_gap) + weight * gap * gap));
   }
 
-  /// All but the last use.
+  /// All but the last use. Where there is a usual gap, the kind follows from it.
   uint16_t packed_habit() const {
-    return static_cast<uint16_t>((returns == 0 ? kind : usual_gap) << kReturnBits | returns);
+    return static_cast<uint16_t>(usual_gap != 0 ? usual_gap << kReturnBits | returns
+                                                : kind << 8 | returns);
   }
 
-  static KeyHistory unpack(uint32_t last_use, uint16_t habit) {
-    const auto returns = static_cast<uint8_t>(habit & kMostReturns);
-    const auto rest = static_cast<uint16_t>(habit >> kReturnBits);
-    return returns == 0 ? KeyHistory{last_use, static_cast<ReuseModel::Kind>(rest)}
-                        : of_returning(last_use, returns, rest);
+  static KeyHistory unpack(uint32_t last_use, uint16_t habit, bool has_gap) {
+    if (!has_gap) {
+      return {last_use, static_cast<ReuseModel::Kind>(habit >> 8), static_cast<uint8_t>(habit)};
+    }
+    return of_returning(last_use, static_cast<uint8_t>(habit & kMostReturns),
+                        static_cast<uint16_t>(habit >> kReturnBits));
   }
 
  private:
