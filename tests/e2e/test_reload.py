@@ -100,6 +100,19 @@ class Reload(harness.TestCase):
                               check=False)
         self.assertIn(b"--allow-anonymous", exposed.stderr)
 
+    def test_check_refuses_the_paths_that_a_start_refuses(self):
+        file = self.folder / "file"
+        file.write_text("")
+        for flag, path in [("--cache-dir", file), ("--cache-dir", file / "deep" / "cache"),
+                           ("--cache-dir", self.folder / ("x" * 300)),
+                           ("--access-log", file / "access"), ("--access-log", self.folder)]:
+            for mode in (["--check"], ["--listen", "127.0.0.1:0", "--metrics-listen", "off"]):
+                with self.subTest(flag=flag, path=path, mode=mode):
+                    result = harness.run(harness.BIN / "larder-proxy", flag, path, *mode,
+                                         check=False, timeout=20)
+                    self.assertEqual(result.returncode, 2)
+                    self.assertIn(str(path)[:30], result.stderr.decode())
+
     def test_tokens_rotate_on_open_connections(self):
         tokens = self.folder / "tokens"
         tokens.write_text("old\n")
