@@ -92,9 +92,11 @@ Endpoint to_endpoint(const sockaddr_storage& address) {
   return {host.data(), static_cast<uint16_t>(parse_unsigned(port.data()).value_or(0))};
 }
 
-Acceptor::Acceptor(EventLoop& loop, FileDescriptor listener, Handler on_connection)
+Acceptor::Acceptor(EventLoop& loop, FileDescriptor listener, Handler on_connection,
+                   PauseHandler on_pause)
     : listener_(std::move(listener)),
       on_connection_(std::move(on_connection)),
+      on_pause_(std::move(on_pause)),
       watcher_(loop, listener_.get(), [this](Readiness) { accept_waiting(); }),
       resume_(loop, [this] { watcher_.watch({.read = true}); }) {
   watcher_.watch({.read = true});
@@ -112,6 +114,7 @@ void Acceptor::accept_waiting() {
       continue;
     }
     if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
+      on_pause_(errno);
       // The listener stays readable, so watching it now would spin.
       watcher_.watch({});
       resume_.start(Millis(100));

@@ -24,14 +24,16 @@ Endpoint to_endpoint(const sockaddr_storage& address);
 class Acceptor {
  public:
   using Handler = std::function<void(FileDescriptor socket, const Endpoint& peer)>;
+  using PauseHandler = std::function<void(int error_number)>;
 
-  Acceptor(EventLoop& loop, FileDescriptor listener, Handler on_connection);
+  Acceptor(EventLoop& loop, FileDescriptor listener, Handler on_connection, PauseHandler on_pause);
 
  private:
   void accept_waiting();
 
   FileDescriptor listener_;
   Handler on_connection_;
+  PauseHandler on_pause_;
   Watcher watcher_;
   Timer resume_;
 };

@@ -250,7 +250,7 @@ void Connection::complete(std::list<PendingReply>::iterator place, const WriteRe
     }
     pending_.pop_front();
   }
-  if (!stream_->is_plain()) {
+  if (uses_tls) {
     advance();
   } else if (state_ != State::closed && !std::exchange(in_turn_, true)) {
     worker_.turn().add_writer(*this);

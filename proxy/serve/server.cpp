@@ -3,6 +3,8 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
+#include "larder/base/error.h"
+#include "larder/base/text.h"
 #include "larder/proxy/serve/worker.h"
 
 namespace larder::proxy {
@@ -18,12 +20,17 @@ constexpr int kUnsentBytesInKernel = 512 * 1024;
 
 Server::Server(io::EventLoop& loop, std::vector<Port> ports, const ServeContext& context)
     : context_(context), admission_(context.settings) {
+  const auto warn_of_pause = [&log = context.log](int error_number) {
+    log.warn_sparingly("accepting",
+                       concat({"new connections have to wait: ", system_message(error_number),
+                               "; raise the system's limit, or lower --max-connections"}));
+  };
   std::vector<MakeDoor> doors;
   for (Port& port : ports) {
     ::setsockopt(port.listener.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kUnsentBytesInKernel,
                  sizeof(int));
     acceptors_.emplace_back(loop, std::move(port.listener),
-                            std::bind_front(&Server::admit, this, doors.size()));
+                            std::bind_front(&Server::admit, this, doors.size()), warn_of_pause);
     doors.push_back(std::move(port.make_door));
   }
   for (size_t thread = 0; thread < context.settings.threads; ++thread) {

@@ -84,6 +84,7 @@ class Resources(harness.TestCase):
             self.assertEqual(client.get(f"{self.origin}/cached").outcome, self.types.Outcome.HIT)
             with self.assertRaisesRegex(self.types.ProxyError, "file descriptors"):
                 client.get(other_origin)
+            proxy.wait_for("(new connections have to wait): Too many open files")
         self.assertEqual(self.connect(proxy).get(other_origin).status, 200)
         self.assertIn("larder_connections", proxy.metrics())
 
