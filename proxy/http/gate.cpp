@@ -1,24 +1,13 @@
 #include "larder/proxy/http/gate.h"
 
-#include <openssl/evp.h>
-
 #include "larder/base/text.h"
 #include "larder/io/ip_address.h"
 #include "larder/proxy/core/vetting.h"
 #include "larder/proxy/http/refusal.h"
+#include "larder/proxy/serve/base64.h"
 
 namespace larder::proxy {
 namespace {
-
-std::string from_base64(std::string_view text) {
-  std::string bytes(text.size(), '\0');
-  const int size = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()),
-                                   reinterpret_cast<const unsigned char*>(text.data()),
-                                   static_cast<int>(text.size()));
-  bytes.resize(static_cast<size_t>(std::max(size, 0)));
-  bytes.erase(bytes.find_last_not_of('\0') + 1);  // It decodes the padding too.
-  return bytes;
-}
 
 // With Basic it is the password, or the user where there is no password.
 std::string token_of_credentials(std::string_view credentials) {
@@ -27,7 +16,7 @@ std::string token_of_credentials(std::string_view credentials) {
   if (!equals_ignoring_case(credentials.substr(0, space), "Basic")) {
     return std::string(rest);
   }
-  const std::string pair = from_base64(rest);
+  const std::string pair = from_base64(rest).value_or("");
   const size_t colon = std::min(pair.find(':'), pair.size());
   return colon + 1 < pair.size() ? pair.substr(colon + 1) : pair.substr(0, colon);
 }

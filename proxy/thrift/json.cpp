@@ -10,6 +10,7 @@
 #include "larder/base/error.h"
 #include "larder/generated/CacheProxy.h"
 #include "larder/idl/scanner.h"
+#include "larder/proxy/serve/base64.h"
 
 namespace larder::proxy {
 namespace {
@@ -56,11 +57,12 @@ Method method_named(const std::string& name) {
                                 : kMethod<CacheProxy_stats_args, CacheProxy_stats_result>;
 }
 
-// Generated code makes room for as many elements as a list declares.
-class BoundedJson final : public protocols::TJSONProtocol {
+// Thrift's reader, less its trust in the sender. For one message on one thread.
+class GuardedJson final : public protocols::TJSONProtocol {
  public:
   using TJSONProtocol::TJSONProtocol;
 
+  // Generated code makes room for as many elements as a list declares.
   uint32_t readListBegin_virt(protocols::TType& type, uint32_t& size) override {
     const uint32_t used = readListBegin(type, size);
     if (size > elements_left_) {
@@ -70,7 +72,30 @@ class BoundedJson final : public protocols::TJSONProtocol {
     return used;
   }
 
+  // Thrift's decoder makes garbage of what is not Base64, and reads out of bounds on "==".
+  uint32_t readBinary_virt(std::string& bytes) override {
+    const uint32_t used = readString(bytes);
+    if (!is_skipping_) {
+      std::optional<std::string> decoded = from_base64(bytes);
+      if (!decoded) {
+        throw Error(ErrorCode::invalid_request,
+                    "in Thrift's JSON protocol, a body or a header's value must be in Base64");
+      }
+      bytes = std::move(*decoded);
+    }
+    return used;
+  }
+
+  // Thrift's own would go round the two above. It takes every string for bytes.
+  uint32_t skip_virt(protocols::TType type) override {
+    is_skipping_ = true;
+    const uint32_t used = protocols::skip<TProtocol>(*this, type);
+    is_skipping_ = false;
+    return used;
+  }
+
  private:
+  bool is_skipping_ = false;
   size_t elements_left_ = wire::ScanLimits().elements;
 };
 
@@ -105,7 +130,9 @@ std::string copy_message(std::string_view bytes, Copy Method::*content) {
 
 std::string binary_call_from_json(std::string_view json) {
   try {
-    return copy_message<BoundedJson, protocols::TBinaryProtocol>(json, &Method::arguments);
+    return copy_message<GuardedJson, protocols::TBinaryProtocol>(json, &Method::arguments);
+  } catch (const Error&) {
+    throw;
   } catch (const std::exception&) {
     throw Error(ErrorCode::invalid_request,
                 "the body is not a call in Thrift's JSON protocol; send it with TJSONProtocol");

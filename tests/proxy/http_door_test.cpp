@@ -347,5 +347,29 @@ TEST_F(HttpDoor, AJsonCallMayNotDeclareMoreThanItHas) {
   EXPECT_EQ(http_get("/thrift").status, 405);
 }
 
+TEST_F(HttpDoor, AJsonCallsBytesAreBase64OrRefused) {
+  const auto send_field = [&](std::string_view number, std::string_view text) {
+    const std::string call =
+        concat({R"([1,"fetch",1,7,{"1":{"rec":{"1":{"str":")", url_, R"("},"2":{"str":"PUT"},")",
+                number, R"(":{"str":")", text, R"("}}}}])"});
+    return caller().send("POST", "/thrift", "", call).receive();
+  };
+  using Case = std::pair<std::string_view, std::string_view>;
+  for (const auto& [text, bytes] :
+       {Case("", ""), Case("Zg==", "f"), Case("Zg", "f"), Case("Zm8=", "fo"), Case("Zm8", "fo"),
+        Case("+/8A", {"\xfb\xff\0", 3})}) {
+    EXPECT_EQ(send_field("4", text).status, 200) << text;
+    EXPECT_EQ(origin_.last_request().body.view(), bytes);
+  }
+  const size_t sent = origin_.request_count();
+  for (const std::string_view text : {"a=1&b=2", "Zm9vY", "Zg==Zg==", "Zg=", "=", "==", "===="}) {
+    EXPECT_CONTAINS(send_field("4", text).body, "Base64");
+  }
+  EXPECT_EQ(origin_.request_count(), sent);
+  for (const std::string_view text : {"any text", "=="}) {
+    EXPECT_EQ(send_field("99", text).status, 200) << "a field of a later version: " << text;
+  }
+}
+
 }  // namespace
 }  // namespace larder::test
