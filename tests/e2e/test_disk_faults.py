@@ -119,6 +119,10 @@ class DiskFaults(tiers.TestCase):
         self.assertEqual(self.read(proxy, "/a"), "v1")
         self.assertEqual(self.count_held(proxy, OTHERS), len(OTHERS))
 
+    def test_it_says_why_the_folder_cannot_be_made(self):
+        with self.disk.read_only():
+            self.assertRegex(self.start_on_disk().log(), "cannot use the folder .*Read-only")
+
     def test_a_deleted_folder_is_made_again(self):
         proxy = self.start_on_disk()
         self.store(proxy, "/a")

@@ -21,11 +21,14 @@ int error_unless(bool succeeded) {
 }
 
 DIR* open_folder(const std::string& path) {
+  int mkdir_error = ENOENT;
   for (size_t slash = 0; slash != std::string::npos;) {
     slash = path.find('/', slash + 1);
-    ::mkdir(path.substr(0, slash).c_str(), 0700);
+    // Below the level that fails, each only says that its parent is missing.
+    if (::mkdir(path.substr(0, slash).c_str(), 0700) != 0 && errno != EEXIST && errno != ENOENT) {
+      mkdir_error = errno;
+    }
   }
-  const int mkdir_error = errno;
   DIR* folder = ::opendir(path.c_str());
   if (folder != nullptr) {
     return folder;
