@@ -179,6 +179,18 @@ TEST_F(Logs, AHostThatComesOrGoesMidwayStopsTheRun) {
   }
 }
 
+TEST_F(Logs, AHostAtTheEndOfALineMayBeEmpty) {
+  const std::string log =
+      log_of(R"(10.0.0.1 - - [10/Oct/2026:13:55:$N +0000] "$M $P HTTP/1.1" $S $B $H)",
+             {{"GET", "a.test", "/a", "200", "10"},
+              {"GET", "", "/a b", "400", "157"},
+              {"GET", "b.test", "/a", "200", "20"},
+              {"GET", "", "/a", "200", "30"},
+              {"GET", "a.test", "/a", "200", "10"}});
+  EXPECT_EQ(read_by("host=8", log), "0:10 1:20 2:30 0:10");
+  EXPECT_SAYS(read_by("host=9", log), "where --columns says");
+}
+
 TEST_F(Logs, AStrayRequestWithoutAHostIsCounted) {
   read(log_of(concat({"$H ", kCombined}), {{"GET", "a.test", "/a", "200", "10"},
                                            {"GET", "192.0.2.1", "/a", "200", "10"},

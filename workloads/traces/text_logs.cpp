@@ -94,7 +94,8 @@ class WordReader {
       if (columns_.fields[role]) {
         places->of[role] = columns_.place_of(role);
       }
-      if (places->of[role] >= words.size()) {
+      // An empty host at the end of a line leaves no word.
+      if (places->of[role] >= words.size() + (role == Role::host ? 1 : 0)) {
         return std::nullopt;
       }
     }
@@ -115,7 +116,7 @@ class WordReader {
     }
     ByRole<std::string_view> values;
     for (const Role role : kRoles) {
-      if (const std::optional<size_t> place = places->of[role]) {
+      if (const std::optional<size_t> place = places->of[role]; place && *place < words.size()) {
         values[role] = value_in(words[*place], role);
       }
     }
@@ -153,7 +154,9 @@ class WordReader {
 
   size_t count_fitting(Sample sample) const {
     return static_cast<size_t>(std::count_if(sample.begin(), sample.end(), [&](const Line& line) {
-      return find(split_words(line.text)).has_value();
+      const Words words = split_words(line.text);
+      const std::optional<Places> places = find(words);
+      return places && places->of[Role::host] != words.size();
     }));
   }
 
