@@ -24,7 +24,8 @@ if(LARDER_BUILD_PROXY)
   install(TARGETS larder_idl EXPORT larder-targets)
   install(FILES packaging/larder.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/larder)
   install(FILES packaging/larder.service DESTINATION lib/systemd/system)
-  set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/packaging/postinst)
+  set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
+    ${PROJECT_SOURCE_DIR}/packaging/postinst ${PROJECT_SOURCE_DIR}/packaging/postrm)
 endif()
 
 set(CPACK_GENERATOR DEB)

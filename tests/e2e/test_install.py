@@ -40,6 +40,17 @@ class Install(harness.TestCase):
                                  programs=root / "usr/bin")
         self.check_outside_project(proxy, f"-DCMAKE_PREFIX_PATH={root}/usr")
         self.assertIn(b"66.7% of requests", proxy.larder("stats").stdout)
+        self.check_that_only_a_purge_clears_etc(root)
+
+    def check_that_only_a_purge_clears_etc(self, root):
+        wants = root / "etc/systemd/system/multi-user.target.wants"
+        wants.mkdir(parents=True)
+        (wants / "larder.service").symlink_to("/usr/lib/systemd/system/larder.service")
+        (root / "etc/larder/token").write_text("the user's own\n")
+        for action, left in [("remove", {"larder.service", "larder.toml", "token"}),
+                             ("purge", {"token"})]:
+            run(root / "DEBIAN/postrm", action, env={**os.environ, "DPKG_ROOT": str(root)})
+            self.assertEqual({*os.listdir(wants), *os.listdir(root / "etc/larder")}, left)
 
     def test_a_git_url(self):
         # A repository of the files as they are now, committed or not.
