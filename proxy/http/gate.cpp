@@ -80,7 +80,7 @@ void PageGuard::check(const RequestHead& head, Target::Form form, bool has_token
   if (!last_.is_safe && !has_token) {
     throw Error(ErrorCode::forbidden, concat({"the Host ", quote(host_of(authority)),
                                               " may be a web page's way in; use an address like "
-                                              "127.0.0.1, or name it with --http-host"}));
+                                              "127.0.0.1, a valid token, or --http-host"}));
   }
   const http::Headers& headers = head.headers;
   const bool is_site = form == Target::Form::reverse;
