@@ -25,8 +25,8 @@ struct Record {
 
   Kind kind = Kind::request;
   std::string key;
-  std::optional<bool>
-      has_host;  ///< In a field of its own. Empty for a whole URL, which needs none.
+  /// In a field of its own. Empty for a whole URL, which needs none.
+  std::optional<bool> has_host;
   std::optional<uint64_t> size;
   uint64_t count = 1;
   bool is_storable = true;
