@@ -66,6 +66,10 @@ std::optional<size_t> Columns::place_of(Role role) const {
   return number ? std::optional<size_t>(*number - 1) : std::nullopt;
 }
 
+std::optional<std::string> Columns::name_of(Role role) const {
+  return fields[role] == kNone || place_of(role) ? std::nullopt : fields[role];
+}
+
 std::string numbered(const std::vector<std::string>& fields) {
   constexpr size_t kMostShown = 40;
   std::vector<std::string> shown;

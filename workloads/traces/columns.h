@@ -41,6 +41,9 @@ struct Columns {
   /// From 0, if the field was given by its number.
   std::optional<size_t> place_of(Role role) const;
 
+  /// If the field was given by its name.
+  std::optional<std::string> name_of(Role role) const;
+
   ByRole<std::string> fields;  ///< A name, a number from 1, or kNone.
 };
 

@@ -279,8 +279,7 @@ std::optional<TraceFormat> detect_bare_table(Sample sample, const Columns& colum
     return table_by_numbers(sample, columns);
   }
   for (const Role role : kRoles) {
-    const std::optional<std::string>& name = columns.fields[role];
-    if (name && name != Columns::kNone && !columns.place_of(role)) {
+    if (const std::optional<std::string> name = columns.name_of(role)) {
       throw UsageError(concat({"--columns names the field ", quote(*name),
                                ", but no header has it; give the field's number"}));
     }

@@ -132,10 +132,9 @@ class WordReader {
 
   TraceFormat format(Sample sample) const {
     for (const Role role : kRoles) {
-      const std::string field = columns_.fields[role].value_or(std::string(Columns::kNone));
-      if (field != Columns::kNone && !columns_.place_of(role)) {
+      if (const std::optional<std::string> name = columns_.name_of(role)) {
         throw UsageError(concat({"the words of a text log have no names, so give --columns ",
-                                 to_string(role), " a number rather than ", quote(field)}));
+                                 to_string(role), " a number rather than ", quote(*name)}));
       }
     }
     const auto fitting = std::find_if(sample.begin(), sample.end(), [&](const Line& line) {
