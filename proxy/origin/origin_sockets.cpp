@@ -1,6 +1,7 @@
 #include "larder/proxy/origin/origin_sockets.h"
 
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <openssl/ssl.h>
 #include <poll.h>
 
@@ -38,6 +39,16 @@ bool OriginSocket::is_multiplexed() const {
     SSL_get0_alpn_selected(tls, &protocol, &size);
   }
   return std::string_view(reinterpret_cast<const char*>(protocol), size) == "h2";
+}
+
+Millis OriginSocket::idle_time() const {
+  const SteadyClock::time_point now = SteadyClock::now();
+  // It stays zero where the kernel does not tell, as in some sandboxes.
+  tcp_info info{};
+  socklen_t size = sizeof info;
+  ::getsockopt(descriptor.get(), IPPROTO_TCP, TCP_INFO, &info, &size);
+  return std::max(std::chrono::duration_cast<Millis>(now - last_used.value_or(now)),
+                  Millis(info.tcpi_last_data_recv));
 }
 
 int OriginSockets::open(const curl_sockaddr& peer) {

@@ -22,6 +22,8 @@ struct OriginSocket {
   bool has_unread_input() const;
   bool has_hung_up() const;
   bool is_multiplexed() const;
+  /// Since its last use, or since the origin's last bytes arrived if those were read late.
+  Millis idle_time() const;
 
   FileDescriptor descriptor;
   ssl_st* tls = nullptr;  ///< libcurl's, and good only within its callbacks.

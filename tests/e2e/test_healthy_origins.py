@@ -3,6 +3,7 @@
 import collections
 import os
 import random
+import signal
 import socket
 import threading
 import time
@@ -32,6 +33,18 @@ class HealthyOrigins(origins.TestCase):
             bodies = list(pool.map(post_with_pauses, [nginx.plain, nginx.http1, nginx.http2]))
         self.assertEqual(bodies, [["hello"] * 7] * 3)
         self.assertEqual(len(nginx.requests(21)), 21)
+
+    def test_a_connection_is_idle_from_its_reply_however_late_the_proxy_reads_that(self):
+        def stall_the_proxy(request):
+            self.proxy.process.send_signal(signal.SIGSTOP)
+            greet(request)
+            time.sleep(0.5)
+            self.proxy.process.send_signal(signal.SIGCONT)
+
+        nginx = self.start_nginx(stall_the_proxy)
+        for _ in range(3):
+            self.assertEqual(self.fetch_body(nginx.http1, "POST"), "hello")
+        self.assertEqual(len({connection for _, connection, _, _ in nginx.requests(3)}), 3)
 
     def test_posts_in_quick_succession_share_connections(self):
         nginx = self.start_nginx(greet)
