@@ -1,5 +1,6 @@
 """The origin of a soak and the proxies' rules, and the things that go wrong with them."""
 
+import os
 import signal
 import sys
 import time
@@ -9,8 +10,12 @@ import harness
 import origins
 from soak.content import KINDS, MAX_BODY_SIZE
 
-NGINX_SETTINGS = """
-  keepalive_timeout 300ms;
+# An nginx that is held up for its keep-alive time closes connections with their requests unread,
+# and sanitized proxies leave it little of the machine.
+KEEP_ALIVE = "2s" if os.environ.get("SANITIZERS_IN_BUILD") else "300ms"
+
+NGINX_SETTINGS = f"""
+  keepalive_timeout {KEEP_ALIVE};
   keepalive_requests 20;
   gzip on;
   gzip_types text/plain;
