@@ -183,10 +183,13 @@ void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
 }
 
 bool Transfer::is_fit_for_reuse(const OriginSocket& socket) const {
+  if (socket.is_multiplexed()) {
+    return true;
+  }
   const bool may_expire_under_us =
       !http::is_idempotent(request_.method) && socket.idle_time() > kLongestIdleForWrites;
   // Over HTTP/1, whatever has arrived since the last reply would be taken for the next one.
-  return socket.is_multiplexed() || !(may_expire_under_us || socket.has_unread_input());
+  return !may_expire_under_us && !socket.has_unread_input();
 }
 
 Fetched Transfer::finish(CURLcode code) {
