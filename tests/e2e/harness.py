@@ -23,6 +23,7 @@ from thrift.transport.TTransport import TBufferedTransport
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("LARDER_TEST_BUILD", ROOT / "build"))
 BIN = BUILD / "bin"
+IS_SANITIZED = bool(os.environ.get("SANITIZERS_IN_BUILD"))
 NODE_PACKAGES = BUILD / "node" / "node_modules"
 IDL = ROOT / "idl" / "larder.thrift"
 MIB = 1 << 20

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import itertools
 import logging
-import os
 import random
 import shutil
 import sys
@@ -124,7 +123,7 @@ def report(oracle, seed):
 
 def main():
     options = parse_arguments()
-    oracle = Oracle(checks_memory=not os.environ.get("SANITIZERS_IN_BUILD"))
+    oracle = Oracle(checks_memory=not harness.IS_SANITIZED)
     logging.getLogger("thrift").setLevel(logging.CRITICAL)  # Proxies are killed on purpose.
     print(f"seed {options.seed}", flush=True)
     harness.raise_open_file_limit()

@@ -1,7 +1,6 @@
 """The proxies of a soak with their tiers, and the things that go wrong with those."""
 
 import contextlib
-import os
 import shutil
 import signal
 import threading
@@ -29,7 +28,7 @@ class Fleet:
     def __init__(self, stage, oracle, cleanup):
         self.stage, self.oracle = stage, oracle
         self.flags, self.wrapper = [], ()
-        if self.FAULTS and os.environ.get("SANITIZERS_IN_BUILD"):
+        if self.FAULTS and harness.IS_SANITIZED:
             print(f"{self.NAME}, exhaust_descriptors: skipped, since without descriptors UBSan "
                   "cannot check an object's type, nor TSan read the names for its suppressions")
             self.FAULTS = {name: fault for name, fault in self.FAULTS.items()

@@ -1,6 +1,5 @@
 """The origin of a soak and the proxies' rules, and the things that go wrong with them."""
 
-import os
 import signal
 import sys
 import time
@@ -12,7 +11,7 @@ from soak.content import KINDS, MAX_BODY_SIZE
 
 # An nginx that is held up for its keep-alive time closes connections with their requests unread,
 # and sanitized proxies leave it little of the machine.
-KEEP_ALIVE = "2s" if os.environ.get("SANITIZERS_IN_BUILD") else "300ms"
+KEEP_ALIVE = "2s" if harness.IS_SANITIZED else "300ms"
 
 NGINX_SETTINGS = f"""
   keepalive_timeout {KEEP_ALIVE};
