@@ -141,6 +141,53 @@ TEST_F(Logs, ANumberThatIsSmallAndAlikeForAllKeysIsDoubted) {
   EXPECT_SAYS(read(log), "--columns size=8");
 }
 
+// 30 keys, four times each. $B is the size, $H the request's, and $M a time.
+std::string log_ending_in(std::string_view rest) {
+  std::string log;
+  for (int request = 0; request < 120; ++request) {
+    const int key = request % 30;
+    const std::string path = "/" + std::to_string(key);
+    const std::string size = std::to_string(700 + key * key * 90);
+    const std::string sent = std::to_string(90 + key % 2 * 400 + request % 7);
+    const std::string time = std::to_string(1 + request * request * 7919 % 3001);
+    log += log_of(concat({R"(::1 - - [x:1] "GET $P HTTP/1.1" $S )", rest}),
+                  {{time, sent, path, "200", size}});
+  }
+  return log;
+}
+
+TEST_F(Logs, ASizeIsSeenHoweverFarBehindAnotherNumber) {
+  for (const auto& [rest, place] :
+       std::vector<std::pair<std::string_view, std::string>>{{"$H 0.004 $B", "9"},
+                                                             {R"($H "x 1" $B)", "9"},
+                                                             {R"($H "-" "x 1" $B)", "10"},
+                                                             {"$H $M 443 $B", "10"},
+                                                             {"$H rt=0.1 sent=$B", "9"},
+                                                             {R"($M "x 1" "$B")", "9"}}) {
+    EXPECT_SAYS(read(log_ending_in(rest)), "--columns size=" + place + " if it is, and size=7");
+    read_by("size=" + place, log_ending_in(rest));
+    EXPECT_EQ(trace_.sizes[1], 790) << rest;
+  }
+}
+
+TEST_F(Logs, OtherNumbersBehindTheSizeRaiseNoDoubt) {
+  for (const std::string_view rest :
+       {R"($B "-" "x 1" $H 0.1 [web] [] 10.0.0.1:80 $B0 0.1 200)", R"($B "-" "x 1" $M000)",
+        "$B 0.1 $M000", "$B 0.1 $H 200 1791640000", "$B 0.1 pid=4000000"}) {
+    read(log_ending_in(rest));
+    EXPECT_EQ(trace_.sizes[1], 790) << rest;
+  }
+  // Traefik numbers its requests.
+  std::string log;
+  for (int request = 0; request < 900; ++request) {
+    log += concat({R"(::1 - - [x:1] "GET /)", std::to_string(request / 30), R"( HTTP/1.1" 200 )",
+                   std::to_string(20 + request / 30), R"( "-" "-" )", std::to_string(request + 1),
+                   "\n"});
+  }
+  read(log);
+  EXPECT_EQ(trace_.sizes[1], 21);
+}
+
 TEST_F(Logs, AMethodAndAStatusAreKnownByTheirValuesToo) {
   EXPECT_EQ(read(by_path(R"({"m":"$M","uri":"$P","sc":"$S","bytes":"$B"})")), kExpected);
 }

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "larder/workloads/traces/record.h"
+#include "larder/workloads/traces/size_doubts.h"
 
 namespace larder::workloads {
 
@@ -23,22 +23,6 @@ class Doubts {
   uint64_t requests_without_host() const { return hosts_.with > 0 ? hosts_.without : 0; }
 
  private:
-  struct Seen {
-    uint64_t size = 0;
-    uint64_t rival_size = 0;
-    uint64_t rival_host = 0;  // A hash, or 0.
-  };
-
-  struct Sizes {
-    void note(uint64_t size, uint64_t before, bool is_new);
-
-    uint64_t changes = 0;
-    double wobble = 0;  // The changes, each as a share of the larger size.
-    double total = 0;
-    uint64_t least = UINT64_MAX;
-    uint64_t most = 0;
-  };
-
   struct Hosts {
     void note(bool has_host);
 
@@ -50,15 +34,12 @@ class Doubts {
 
   void settle_key() const;
   void settle_host() const;
-  void settle_size() const;
 
   bool key_is_assumed_;
   bool host_is_given_;
   Hosts hosts_;
-  std::vector<Seen> objects_;
-  Sizes sizes_;
-  Sizes rival_sizes_;
-  std::string rival_size_field_;
+  std::vector<uint64_t> rival_hosts_;  // By object: a hash, or 0.
+  SizeDoubts sizes_;
   uint64_t requests_ = 0;
   bool has_key_come_back_ = false;
   bool has_wordy_key_ = false;

@@ -23,6 +23,13 @@ struct Record {
     std::string value;
   };
 
+  /// The whole numbers behind what was taken for the size in a text log.
+  struct RivalSizes {
+    size_t taken_place = 0;
+    bool is_combined = false;                          ///< A referrer and an agent come next.
+    std::vector<std::pair<size_t, uint64_t>> numbers;  ///< Each with how many words behind it is.
+  };
+
   Kind kind = Kind::request;
   std::string key;
   /// In a field of its own. Empty for a whole URL, which needs none.
@@ -31,7 +38,7 @@ struct Record {
   uint64_t count = 1;
   bool is_storable = true;
   std::optional<Rival> rival_host;
-  std::optional<Rival> rival_size;
+  std::optional<RivalSizes> rival_sizes;
 };
 
 /// The key may be a whole request line. Throws UsageError.

@@ -80,9 +80,7 @@ std::optional<Places> find_common(const Words& words, size_t request) {
     return std::nullopt;
   }
   Places places = places_of(request + 1, request + 2);
-  if (has_next_number) {
-    places.rival_size = request + 3;
-  }
+  places.size_is_assumed = true;
   find_common_host(words, request, places);
   return places;
 }

@@ -12,7 +12,7 @@ using Words = std::vector<std::string_view>;
 struct Places {
   ByRole<size_t> of;
   std::optional<size_t> rival_host;
-  std::optional<size_t> rival_size;
+  bool size_is_assumed = false;
 };
 
 struct TextLayout {

@@ -80,6 +80,21 @@ std::string_view value_in(std::string_view word, Role role) {
   return unwrapped(word.substr(word.find_first_of(role == Role::status ? "=/" : "=") + 1));
 }
 
+Record::RivalSizes numbers_behind(const Words& words, size_t size) {
+  Record::RivalSizes rivals{.taken_place = size};
+  const auto is_quoted_text = [&](size_t place) {
+    return place < words.size() && words[place].starts_with('"') &&
+           !parse_unsigned(unwrapped(words[place]));
+  };
+  rivals.is_combined = is_quoted_text(size + 1) && is_quoted_text(size + 2);
+  for (size_t place = size + 1; place < words.size(); ++place) {
+    if (const std::optional<uint64_t> number = parse_unsigned(value_in(words[place], Role::size))) {
+      rivals.numbers.emplace_back(place - size, *number);
+    }
+  }
+  return rivals;
+}
+
 class WordReader {
  public:
   WordReader(TextLayout layout, bool needs_request, Columns columns)
@@ -103,7 +118,7 @@ class WordReader {
       places->rival_host.reset();
     }
     if (columns_.fields[Role::size]) {
-      places->rival_size.reset();
+      places->size_is_assumed = false;
     }
     return places;
   }
@@ -124,8 +139,9 @@ class WordReader {
     if (const std::optional<size_t> place = places->rival_host) {
       record.rival_host = {std::to_string(*place + 1), std::string(host_in(words[*place]))};
     }
-    if (const std::optional<size_t> place = places->rival_size) {
-      record.rival_size = {std::to_string(*place + 1), std::string(words[*place])};
+    if (const std::optional<size_t> place = places->of[Role::size];
+        place && places->size_is_assumed) {
+      record.rival_sizes = numbers_behind(words, *place);
     }
     return record;
   }
