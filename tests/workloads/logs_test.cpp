@@ -188,6 +188,17 @@ TEST_F(Logs, OtherNumbersBehindTheSizeRaiseNoDoubt) {
   EXPECT_EQ(trace_.sizes[1], 21);
 }
 
+TEST_F(Logs, ColumnsHoldForALineThatLooksUnlikeTheOthers) {
+  const std::vector<Request> requests = {{"GET", "", "/a", "200", "5000"},
+                                         {"GET", "", "/b", "200", "999"},
+                                         {"GET", "", "/a", "200", "5000"}};
+  const std::string log = log_of(R"(::1 - - [x:1] $S "$M $P HTTP/1.1" $B "-")", requests);
+  EXPECT_EQ(read_by("status=5,size=7", log), "0:5000 1:999 0:5000");
+  EXPECT_SAYS(read_by("size=7", log), "--columns status=N,size=N");
+  const std::string other = R"(::1 - - [x:1] - "GET /c HTTP/1.1" 7000)";
+  EXPECT_SAYS(read_by("status=5,size=7", log + log + other), "line 7");
+}
+
 TEST_F(Logs, AMethodAndAStatusAreKnownByTheirValuesToo) {
   EXPECT_EQ(read(by_path(R"({"m":"$M","uri":"$P","sc":"$S","bytes":"$B"})")), kExpected);
 }

@@ -125,7 +125,8 @@ class WordReader {
 
   Record operator()(std::string_view line) const {
     const Words words = split_words(line);
-    const std::optional<Places> places = find(words);
+    std::optional<Places> places = find(words);
+    places = places ? places : find_as_told(words);
     if (!places) {
       return read_misfit(line, words);
     }
@@ -185,6 +186,16 @@ class WordReader {
     return places;
   }
 
+  // A layout can mistake a line, as when a small size looks like a status.
+  std::optional<Places> find_as_told(const Words& words) const {
+    const std::optional<size_t> status = columns_.place_of(Role::status);
+    if (!needs_request_ || !columns_.fields[Role::size] || !status || *status >= words.size() ||
+        !is_status(value_in(words[*status], Role::status))) {
+      return std::nullopt;
+    }
+    return WordReader(bare_layout(), true, columns_).find(words);
+  }
+
   std::optional<Places> find_anywhere(const Words& words) const {
     for (size_t start = 0; start < words.size(); ++start) {
       if (std::optional<Places> places = layout_.find(words, start)) {
@@ -196,7 +207,8 @@ class WordReader {
 
   Record read_misfit(std::string_view line, const Words& words) const {
     if (needs_request_ && !line.starts_with('#') && find_request(words)) {
-      throw UsageError(concat({"this is not a line of ", layout_.name}));
+      throw UsageError(concat({"this is not a line of ", layout_.name,
+                               "; --columns status=N,size=N says where those are in every line"}));
     }
     return is_refused_request(words) ? Record{Record::Kind::other_method} : other_line(line);
   }
