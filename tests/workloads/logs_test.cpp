@@ -199,6 +199,24 @@ TEST_F(Logs, ColumnsHoldForALineThatLooksUnlikeTheOthers) {
   EXPECT_SAYS(read_by("status=5,size=7", log + log + other), "line 7");
 }
 
+TEST_F(Logs, AFieldThatIsRenamedOrAddedMidwayStopsTheRun) {
+  const std::string_view usual = R"({"method":"$M","path":"$P","args":"","code":$S,"size":$B})";
+  const std::string first = log_of(usual, {1000, {"GET", "", "/a", "200", "10"}});
+  for (const auto& [later, role] : std::vector<std::pair<std::string_view, std::string>>{
+           {R"({"request_method":"$M","path":"$P","code":$S,"size":$B})", "method"},
+           {R"({"m":"$M","path":"$P","code":$S,"size":$B})", "method"},
+           {R"({"method":"$M","path":"$P","query":"a=$N","code":$S,"size":$B})", "query"},
+           {R"({"method":"$M","path":"$P","code":$S,"bytes":$B})", "size"},
+           {R"({"host":"$H","method":"$M","path":"$P","code":$S,"size":$B})", "host"}}) {
+    EXPECT_SAYS(read(first + by_path(later)), "line 1001: this request");
+    EXPECT_SAYS(read(first + by_path(later)), "--columns " + role + "=none");
+    read_by(role + "=none", first + by_path(later));
+  }
+  // Many leave out what is empty.
+  EXPECT_EQ(read(by_path(usual) + by_path(R"({"method":"$M","path":"$P","code":$S,"new":1})")),
+            concat({kExpected, " ", kExpected}));
+}
+
 TEST_F(Logs, AMethodAndAStatusAreKnownByTheirValuesToo) {
   EXPECT_EQ(read(by_path(R"({"m":"$M","uri":"$P","sc":"$S","bytes":"$B"})")), kExpected);
 }

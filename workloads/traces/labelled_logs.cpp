@@ -124,7 +124,11 @@ Record read_labelled(const NamedFields& named, const Labelled& labelled) {
       return {Record::Kind::message};
     }
   }
-  return named.read(value_at);
+  Record record = named.read(value_at);
+  if (record.kind == Record::Kind::request) {
+    named.check_fields(labelled);
+  }
+  return record;
 }
 
 TraceFormat labelled_format(std::string name, const NamedFields& named, ParseLabels parse) {

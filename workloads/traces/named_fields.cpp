@@ -106,6 +106,11 @@ size_t count_domains(const Field& field) {
   return domains.size();
 }
 
+[[noreturn]] void refuse_change(Role role, std::string_view how) {
+  throw UsageError(concat({"this request ", how, ", unlike the rest; read the two kinds apart, or ",
+                           "pass --columns ", to_string(role), "=none"}));
+}
+
 }  // namespace
 
 bool NamedFields::offers(Role role, const std::vector<Field>& fields, const Columns& columns) {
@@ -115,15 +120,15 @@ bool NamedFields::offers(Role role, const std::vector<Field>& fields, const Colu
   return find_usual(role, fields, find_wrapper(fields)).has_value();
 }
 
-NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& columns) {
+NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& columns)
+    : columns_(columns), wrapper_(find_wrapper(fields)) {
   for (const Field& field : fields) {
     names_.push_back(field.name);
   }
-  const std::string wrapper = find_wrapper(fields);
   for (const Role role : kRoles) {
     const std::optional<std::string>& given = columns.fields[role];
     if (!given) {
-      places_[role] = find_usual(role, fields, wrapper);
+      places_[role] = find_usual(role, fields, wrapper_);
       if (!places_[role] && role != Role::host) {
         places_[role] = find_usual(role, fields, "");
       }
@@ -140,7 +145,7 @@ NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& column
   }
   find_unusual(fields, columns);
   if (!columns.fields[Role::host]) {
-    check_host(fields, wrapper);
+    check_host(fields);
   }
 }
 
@@ -182,11 +187,11 @@ void NamedFields::find_unusual(const std::vector<Field>& fields, const Columns& 
 }
 
 // A host that never changes may be a machine's, so the likeliest other is watched.
-void NamedFields::check_host(const std::vector<Field>& fields, std::string_view wrapper) {
+void NamedFields::check_host(const std::vector<Field>& fields) {
   std::optional<size_t>& host = places_[Role::host];
   std::vector<size_t> others = hinted(Role::host, fields);
   std::erase_if(others, [&](size_t place) {
-    return place == host || (host && !names_[place].starts_with(wrapper));
+    return place == host || (host && !names_[place].starts_with(wrapper_));
   });
   const auto likeliest = std::max_element(others.begin(), others.end(), [&](size_t a, size_t b) {
     return count_domains(fields[a]) < count_domains(fields[b]);
@@ -230,6 +235,29 @@ Record NamedFields::read(const Lookup& value_at) const {
     record.rival_host = {names_[*rival], std::string(value_at(*rival).value_or(""))};
   }
   return record;
+}
+
+void NamedFields::check_fields(const std::map<std::string, std::string>& line) const {
+  const auto lacks = [&](Role role) {
+    const std::optional<size_t> place = places_[role];
+    return !place || !line.contains(names_[*place]);
+  };
+  if (places_[Role::method] && lacks(Role::method)) {
+    refuse_change(Role::method, concat({"has no ", quote(names_[*places_[Role::method]])}));
+  }
+  for (const auto& [name, value] : line) {
+    const std::optional<Role> role = name.starts_with(wrapper_)
+                                         ? usual_role(plain_name(name.substr(wrapper_.size())))
+                                         : std::nullopt;
+    if (!role || *role > Role::size || columns_.fields[*role] || !lacks(*role) || value.empty()) {
+      continue;
+    }
+    // Clients leave out the host too, so stretches without one are judged at the end.
+    const bool is_judged_later = role == Role::host && (places_[Role::host] || !is_domain(value));
+    if (!is_judged_later && suits(*role, {name, {value}})) {
+      refuse_change(*role, concat({"has its ", to_string(*role), " in ", quote(name)}));
+    }
+  }
 }
 
 std::string describe_fields(const ByRole<std::string>& names) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 
 #include "larder/workloads/traces/record.h"
 
@@ -33,13 +34,19 @@ class NamedFields {
   /// Throws UsageError.
   Record read(const Lookup& value_at) const;
 
+  /// Throws UsageError if a request lacks the method, or has a role's value in a field that is not
+  /// read. Both come of a format that changed on the way.
+  void check_fields(const std::map<std::string, std::string>& line) const;
+
  private:
   void check_key(const std::vector<Field>& fields);
-  void check_host(const std::vector<Field>& fields, std::string_view wrapper);
+  void check_host(const std::vector<Field>& fields);
   void find_unusual(const std::vector<Field>& fields, const Columns& columns);
 
   std::vector<std::string> names_;
   ByRole<size_t> places_;
+  Columns columns_;
+  std::string wrapper_;
   std::optional<size_t> rival_host_;
   bool host_may_be_peer_ = false;
   bool key_is_assumed_ = false;

@@ -1,5 +1,7 @@
 #include "larder/workloads/traces/usual_names.h"
 
+#include <map>
+
 #include "larder/base/text.h"
 
 namespace larder::workloads {
@@ -64,6 +66,20 @@ std::string plain_name(std::string_view name) {
 
 std::vector<std::string_view> usual_names(Role role) {
   return split(kUsualNames.at(static_cast<size_t>(role)), ' ');
+}
+
+std::optional<Role> usual_role(std::string_view name) {
+  static const std::map<std::string_view, Role> roles = [] {
+    std::map<std::string_view, Role> by_name;
+    for (const Role role : kRoles) {
+      for (const std::string_view usual : usual_names(role)) {
+        by_name.emplace(usual, role);
+      }
+    }
+    return by_name;
+  }();
+  const auto found = roles.find(name);
+  return found == roles.end() ? std::nullopt : std::optional(found->second);
 }
 
 bool hints_at(Role role, std::string_view name) {

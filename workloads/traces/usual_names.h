@@ -14,6 +14,9 @@ std::string plain_name(std::string_view name);
 /// Plain names, the likeliest first.
 std::vector<std::string_view> usual_names(Role role);
 
+/// The role for which a plain name is usual.
+std::optional<Role> usual_role(std::string_view name);
+
 /// Whether a plain name that is not among those may yet be the role's.
 bool hints_at(Role role, std::string_view name);
 
