@@ -217,6 +217,19 @@ TEST_F(Logs, AFieldThatIsRenamedOrAddedMidwayStopsTheRun) {
             concat({kExpected, " ", kExpected}));
 }
 
+TEST_F(Logs, AStretchOfAddressesNamesTheFieldOfTheHost) {
+  const std::vector<Request> named(30, {"GET", "a.test", "/a", "200", "10"});
+  const std::vector<Request> numbered(30, {"GET", "192.0.2.1", "/a", "200", "10"});
+  for (const auto& [pattern, field] : std::vector<std::pair<std::string, std::string>>{
+           {concat({"$H ", kCombined}), "1"},
+           {R"({"host":"$H","path":"$P","status":$S,"size":$B})", "host"}}) {
+    const std::string log = log_of(pattern, named) + log_of(pattern, numbered);
+    EXPECT_SAYS(read(log), "--columns host=" + field);
+    read_by("host=" + field, log);
+    EXPECT_CONTAINS(notes(), "60 requests for 2 keys");
+  }
+}
+
 TEST_F(Logs, AMethodAndAStatusAreKnownByTheirValuesToo) {
   EXPECT_EQ(read(by_path(R"({"m":"$M","uri":"$P","sc":"$S","bytes":"$B"})")), kExpected);
 }
@@ -231,6 +244,8 @@ TEST_F(Logs, AnyFieldThatTellsSitesApartIsTakenOrAskedAbout) {
   EXPECT_SAYS(read(by_host(R"({"host":"backend.test","front_host":"$H",)" + rest)),
               "host=front_host");
   EXPECT_SAYS(read(by_host(R"({"server":"$H",)" + rest)), "host=server");
+  EXPECT_SAYS(read(by_host(R"({"h":"$H",)" + rest)), "host=h ");
+  EXPECT_EQ(read(by_path(R"({"client":"c$N.test","user":"a.b$N",)" + rest)), kExpected);
   EXPECT_SAYS(read_by("status=5,size=7", by_host(R"($H | "$M $P HTTP/1.1" | $S | $B)")), "host=1");
 }
 

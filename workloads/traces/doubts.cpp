@@ -30,6 +30,9 @@ void Doubts::note(uint32_t object, const Record& record) {
   if (record.has_host) {
     hosts_.note(*record.has_host);
   }
+  if (record.has_host == true) {
+    hosts_.field = record.host_field;
+  }
   if (record.rival_host) {
     const auto& [field, value] = *record.rival_host;
     const uint64_t hash = hash_bytes(to_lower(value));
@@ -70,8 +73,9 @@ void Doubts::settle_host() const {
   const uint64_t fewer = std::min(hosts_.with, hosts_.without);
   if (hosts_.switches > 0 && fewer >= kFewestForEvidence * hosts_.switches) {
     throw UsageError(
-        "one part of it has hosts and another has none, so a path would count as two keys; read "
-        "the parts apart, or pass --columns host=none");
+        concat({"one part of it names hosts, and another has addresses or none; pass --columns ",
+                "host=", printable(hosts_.field), " if that field is the host in both, or else ",
+                "read the parts apart or pass --columns host=none"}));
   }
 }
 

@@ -30,6 +30,7 @@ class Doubts {
     uint64_t without = 0;
     uint64_t switches = 0;
     std::optional<bool> last;
+    std::string field;
   };
 
   void settle_key() const;

@@ -106,6 +106,19 @@ size_t count_domains(const Field& field) {
   return domains.size();
 }
 
+std::vector<size_t> filled_with_domains(const std::vector<Field>& fields) {
+  std::vector<size_t> places;
+  for (size_t place = 0; place < fields.size(); ++place) {
+    const std::vector<std::string>& values = fields[place].samples;
+    const auto domains = std::count_if(values.begin(), values.end(), is_domain);
+    if (2 * static_cast<size_t>(domains) > values.size() &&
+        !is_about_another_party(plain_name(fields[place].name))) {
+      places.push_back(place);
+    }
+  }
+  return places;
+}
+
 [[noreturn]] void refuse_change(Role role, std::string_view how) {
   throw UsageError(concat({"this request ", how, ", unlike the rest; read the two kinds apart, or ",
                            "pass --columns ", to_string(role), "=none"}));
@@ -190,6 +203,10 @@ void NamedFields::find_unusual(const std::vector<Field>& fields, const Columns& 
 void NamedFields::check_host(const std::vector<Field>& fields) {
   std::optional<size_t>& host = places_[Role::host];
   std::vector<size_t> others = hinted(Role::host, fields);
+  if (!host && others.empty()) {
+    others = filled_with_domains(fields);
+    std::erase(others, places_[Role::key]);
+  }
   std::erase_if(others, [&](size_t place) {
     return place == host || (host && !names_[place].starts_with(wrapper_));
   });
@@ -231,6 +248,9 @@ Record NamedFields::read(const Lookup& value_at) const {
     rival = rival ? rival : places_[Role::host];
   }
   Record record = record_of(values);
+  if (const std::optional<size_t> place = places_[Role::host]) {
+    record.host_field = names_[*place];
+  }
   if (rival) {
     record.rival_host = {names_[*rival], std::string(value_at(*rival).value_or(""))};
   }

@@ -34,6 +34,7 @@ struct Record {
   std::string key;
   /// In a field of its own. Empty for a whole URL, which needs none.
   std::optional<bool> has_host;
+  std::string host_field;  ///< As --columns would name it.
   std::optional<uint64_t> size;
   uint64_t count = 1;
   bool is_storable = true;

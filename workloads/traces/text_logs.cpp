@@ -137,6 +137,9 @@ class WordReader {
       }
     }
     Record record = record_of(values);
+    if (const std::optional<size_t> place = places->of[Role::host]) {
+      record.host_field = std::to_string(*place + 1);
+    }
     if (const std::optional<size_t> place = places->rival_host) {
       record.rival_host = {std::to_string(*place + 1), std::string(host_in(words[*place]))};
     }

@@ -82,6 +82,11 @@ std::optional<Role> usual_role(std::string_view name) {
   return found == roles.end() ? std::nullopt : std::optional(found->second);
 }
 
+bool is_about_another_party(std::string_view name) {
+  return has_any(name, {"client", "remote", "peer", "user", "refer", "upstream", "service",
+                        "backend", "kubernetes", "node", "pod", "logger", "caller", "file"});
+}
+
 bool hints_at(Role role, std::string_view name) {
   switch (role) {
     case Role::key:

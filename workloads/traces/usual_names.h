@@ -17,6 +17,9 @@ std::vector<std::string_view> usual_names(Role role);
 /// The role for which a plain name is usual.
 std::optional<Role> usual_role(std::string_view name);
 
+/// Whether a field with this plain name is not the site's host, though its values look like one.
+bool is_about_another_party(std::string_view name);
+
 /// Whether a plain name that is not among those may yet be the role's.
 bool hints_at(Role role, std::string_view name);
 
