@@ -125,12 +125,32 @@ class TlsStream final : public Stream {
   bool is_starved_ = false;  // What it has read ahead is not a whole record.
 };
 
-[[noreturn]] void reject(std::string_view flag, const std::string& path) {
+std::string first_error() {
   const unsigned long code = ERR_get_error();
+  if (ERR_SYSTEM_ERROR(code)) {
+    return system_message(ERR_GET_REASON(code));
+  }
   const char* reason = ERR_reason_error_string(code);
-  const std::string why = ERR_SYSTEM_ERROR(code)
-                              ? system_message(ERR_GET_REASON(code))
-                              : concat({reason == nullptr ? "no match" : reason});
+  return reason == nullptr ? "no match" : reason;
+}
+
+// OpenSSL's own words for these are "interrupted or cancelled" and "no certificate assigned".
+std::string key_error() {
+  const unsigned long code = ERR_peek_error();
+  const auto is = [&](int library, int reason) {
+    return ERR_GET_LIB(code) == library && ERR_GET_REASON(code) == reason;
+  };
+  if (is(ERR_LIB_CRYPTO, ERR_R_INTERRUPTED_OR_CANCELLED)) {
+    return "it is encrypted";
+  }
+  if (is(ERR_LIB_X509, X509_R_KEY_VALUES_MISMATCH) ||
+      is(ERR_LIB_SSL, SSL_R_NO_CERTIFICATE_ASSIGNED)) {
+    return "it is another certificate's";
+  }
+  return first_error();
+}
+
+[[noreturn]] void reject(std::string_view flag, const std::string& path, std::string_view why) {
   throw UsageError(concat({flag, ": cannot use ", quote(path), " (", why,
                            "); give a PEM certificate and its unencrypted key"}));
 }
@@ -154,11 +174,11 @@ TlsContext::TlsContext(const std::string& certificate_file, const std::string& k
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
   if (SSL_CTX_use_certificate_chain_file(context, certificate_file.c_str()) != 1) {
-    reject(flag_stem + "-cert", certificate_file);
+    reject(flag_stem + "-cert", certificate_file, first_error());
   }
   if (SSL_CTX_use_PrivateKey_file(context, key_file.c_str(), SSL_FILETYPE_PEM) != 1 ||
       SSL_CTX_check_private_key(context) != 1) {
-    reject(flag_stem + "-key", key_file);
+    reject(flag_stem + "-key", key_file, key_error());
   }
 }
 

@@ -91,6 +91,20 @@ class Reload(harness.TestCase):
             self.assertEqual(check.returncode, 2)
             self.assertIn(words, check.stderr.decode())
 
+    def test_check_says_what_is_wrong_with_a_key(self):
+        certificate, key = self.make_certificate()
+        _, other = self.make_certificate("other")
+        locked, rsa = self.folder / "locked.key", self.folder / "rsa.key"
+        harness.run("openssl", "pkey", "-in", key, "-aes128", "-passout", "pass:word",
+                    "-out", locked)
+        harness.run("openssl", "genrsa", "-out", rsa)
+        for wrong, words in [(locked, "it is encrypted"), (other, "another certificate's"),
+                             (rsa, "another certificate's")]:
+            check = harness.run(harness.BIN / "larder-proxy", "--check", "--origin-cert",
+                                certificate, "--origin-key", wrong, check=False)
+            self.assertEqual(check.returncode, 2)
+            self.assertIn(words, check.stderr.decode())
+
     def test_check_binds_and_makes_nothing(self):
         proxy, before = self.start_proxy(), set(self.folder.iterdir())
         harness.run(harness.BIN / "larder-proxy", "--check", "--listen", proxy.address,
