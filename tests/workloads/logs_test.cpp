@@ -164,8 +164,9 @@ TEST_F(Logs, ASizeIsSeenHoweverFarBehindAnotherNumber) {
                                                              {"$H $M 443 $B", "10"},
                                                              {"$H rt=0.1 sent=$B", "9"},
                                                              {R"($M "x 1" "$B")", "9"}}) {
-    EXPECT_SAYS(read(log_ending_in(rest)), "--columns size=" + place + " if it is, and size=7");
-    read_by("size=" + place, log_ending_in(rest));
+    const std::string log = log_ending_in(rest);
+    EXPECT_SAYS(read(log), "--columns size=" + place + " if it is, and size=7");
+    read_by("size=" + place, log);
     EXPECT_EQ(trace_.sizes[1], 790) << rest;
   }
 }
@@ -208,9 +209,10 @@ TEST_F(Logs, AFieldThatIsRenamedOrAddedMidwayStopsTheRun) {
            {R"({"method":"$M","path":"$P","query":"a=$N","code":$S,"size":$B})", "query"},
            {R"({"method":"$M","path":"$P","code":$S,"bytes":$B})", "size"},
            {R"({"host":"$H","method":"$M","path":"$P","code":$S,"size":$B})", "host"}}) {
-    EXPECT_SAYS(read(first + by_path(later)), "line 1001: this request");
-    EXPECT_SAYS(read(first + by_path(later)), "--columns " + role + "=none");
-    read_by(role + "=none", first + by_path(later));
+    const std::string log = first + by_path(later);
+    EXPECT_SAYS(read(log), "line 1001: this request");
+    EXPECT_SAYS(read(log), "--columns " + role + "=none");
+    read_by(role + "=none", log);
   }
   // Many leave out what is empty.
   EXPECT_EQ(read(by_path(usual) + by_path(R"({"method":"$M","path":"$P","code":$S,"new":1})")),
