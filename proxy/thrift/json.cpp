@@ -8,6 +8,7 @@
 #include <map>
 
 #include "larder/base/error.h"
+#include "larder/base/text.h"
 #include "larder/generated/CacheProxy.h"
 #include "larder/idl/scanner.h"
 #include "larder/proxy/serve/base64.h"
@@ -86,7 +87,15 @@ class GuardedJson final : public protocols::TJSONProtocol {
     return used;
   }
 
-  // Thrift's own would go round the two above. It takes every string for bytes.
+  // Thrift's own aborts the process above 255. No call has a byte, so it is only ever skipped.
+  uint32_t readByte_virt(int8_t& byte) override {
+    int16_t number = 0;
+    const uint32_t used = readI16(number);
+    byte = static_cast<int8_t>(number);
+    return used;
+  }
+
+  // Thrift's own would go round those above. It takes every string for bytes.
   uint32_t skip_virt(protocols::TType type) override {
     is_skipping_ = true;
     const uint32_t used = protocols::skip<TProtocol>(*this, type);
@@ -98,6 +107,21 @@ class GuardedJson final : public protocols::TJSONProtocol {
   bool is_skipping_ = false;
   size_t elements_left_ = wire::ScanLimits().elements;
 };
+
+// Thrift reads a number that is left out as whatever lay on the stack.
+bool leaves_out_a_value(std::string_view json) {
+  bool is_in_string = false;
+  for (size_t i = 0; i + 1 < json.size(); ++i) {
+    if (json[i] == '"') {
+      is_in_string = !is_in_string;
+    } else if (is_in_string) {
+      i += json[i] == '\\' ? 1 : 0;
+    } else if (contains("[:,", json[i]) && contains(",]}", json[i + 1])) {
+      return true;
+    }
+  }
+  return false;
+}
 
 // The door has applied our limit already. Thrift's own would be 100 MiB.
 Buffer reader_of(std::string_view bytes) {
@@ -130,6 +154,9 @@ std::string copy_message(std::string_view bytes, Copy Method::*content) {
 
 std::string binary_call_from_json(std::string_view json) {
   try {
+    if (leaves_out_a_value(json)) {
+      throw std::invalid_argument("a value is missing");
+    }
     return copy_message<GuardedJson, protocols::TBinaryProtocol>(json, &Method::arguments);
   } catch (const Error&) {
     throw;

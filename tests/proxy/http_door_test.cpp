@@ -371,5 +371,24 @@ TEST_F(HttpDoor, AJsonCallsBytesAreBase64OrRefused) {
   }
 }
 
+int status_of_stats(HttpCaller caller, std::string_view fields) {
+  const std::string call = concat({R"([1,"stats",1,7,{)", fields, "}]"});
+  return caller.send("POST", "/thrift", "", call).receive().status;
+}
+
+TEST_F(HttpDoor, AJsonCallsNumbersMustBeThere) {
+  for (const std::string_view fields :
+       {R"("9":{"i32":})", R"("9":{"lst":["i64",2,,1]})", R"("9":{"lst":["i64",1,]})"}) {
+    EXPECT_EQ(status_of_stats(caller(), fields), 400) << fields;
+  }
+  EXPECT_EQ(status_of_stats(caller(), R"("9":{"str":",,\":}\\"},"8":{"rec":{}})"), 200);
+}
+
+TEST_F(HttpDoor, AJsonCallsByteMayBeOutOfRange) {
+  for (const std::string_view number : {"-128", "255", "256", "99999999999999999999"}) {
+    EXPECT_EQ(status_of_stats(caller(), concat({R"("9":{"i8":)", number, "}"})), 200) << number;
+  }
+}
+
 }  // namespace
 }  // namespace larder::test
