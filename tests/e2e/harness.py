@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import os
+import random
 import re
 import resource
 import socket
@@ -28,7 +29,9 @@ NODE_PACKAGES = BUILD / "node" / "node_modules"
 IDL = ROOT / "idl" / "larder.thrift"
 MIB = 1 << 20
 WITH_DOOR = ["--http-listen", "127.0.0.1:0"]
+OWN_PORTS = range(20_000, 32_768)  # Below those that Linux gives to any socket that names none.
 os.environ["PATH"] += ":/usr/sbin"
+port_claims = []
 
 
 def run(*command, check=True, timeout=600, **options):
@@ -66,14 +69,24 @@ def with_file_replaced(path, replacement):
             'mount --bind "$0" "$1" && shift && exec "$@"', replacement, path]
 
 
-def free_ports(count):
-    with contextlib.ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [probe.getsockname()[1] for probe in probes]
-
-
 def free_port():
-    return free_ports(1)[0]
+    """No other test, in any process, is given it while this process lives."""
+    for port in random.sample(OWN_PORTS, 100):
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0larder-test-port-{port}")
+            with socket.socket() as probe:
+                probe.bind(("0.0.0.0", port))
+        except OSError:
+            claim.close()
+        else:
+            port_claims.append(claim)
+            return port
+    raise AssertionError(f"no port is free in {OWN_PORTS}")
+
+
+def free_ports(count):
+    return [free_port() for _ in range(count)]
 
 
 def is_listening(port):
