@@ -156,7 +156,7 @@ NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& column
   if (!columns.fields[Role::key]) {
     check_key(fields);
   }
-  find_unusual(fields, columns);
+  find_unusual(fields);
   if (!columns.fields[Role::host]) {
     check_host(fields);
   }
@@ -179,12 +179,12 @@ void NamedFields::check_key(const std::vector<Field>& fields) {
   }
 }
 
-void NamedFields::find_unusual(const std::vector<Field>& fields, const Columns& columns) {
+void NamedFields::find_unusual(const std::vector<Field>& fields) {
   for (const Role role : {Role::query, Role::method, Role::status, Role::size}) {
     std::vector<size_t> places = hinted(role, fields);
     std::erase(places, places_[Role::key]);
     std::erase(places, places_[Role::size]);
-    if (places_[role] || columns.fields[role] || places.empty()) {
+    if (places_[role] || columns_.fields[role] || places.empty()) {
       continue;
     }
     // A size may be in other units, or of something else.

@@ -41,7 +41,7 @@ class NamedFields {
  private:
   void check_key(const std::vector<Field>& fields);
   void check_host(const std::vector<Field>& fields);
-  void find_unusual(const std::vector<Field>& fields, const Columns& columns);
+  void find_unusual(const std::vector<Field>& fields);
 
   std::vector<std::string> names_;
   ByRole<size_t> places_;

@@ -48,6 +48,10 @@ bool has_any(std::string_view name, std::initializer_list<std::string_view> part
                      [&](std::string_view part) { return contains(name, part); });
 }
 
+bool is_about_another_host(std::string_view name) {
+  return has_any(name, {"remote", "upstream", "service", "backend", "kubernetes", "refer"});
+}
+
 }  // namespace
 
 std::string plain_name(std::string_view name) {
@@ -83,8 +87,8 @@ std::optional<Role> usual_role(std::string_view name) {
 }
 
 bool is_about_another_party(std::string_view name) {
-  return has_any(name, {"client", "remote", "peer", "user", "refer", "upstream", "service",
-                        "backend", "kubernetes", "node", "pod", "logger", "caller", "file"});
+  return is_about_another_host(name) ||
+         has_any(name, {"client", "peer", "user", "node", "pod", "logger", "caller", "file"});
 }
 
 bool hints_at(Role role, std::string_view name) {
@@ -95,8 +99,7 @@ bool hints_at(Role role, std::string_view name) {
     case Role::query:
       return name.ends_with("query") || name.ends_with("querystring") || name.ends_with("args");
     case Role::host:
-      return has_any(name, {"host", "domain", "server", "site"}) &&
-             !has_any(name, {"remote", "upstream", "service", "backend", "kubernetes", "refer"}) &&
+      return has_any(name, {"host", "domain", "server", "site"}) && !is_about_another_host(name) &&
              name != "clienthost";
     case Role::method:
       return name.ends_with("method");
