@@ -108,10 +108,14 @@ class GuardedJson final : public protocols::TJSONProtocol {
   size_t elements_left_ = wire::ScanLimits().elements;
 };
 
-// Thrift reads a number that is left out as whatever lay on the stack.
+// Thrift reads a number that is left out as whatever lay on the stack. No call has a map, so
+// every key is a field's number.
 bool leaves_out_a_value(std::string_view json) {
   bool is_in_string = false;
   for (size_t i = 0; i + 1 < json.size(); ++i) {
+    if (!is_in_string && json.substr(i).starts_with(R"("":)")) {
+      return true;
+    }
     if (json[i] == '"') {
       is_in_string = !is_in_string;
     } else if (is_in_string) {

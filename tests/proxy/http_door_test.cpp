@@ -378,10 +378,12 @@ int status_of_stats(HttpCaller caller, std::string_view fields) {
 
 TEST_F(HttpDoor, AJsonCallsNumbersMustBeThere) {
   for (const std::string_view fields :
-       {R"("9":{"i32":})", R"("9":{"lst":["i64",2,,1]})", R"("9":{"lst":["i64",1,]})"}) {
+       {R"("9":{"i32":})", R"("9":{"lst":["i64",2,,1]})", R"("9":{"lst":["i64",1,]})",
+        R"("":{"i32":1})", R"("9":{"rec":{"8":{"tf":1},"":{"tf":1}}})"}) {
     EXPECT_EQ(status_of_stats(caller(), fields), 400) << fields;
   }
   EXPECT_EQ(status_of_stats(caller(), R"("9":{"str":",,\":}\\"},"8":{"rec":{}})"), 200);
+  EXPECT_EQ(status_of_stats(caller(), R"("9":{"str":""},"8":{"str":"\"\":"})"), 200);
 }
 
 TEST_F(HttpDoor, AJsonCallsByteMayBeOutOfRange) {
