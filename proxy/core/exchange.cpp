@@ -426,11 +426,11 @@ void Exchange::take_delivery(Result<std::optional<Reply>> result) {
 
 void Exchange::deliver(Reply reply) {
   costliest_ = costlier(costliest_, reply.outcome);
-  if (!asked_origin_ && (counts_as_hit(reply.outcome) || reply.outcome == Outcome::coalesced)) {
-    avoided_.push_back(plan_);
-  }
+  const bool is_shared = counts_as_hit(reply.outcome) || reply.outcome == Outcome::coalesced;
   if (call_.explain) {
     note_explanation(reply);
+  } else if (is_shared && !asked_origin_) {
+    avoided_.push_back(plan_);
   }
   if (call_.follow_redirects && http::is_redirect(reply.response) &&
       !is_left_to_caller(reply.response)) {

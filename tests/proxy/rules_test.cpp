@@ -141,6 +141,7 @@ TEST_F(Rules, ARevalidationIsAHitButAvoidsNoRequestAndTheLogSaysWhy) {
   get(checked);
   get(origin_.serve("/plain", kCacheable, "a"));
   get(origin_.url("/plain"));
+  client_.explain({.url = origin_.url("/plain")});
   const Stats stats = client_.stats();
   EXPECT_EQ(stats.hit_ratio, 0.5);
   EXPECT_EQ(stats.origin_requests_avoided, 1);
