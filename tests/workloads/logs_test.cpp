@@ -142,7 +142,7 @@ TEST_F(Logs, ANumberThatIsSmallAndAlikeForAllKeysIsDoubted) {
 }
 
 // 30 keys, four times each. $B is the size, $H the request's, and $M a time.
-std::string log_ending_in(std::string_view rest) {
+std::string long_log_of(std::string_view pattern) {
   std::string log;
   for (int request = 0; request < 120; ++request) {
     const int key = request % 30;
@@ -150,10 +150,13 @@ std::string log_ending_in(std::string_view rest) {
     const std::string size = std::to_string(700 + key * key * 90);
     const std::string sent = std::to_string(90 + key % 2 * 400 + request % 7);
     const std::string time = std::to_string(1 + request * request * 7919 % 3001);
-    log += log_of(concat({R"(::1 - - [x:1] "GET $P HTTP/1.1" $S )", rest}),
-                  {{time, sent, path, "200", size}});
+    log += log_of(pattern, {{time, sent, path, "200", size}});
   }
   return log;
+}
+
+std::string log_ending_in(std::string_view rest) {
+  return long_log_of(concat({R"(::1 - - [x:1] "GET $P HTTP/1.1" $S )", rest}));
 }
 
 TEST_F(Logs, ASizeIsSeenHoweverFarBehindAnotherNumber) {
@@ -163,12 +166,48 @@ TEST_F(Logs, ASizeIsSeenHoweverFarBehindAnotherNumber) {
                                                              {R"($H "-" "x 1" $B)", "10"},
                                                              {"$H $M 443 $B", "10"},
                                                              {"$H rt=0.1 sent=$B", "9"},
+                                                             {"$H in, $B, out", "9"},
+                                                             {"$H in $BB out", "9"},
+                                                             {"18100 $B", "8"},
+                                                             {"28310 0.1 $B", "9"},
                                                              {R"($M "x 1" "$B")", "9"}}) {
     const std::string log = log_ending_in(rest);
     EXPECT_SAYS(read(log), "--columns size=" + place + " if it is, and size=7");
     read_by("size=" + place, log);
     EXPECT_EQ(trace_.sizes[1], 790) << rest;
   }
+}
+
+TEST_F(Logs, ANumberThatManyKeysShareIsDoubtedEvenIfSizesChange) {
+  EXPECT_SAYS(read(log_ending_in("18100 $M")), "--columns size=8");
+}
+
+TEST_F(Logs, ASizeThatMovesMidwayIsDoubted) {
+  const std::string before = log_ending_in(R"($B "-" "x")");
+  EXPECT_SAYS(read(before + before + log_ending_in(R"($H "-" "x" $B)")), "--columns size=10");
+}
+
+TEST_F(Logs, AVagueNameMayHoldTheRequestsSize) {
+  const std::string log = long_log_of(R"({"uri":"$P","status":$S,"length":$H,"sent":$B})");
+  EXPECT_SAYS(read(log), "--columns size=sent if it is, and size=length");
+  EXPECT_SAYS(read("url,bytes,out\n" + long_log_of("$P,$H,$B")), "--columns size=out");
+  read_by("size=sent", log);
+  EXPECT_EQ(trace_.sizes[1], 790);
+  read(long_log_of(R"({"uri":"$P","status":$S,"bytes":$B,"in":$H,"us":$M000,"port":18100})"));
+  EXPECT_EQ(trace_.sizes[1], 790);
+  read("key,size,ttl,timeout\n" + long_log_of("$P,$H,$B,$B"));
+  EXPECT_LT(trace_.sizes[1], 500);
+}
+
+TEST_F(Logs, ANumberThatIsMostlyNoStatusIsDoubted) {
+  const std::string log =
+      log_of(R"(::1 - - [x:1] "GET /a HTTP/1.1" 1$N 200 5000)", {80, Request{}}) +
+      R"(::1 - - [x:1] "GET /a HTTP/1.1" 200 200 5000)";
+  EXPECT_SAYS(read_by("size=8", log), "--columns status=");
+  read_by("status=7,size=8", log);
+  EXPECT_CONTAINS(notes(), "81 requests");
+  read(log_of(kCombined, {80, {"GET", "", "/a", "499", "0"}}) + by_path(kCombined));
+  EXPECT_CONTAINS(notes(), "3 requests");
 }
 
 TEST_F(Logs, OtherNumbersBehindTheSizeRaiseNoDoubt) {
@@ -208,15 +247,41 @@ TEST_F(Logs, AFieldThatIsRenamedOrAddedMidwayStopsTheRun) {
            {R"({"m":"$M","path":"$P","code":$S,"size":$B})", "method"},
            {R"({"method":"$M","path":"$P","query":"a=$N","code":$S,"size":$B})", "query"},
            {R"({"method":"$M","path":"$P","code":$S,"bytes":$B})", "size"},
-           {R"({"host":"$H","method":"$M","path":"$P","code":$S,"size":$B})", "host"}}) {
+           {R"({"host":"$H","method":"$M","path":"$P","code":$S,"size":$B})", "host"},
+           {R"({"method":"$M","path":"$P","code":$S,"out":$B})", "size"},
+           {R"({"method":"$M","path":"$P","st":$S,"size":$B})", "status"}}) {
     const std::string log = first + by_path(later);
     EXPECT_SAYS(read(log), "line 1001: this request");
     EXPECT_SAYS(read(log), "--columns " + role + "=none");
     read_by(role + "=none", log);
   }
   // Many leave out what is empty.
-  EXPECT_EQ(read(by_path(usual) + by_path(R"({"method":"$M","path":"$P","code":$S,"new":1})")),
+  EXPECT_EQ(read(by_path(usual) + by_path(R"({"method":"$M","path":"$P","code":$S,"new":"a"})")),
             concat({kExpected, " ", kExpected}));
+}
+
+TEST_F(Logs, AKeyOrAHostThatGetsAnyOtherNameStopsTheRun) {
+  const std::string first = log_of(R"({"host":"$H","path":"$P","code":$S,"size":$B,"ms":$N})",
+                                   {1000, {"GET", "a.test", "/a", "200", "10"}});
+  EXPECT_SAYS(read(first + by_path(R"({"host":"$H","to":"$P","code":$S,"size":$B})")),
+              "key in 'to'");
+  EXPECT_SAYS(read(first + by_path(R"({"h":"$H","path":"$P","code":$S,"size":$B})")),
+              "host in 'h'");
+  EXPECT_SAYS(read(first + by_path(R"({"http_host":"$H","path":"$P","code":$S,"size":$B})")),
+              "host in 'http_host'");
+  read(first + R"({"level":"error","code":500,"file":"/app.js"}
+{"event":"start","host":"a.test","path":"/a","pid":211}
+{"host":"a.test","path":"/a","code":200,"ms":7})");
+  EXPECT_CONTAINS(notes(), "1001 requests");
+}
+
+TEST_F(Logs, ARequestLineIsSaidToGiveTheMethod) {
+  read(by_path(R"({"request":"$M $P HTTP/1.1","status":$S,"size":$B})"));
+  EXPECT_CONTAINS(notes(), "method from 'request'");
+}
+
+TEST_F(Logs, AHeaderOfUnknownNamesPointsToColumns) {
+  EXPECT_SAYS(read("resource,octets\n/a,10\n/b,20\n/a,10\n"), "--columns");
 }
 
 TEST_F(Logs, AStretchOfAddressesNamesTheFieldOfTheHost) {
@@ -294,7 +359,10 @@ TEST_F(Logs, AStrayRequestWithoutAHostIsCounted) {
 TEST_F(Logs, RequestsInAnotherSchemaAreNotTakenForMessages) {
   EXPECT_SAYS(read(by_path(R"({"request":"$M $P HTTP/1.1","status":$S})") +
                    by_path(R"({"uri":"$P","status":$S})")),
-              "line 6: this request has other fields");
+              "line 6: this request has no 'request', and may have its key in 'uri'");
+  EXPECT_SAYS(read(log_of(R"({"uri":"$P","status":$S})", {1000, {"GET", "", "/a", "200", "10"}}) +
+                   by_path(R"({"path":"$P","code":$S})")),
+              "line 1001: this request has no 'uri'");
 }
 
 TEST_F(Logs, TheFieldsThatARefusalListsAreThoseThatColumnsCounts) {

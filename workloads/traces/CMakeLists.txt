@@ -3,7 +3,7 @@ pkg_check_modules(UNPACKERS REQUIRED IMPORTED_TARGET libzstd zlib)
 
 larder_library(traces
   columns.cpp doubts.cpp generators.cpp labelled_logs.cpp line_reader.cpp named_fields.cpp
-  record.cpp size_doubts.cpp sizes.cpp tables.cpp text_layouts.cpp text_logs.cpp trace_format.cpp
-  trace_reader.cpp unpacker.cpp usual_names.cpp words.cpp)
+  record.cpp renamed_fields.cpp size_doubts.cpp sizes.cpp tables.cpp text_layouts.cpp text_logs.cpp
+  trace_format.cpp trace_reader.cpp unpacker.cpp usual_names.cpp words.cpp)
 target_link_libraries(larder_traces PUBLIC larder::cache
   PRIVATE PkgConfig::UNPACKERS nlohmann_json::nlohmann_json)

@@ -7,12 +7,6 @@
 #include "larder/cache/hash.h"
 
 namespace larder::workloads {
-namespace {
-
-// Fewer than this show nothing.
-constexpr uint64_t kFewestForEvidence = 20;
-
-}  // namespace
 
 void Doubts::Hosts::note(bool has_host) {
   ++(has_host ? with : without);
@@ -46,14 +40,29 @@ void Doubts::note(uint32_t object, const Record& record) {
   }
 }
 
+void Doubts::note_left_out(Record::Kind kind) {
+  unknown_statuses_ += kind == Record::Kind::unknown_status ? 1 : 0;
+}
+
 void Doubts::settle() const {
+  if (!given_.fields[Role::status]) {
+    settle_status();
+  }
   if (key_is_assumed_) {
     settle_key();
   }
-  if (!host_is_given_) {
+  if (!given_.fields[Role::host]) {
     settle_host();
   }
   sizes_.settle();
+}
+
+void Doubts::settle_status() const {
+  if (unknown_statuses_ >= kFewestForEvidence && unknown_statuses_ > requests_) {
+    throw UsageError(
+        "what was taken for the status is mostly none that HTTP has, so it may be the request's "
+        "length; say where the status and the size are with --columns status=N,size=N");
+  }
 }
 
 void Doubts::settle_key() const {

@@ -10,11 +10,13 @@ namespace larder::workloads {
 /// one host. Not thread-safe.
 class Doubts {
  public:
-  Doubts(bool key_is_assumed, bool host_is_given)
-      : key_is_assumed_(key_is_assumed), host_is_given_(host_is_given) {}
+  Doubts(bool key_is_assumed, Columns given)
+      : key_is_assumed_(key_is_assumed), given_(std::move(given)) {}
 
   /// Objects are numbered from 0 as they appear. Throws UsageError.
   void note(uint32_t object, const Record& record);
+
+  void note_left_out(Record::Kind kind);
 
   /// At the end of the file. Throws UsageError.
   void settle() const;
@@ -33,15 +35,17 @@ class Doubts {
     std::string field;
   };
 
+  void settle_status() const;
   void settle_key() const;
   void settle_host() const;
 
   bool key_is_assumed_;
-  bool host_is_given_;
+  Columns given_;
   Hosts hosts_;
   std::vector<uint64_t> rival_hosts_;  // By object: a hash, or 0.
   SizeDoubts sizes_;
   uint64_t requests_ = 0;
+  uint64_t unknown_statuses_ = 0;
   bool has_key_come_back_ = false;
   bool has_wordy_key_ = false;
 };

@@ -5,14 +5,13 @@
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
-#include "larder/workloads/traces/named_fields.h"
+#include "larder/workloads/traces/renamed_fields.h"
 #include "larder/workloads/traces/trace_format.h"
 #include "larder/workloads/traces/words.h"
 
 namespace larder::workloads {
 namespace {
 
-using Labelled = std::map<std::string, std::string>;
 using ParseLabels = std::optional<Labelled> (*)(std::string_view line);
 
 constexpr size_t kDeepestLevel = 6;
@@ -119,7 +118,7 @@ Record read_labelled(const NamedFields& named, const Labelled& labelled) {
   for (const Role role : {Role::key, Role::status}) {
     if (const std::optional<size_t> place = named.place_of(role); place && !value_at(*place)) {
       if (has_request(labelled)) {
-        throw UsageError("this request has other fields than the rest; read the two kinds apart");
+        refuse_change(role, concat({"has no ", quote(named.name_at(*place))}));
       }
       return {Record::Kind::message};
     }
@@ -131,10 +130,20 @@ Record read_labelled(const NamedFields& named, const Labelled& labelled) {
   return record;
 }
 
-TraceFormat labelled_format(std::string name, const NamedFields& named, ParseLabels parse) {
-  const auto read = [named, parse](std::string_view line) {
+TraceFormat labelled_format(std::string name, const NamedFields& named, Sample sample,
+                            ParseLabels parse) {
+  std::vector<Labelled> first_lines;
+  for (const Line& line : sample) {
+    first_lines.push_back(parse(line.text).value_or(Labelled()));
+  }
+  const auto read = [named, renamed = RenamedFields(named, first_lines),
+                     parse](std::string_view line) {
     const std::optional<Labelled> labelled = parse(line);
-    return labelled ? read_labelled(named, *labelled) : other_line(line);
+    if (!labelled) {
+      return other_line(line);
+    }
+    renamed.check(*labelled);
+    return read_labelled(named, *labelled);
   };
   return {std::move(name), named.describe(), read, 0, named.key_is_assumed()};
 }
@@ -203,7 +212,7 @@ std::optional<TraceFormat> detect_json_within(size_t envelopes, Sample sample,
   if (!is_whole && !holds_for_most(sample, is_json)) {
     return std::nullopt;
   }
-  return labelled_format("JSON lines", NamedFields(fields, columns), parse_json);
+  return labelled_format("JSON lines", NamedFields(fields, columns), sample, parse_json);
 }
 
 }  // namespace
@@ -217,7 +226,7 @@ std::optional<TraceFormat> detect_pairs(Sample sample, const Columns& columns) {
   if (columns.place_of(Role::key) || !NamedFields::offers(Role::key, fields, columns)) {
     return std::nullopt;
   }
-  return labelled_format("name=value pairs", NamedFields(fields, columns), parse_pairs);
+  return labelled_format("name=value pairs", NamedFields(fields, columns), sample, parse_pairs);
 }
 
 }  // namespace larder::workloads

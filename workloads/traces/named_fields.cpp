@@ -77,10 +77,15 @@ std::optional<size_t> find_given(Role role, const std::vector<Field>& fields,
   return first_alike;
 }
 
+template <class Test>
+bool holds_for_most_values(const Field& field, Test test) {
+  const auto count = std::count_if(field.samples.begin(), field.samples.end(), test);
+  return 2 * static_cast<size_t>(count) > field.samples.size();
+}
+
 bool has_values_of(Role role, const Field& field) {
   const auto most_are = [&](std::string_view value) {
-    return 2 * static_cast<size_t>(std::count(field.samples.begin(), field.samples.end(), value)) >
-           field.samples.size();
+    return holds_for_most_values(field, [&](std::string_view sample) { return sample == value; });
   };
   return (role == Role::method && most_are("GET")) ||
          (role == Role::status && most_are("200") &&
@@ -109,19 +114,12 @@ size_t count_domains(const Field& field) {
 std::vector<size_t> filled_with_domains(const std::vector<Field>& fields) {
   std::vector<size_t> places;
   for (size_t place = 0; place < fields.size(); ++place) {
-    const std::vector<std::string>& values = fields[place].samples;
-    const auto domains = std::count_if(values.begin(), values.end(), is_domain);
-    if (2 * static_cast<size_t>(domains) > values.size() &&
+    if (holds_for_most_values(fields[place], is_domain) &&
         !is_about_another_party(plain_name(fields[place].name))) {
       places.push_back(place);
     }
   }
   return places;
-}
-
-[[noreturn]] void refuse_change(Role role, std::string_view how) {
-  throw UsageError(concat({"this request ", how, ", unlike the rest; read the two kinds apart, or ",
-                           "pass --columns ", to_string(role), "=none"}));
 }
 
 }  // namespace
@@ -160,6 +158,11 @@ NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& column
   if (!columns.fields[Role::host]) {
     check_host(fields);
   }
+  if (!columns.fields[Role::size]) {
+    find_rival_sizes();
+  }
+  const std::optional<size_t> key = places_[Role::key];
+  key_has_method_ = key && holds_for_most_values(fields[*key], parse_request_line);
 }
 
 void NamedFields::check_key(const std::vector<Field>& fields) {
@@ -199,6 +202,20 @@ void NamedFields::find_unusual(const std::vector<Field>& fields) {
   }
 }
 
+// These names do not say which way the bytes went.
+void NamedFields::find_rival_sizes() {
+  const std::optional<size_t> size = places_[Role::size];
+  if (!size || !is_one_of(plain_name(names_[*size].substr(names_[*size].rfind('.') + 1)),
+                          {"size", "bytes", "length"})) {
+    return;
+  }
+  for (size_t place = 0; place < names_.size(); ++place) {
+    if (place != size && may_name_a_size(plain_name(names_[place]))) {
+      rival_sizes_.push_back(place);
+    }
+  }
+}
+
 // A host that never changes may be a machine's, so the likeliest other is watched.
 void NamedFields::check_host(const std::vector<Field>& fields) {
   std::optional<size_t>& host = places_[Role::host];
@@ -231,6 +248,9 @@ std::string NamedFields::describe() const {
       names[role] = quote(names_[*places_[role]]);
     }
   }
+  if (key_has_method_) {
+    names[Role::method] = names[Role::key];
+  }
   return describe_fields(names);
 }
 
@@ -254,10 +274,16 @@ Record NamedFields::read(const Lookup& value_at) const {
   if (rival) {
     record.rival_host = {names_[*rival], std::string(value_at(*rival).value_or(""))};
   }
+  for (const size_t place : rival_sizes_) {
+    if (const std::optional<uint64_t> number = parse_unsigned(value_at(place).value_or(""))) {
+      record.rival_sizes.push_back({place, names_[place], *number});
+      record.size_field = names_[*places_[Role::size]];
+    }
+  }
   return record;
 }
 
-void NamedFields::check_fields(const std::map<std::string, std::string>& line) const {
+void NamedFields::check_fields(const Labelled& line) const {
   const auto lacks = [&](Role role) {
     const std::optional<size_t> place = places_[role];
     return !place || !line.contains(names_[*place]);
@@ -292,6 +318,13 @@ std::string describe_fields(const ByRole<std::string>& names) {
   }
   return concat(
       {join(taken, ", "), missing.empty() ? "" : "; no field for ", join(missing, " or ")});
+}
+
+void refuse_change(Role role, std::string_view how) {
+  const std::string remedy =
+      role == Role::key ? "" : concat({", or pass --columns ", to_string(role), "=none"});
+  throw UsageError(
+      concat({"this request ", how, ", unlike the rest; read the two kinds apart", remedy}));
 }
 
 }  // namespace larder::workloads

@@ -12,6 +12,9 @@ struct Field {
   std::vector<std::string> samples;  ///< Its values in the first lines.
 };
 
+/// A line's values, by their names.
+using Labelled = std::map<std::string, std::string>;
+
 /// Which of a file's named fields have which role. Immutable.
 class NamedFields {
  public:
@@ -36,23 +39,29 @@ class NamedFields {
 
   /// Throws UsageError if a request lacks the method, or has a role's value in a field that is not
   /// read. Both come of a format that changed on the way.
-  void check_fields(const std::map<std::string, std::string>& line) const;
+  void check_fields(const Labelled& line) const;
 
  private:
   void check_key(const std::vector<Field>& fields);
   void check_host(const std::vector<Field>& fields);
   void find_unusual(const std::vector<Field>& fields);
+  void find_rival_sizes();
 
   std::vector<std::string> names_;
   ByRole<size_t> places_;
   Columns columns_;
   std::string wrapper_;
   std::optional<size_t> rival_host_;
+  std::vector<size_t> rival_sizes_;
+  bool key_has_method_ = false;
   bool host_may_be_peer_ = false;
   bool key_is_assumed_ = false;
 };
 
 /// Like "key from url, size from bytes; no field for host or method".
 std::string describe_fields(const ByRole<std::string>& names);
+
+/// Throws the UsageError for a line whose fields differ from the others' in that role.
+[[noreturn]] void refuse_change(Role role, std::string_view how);
 
 }  // namespace larder::workloads

@@ -29,14 +29,20 @@ std::optional<uint64_t> parse_exponent(std::string_view text) {
   return is_whole ? std::optional(static_cast<uint64_t>(value)) : std::nullopt;
 }
 
+// Servers have errors of their own, and log 0 for no answer.
+bool is_code_in_use(uint64_t code) {
+  return (code < 400 && code % 100 < 9) || (code >= 400 && code < 600);
+}
+
 Record::Kind kind_of(const ByRole<std::string_view>& values) {
   // The others are what traces of key-value stores and disks call it.
   if (!is_one_of(values[Role::method].value_or("GET"), {"GET", "gets", "get_lease", "read", "r"})) {
     return Record::Kind::other_method;
   }
   const std::string_view status = values[Role::status].value_or("200");
-  if (parse_bytes(status.substr(0, status.find(' '))) != 200U) {
-    return Record::Kind::other_status;
+  if (const uint64_t code = parse_bytes(status.substr(0, status.find(' '))).value_or(0);
+      code != 200) {
+    return is_code_in_use(code) ? Record::Kind::other_status : Record::Kind::unknown_status;
   }
   return values[Role::outcome] == "bypass" ? Record::Kind::bypassed : Record::Kind::request;
 }
@@ -99,8 +105,9 @@ Record record_of(const ByRole<std::string_view>& values) {
   if (const std::optional<std::string_view> size = parts[Role::size]; !is_blank(size)) {
     record.size = parse_bytes(*size);
     if (!record.size) {
-      throw UsageError(concat(
-          {"the size ", quote(*size), " is not a whole number of bytes; write digits only"}));
+      throw UsageError(
+          concat({"the size ", quote(*size), " is not a whole number of bytes; write digits only, ",
+                  "or choose other fields with --columns"}));
     }
   }
   if (const std::optional<std::string_view> count = parts[Role::count]) {

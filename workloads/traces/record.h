@@ -12,6 +12,7 @@ struct Record {
     request,
     other_method,
     other_status,
+    unknown_status,
     bypassed,
     message,  ///< Such as a server's note that it has started.
     comment,
@@ -23,11 +24,18 @@ struct Record {
     std::string value;
   };
 
-  /// The whole numbers behind what was taken for the size in a text log.
-  struct RivalSizes {
-    size_t taken_place = 0;
-    bool is_combined = false;                          ///< A referrer and an agent come next.
-    std::vector<std::pair<size_t, uint64_t>> numbers;  ///< Each with how many words behind it is.
+  /// A whole number that was passed over for the size.
+  struct RivalSize {
+    enum class Claim {
+      weak,  ///< The size has a name, or its place in the combined format.
+      fair,
+      strong,  ///< It comes right behind the size in a text log.
+    };
+
+    size_t id = 0;      ///< The same for this field in every line.
+    std::string field;  ///< As --columns would name it.
+    uint64_t number = 0;
+    Claim claim = Claim::weak;
   };
 
   Kind kind = Kind::request;
@@ -39,7 +47,8 @@ struct Record {
   uint64_t count = 1;
   bool is_storable = true;
   std::optional<Rival> rival_host;
-  std::optional<RivalSizes> rival_sizes;
+  std::vector<RivalSize> rival_sizes;
+  std::string size_field;  ///< If it has rivals.
 };
 
 /// The key may be a whole request line. Throws UsageError.

@@ -1,5 +1,6 @@
 #include "larder/workloads/traces/size_doubts.h"
 
+#include <set>
 #include <utility>
 
 #include "larder/base/error.h"
@@ -9,7 +10,7 @@ namespace larder::workloads {
 namespace {
 
 constexpr size_t kMostRivals = 12;
-constexpr uint64_t kFewestKeysForEvidence = 20;
+constexpr uint32_t kMostObjectsInContests = 100'000;
 
 // By how much a dynamic response differs from the last.
 constexpr double kUsualWobble = 0.1;
@@ -19,6 +20,58 @@ constexpr uint64_t kLongestUsualRequest = 4096;
 double spread_of(const NumberHabits& numbers) {
   return static_cast<double>(numbers.most) /
          static_cast<double>(std::max<uint64_t>(numbers.least, 1));
+}
+
+size_t count_values(const NumberHabits& numbers) {
+  return std::set(numbers.last.begin(), numbers.last.end()).size();
+}
+
+bool has_many_keys(const NumberHabits& numbers) {
+  return numbers.count - numbers.repeats >= kFewestForEvidence;
+}
+
+double slack_for(const NumberHabits& numbers) {
+  return kUsualWobble * static_cast<double>(numbers.repeats);
+}
+
+// The other number is mostly a time, which varies more; the request's size, which is less; or a
+// port or a process number, which many keys share.
+bool is_beaten(const NumberHabits& taken, const NumberHabits& rival) {
+  const double slack = slack_for(taken);
+  const bool is_steadier = 2 * rival.wobble + slack < taken.wobble && rival.least < rival.most;
+  const bool is_larger = rival.wobble <= taken.wobble + slack && rival.total > 2 * taken.total;
+  const bool is_shared = has_many_keys(taken) && 4 * count_values(taken) < count_values(rival);
+  return is_steadier || is_larger || is_shared;
+}
+
+bool is_beaten_by_next(const NumberHabits& taken, const NumberHabits& rival) {
+  const bool is_too_narrow = has_many_keys(taken) && spread_of(taken) < 4 &&
+                             taken.most < kLongestUsualRequest && rival.total > 2 * taken.total;
+  const bool is_like_status = taken.least == 200 && taken.most == 200;
+  return is_beaten(taken, rival) || is_too_narrow || is_like_status;
+}
+
+bool is_like_request_beside(const NumberHabits& taken, const NumberHabits& rival) {
+  return taken.most < kLongestUsualRequest && rival.total > 2 * taken.total &&
+         spread_of(rival) > 2 * spread_of(taken) && rival.wobble <= taken.wobble + slack_for(taken);
+}
+
+bool rival_wins(const SizeContest& contest, uint64_t requests) {
+  using Claim = Record::RivalSize::Claim;
+  const NumberHabits& rival = contest.rival;
+  if (2 * rival.count <= requests && rival.repeats < kFewestForEvidence) {
+    return false;
+  }
+  if (contest.claim == Claim::strong) {
+    return is_beaten_by_next(contest.taken, rival);
+  }
+  // Further on there are also ports, process numbers, clocks and counters.
+  const bool is_counter = 10 * rival.rises > 9 * rival.repeats;
+  if (rival.repeats == 0 || spread_of(rival) < 2 || is_counter) {
+    return false;
+  }
+  return contest.claim == Claim::weak ? is_like_request_beside(contest.taken, rival)
+                                      : is_beaten(contest.taken, rival);
 }
 
 }  // namespace
@@ -40,66 +93,37 @@ void NumberHabits::note(uint32_t object, uint64_t number) {
 }
 
 void SizeDoubts::note(uint32_t object, const Record& record) {
-  taken_.note(object, record.size.value_or(0));
-  if (!record.rival_sizes) {
+  const uint64_t size = record.size.value_or(0);
+  taken_.note(object, size);
+  if (object >= kMostObjectsInContests) {
     return;
   }
-  place_ = record.rival_sizes->taken_place;
-  is_combined_ = record.rival_sizes->is_combined;
-  for (const auto& [distance, number] : record.rival_sizes->numbers) {
-    if (rivals_.size() < kMostRivals || rivals_.contains(distance)) {
-      rivals_[distance].note(object, number);
+  for (const Record::RivalSize& rival : record.rival_sizes) {
+    if (contests_.size() < kMostRivals || contests_.contains(rival.id)) {
+      SizeContest& contest = contests_[rival.id];
+      contest.taken.note(object, size);
+      contest.rival.note(object, rival.number);
+      contest.taken_field = record.size_field;
+      contest.rival_field = rival.field;
+      contest.claim = rival.claim;
     }
   }
 }
 
 void SizeDoubts::settle() const {
   // The steadiest, since a time can be larger than the size too.
-  std::optional<size_t> best;
-  for (const auto& [distance, rival] : rivals_) {
-    const bool wins = distance == 1 ? is_beaten_by_next(rival) : is_beaten_by_later(rival);
-    if (wins && (!best || rival.wobble < rivals_.at(*best).wobble)) {
-      best = distance;
+  const SizeContest* best = nullptr;
+  for (const auto& [id, contest] : contests_) {
+    if (rival_wins(contest, taken_.count) &&
+        (best == nullptr || contest.rival.wobble < best->rival.wobble)) {
+      best = &contest;
     }
   }
-  if (best) {
-    throw UsageError(
-        concat({"several numbers follow the status, and a later one looks more like the size than ",
-                "the first; pass --columns size=", std::to_string(place_ + *best + 1),
-                " if it is, and size=", std::to_string(place_ + 1), " if not"}));
+  if (best != nullptr) {
+    throw UsageError(concat({"the size is in doubt, as another number behaves more like one; ",
+                             "pass --columns size=", printable(best->rival_field),
+                             " if it is, and size=", printable(best->taken_field), " if not"}));
   }
-}
-
-double SizeDoubts::slack() const {
-  return kUsualWobble * static_cast<double>(taken_.repeats);
-}
-
-// The other number is mostly a time, which varies more, or the request's size, which is less.
-bool SizeDoubts::is_beaten(const NumberHabits& rival) const {
-  const bool is_steadier = 2 * rival.wobble + slack() < taken_.wobble && rival.least < rival.most;
-  const bool is_larger = rival.wobble <= taken_.wobble + slack() && rival.total > 2 * taken_.total;
-  return is_steadier || is_larger;
-}
-
-bool SizeDoubts::is_beaten_by_next(const NumberHabits& rival) const {
-  const bool is_too_narrow = taken_.last.size() >= kFewestKeysForEvidence &&
-                             spread_of(taken_) < 4 && taken_.most < kLongestUsualRequest &&
-                             rival.total > 2 * taken_.total;
-  const bool is_like_status = taken_.least == 200 && taken_.most == 200;
-  return is_beaten(rival) || is_too_narrow || is_like_status;
-}
-
-// Further on there are also ports, process numbers, clocks and counters.
-bool SizeDoubts::is_beaten_by_later(const NumberHabits& rival) const {
-  const bool is_counter = 10 * rival.rises > 9 * rival.repeats;
-  if (2 * rival.count <= taken_.count || rival.repeats == 0 || spread_of(rival) < 2 || is_counter) {
-    return false;
-  }
-  // The combined format is so common that only what looks like a request's size is doubted there.
-  const bool is_like_request =
-      taken_.most < kLongestUsualRequest && rival.total > 2 * taken_.total &&
-      spread_of(rival) > 2 * spread_of(taken_) && rival.wobble <= taken_.wobble + slack();
-  return is_combined_ ? is_like_request : is_beaten(rival);
 }
 
 }  // namespace larder::workloads

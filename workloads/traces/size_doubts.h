@@ -7,6 +7,9 @@
 
 namespace larder::workloads {
 
+/// Fewer lines or keys than this show nothing.
+inline constexpr uint64_t kFewestForEvidence = 20;
+
 /// How one field's numbers behave over a file. Not thread-safe.
 struct NumberHabits {
   void note(uint32_t object, uint64_t number);
@@ -22,7 +25,16 @@ struct NumberHabits {
   std::vector<std::optional<uint64_t>> last;  ///< By object.
 };
 
-/// Compares what a text log's reader took for the size with the numbers behind it. Not thread-safe.
+/// What was taken for the size and another field, over the lines that have both. Not thread-safe.
+struct SizeContest {
+  NumberHabits taken;
+  NumberHabits rival;
+  std::string taken_field;
+  std::string rival_field;
+  Record::RivalSize::Claim claim{};
+};
+
+/// Compares what a reader assumed to be the size with the line's other numbers. Not thread-safe.
 class SizeDoubts {
  public:
   void note(uint32_t object, const Record& record);
@@ -33,15 +45,8 @@ class SizeDoubts {
   const NumberHabits& taken() const { return taken_; }
 
  private:
-  bool is_beaten_by_next(const NumberHabits& rival) const;
-  bool is_beaten_by_later(const NumberHabits& rival) const;
-  bool is_beaten(const NumberHabits& rival) const;
-  double slack() const;
-
   NumberHabits taken_;
-  std::map<size_t, NumberHabits> rivals_;  // By how many words behind.
-  size_t place_ = 0;
-  bool is_combined_ = false;
+  std::map<size_t, SizeContest> contests_;  // By the rival's id.
 };
 
 }  // namespace larder::workloads

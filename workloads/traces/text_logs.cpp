@@ -77,19 +77,27 @@ std::string_view value_in(std::string_view word, Role role) {
   if (role == Role::host) {
     return host_in(word);
   }
+  word = word.substr(0, word.find_last_not_of(",;") + 1);
   return unwrapped(word.substr(word.find_first_of(role == Role::status ? "=/" : "=") + 1));
 }
 
-Record::RivalSizes numbers_behind(const Words& words, size_t size) {
-  Record::RivalSizes rivals{.taken_place = size};
+std::optional<uint64_t> number_in(std::string_view word) {
+  const std::string_view value = value_in(word, Role::size);
+  return parse_unsigned(value.substr(0, value.find_last_not_of('B') + 1));
+}
+
+std::vector<Record::RivalSize> numbers_behind(const Words& words, size_t size) {
+  using Claim = Record::RivalSize::Claim;
   const auto is_quoted_text = [&](size_t place) {
-    return place < words.size() && words[place].starts_with('"') &&
-           !parse_unsigned(unwrapped(words[place]));
+    return place < words.size() && words[place].starts_with('"') && !number_in(words[place]);
   };
-  rivals.is_combined = is_quoted_text(size + 1) && is_quoted_text(size + 2);
+  const bool is_combined = is_quoted_text(size + 1) && is_quoted_text(size + 2);
+  const Claim of_later = is_combined ? Claim::weak : Claim::fair;
+  std::vector<Record::RivalSize> rivals;
   for (size_t place = size + 1; place < words.size(); ++place) {
-    if (const std::optional<uint64_t> number = parse_unsigned(value_in(words[place], Role::size))) {
-      rivals.numbers.emplace_back(place - size, *number);
+    if (const std::optional<uint64_t> number = number_in(words[place])) {
+      rivals.push_back({place - size, std::to_string(place + 1), *number,
+                        place == size + 1 ? Claim::strong : of_later});
     }
   }
   return rivals;
@@ -146,6 +154,7 @@ class WordReader {
     if (const std::optional<size_t> place = places->of[Role::size];
         place && places->size_is_assumed) {
       record.rival_sizes = numbers_behind(words, *place);
+      record.size_field = std::to_string(*place + 1);
     }
     return record;
   }

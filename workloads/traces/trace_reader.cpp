@@ -32,6 +32,7 @@ std::string_view why_left_out(Record::Kind kind) {
     case Record::Kind::other_method:
       return "not GETs";
     case Record::Kind::other_status:
+    case Record::Kind::unknown_status:
       return "not answered 200";
     case Record::Kind::bypassed:
       return "not for the cache";
@@ -51,7 +52,7 @@ class TraceBuilder {
           return options.key_per_line ? key_list_format(options.columns)
                                       : detect_trace_format(sample_, options.columns);
         })),
-        doubts_(format_.key_is_assumed, options.columns.fields[Role::host].has_value()) {}
+        doubts_(format_.key_is_assumed, options.columns) {}
 
   Trace build(const SizeModel& sizes) {
     for (size_t i = format_.heading_lines; i < sample_.size(); ++i) {
@@ -102,6 +103,7 @@ class TraceBuilder {
       count(record);
     } else if (record.kind != Record::Kind::comment) {
       ++left_out_[why_left_out(record.kind)];
+      doubts_.note_left_out(record.kind);
     }
   }
 

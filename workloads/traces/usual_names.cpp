@@ -91,6 +91,12 @@ bool is_about_another_party(std::string_view name) {
          has_any(name, {"client", "peer", "user", "node", "pod", "logger", "caller", "file"});
 }
 
+bool may_name_a_size(std::string_view name) {
+  return hints_at(Role::size, name) ||
+         (has_any(name, {"sent", "out", "resp", "body", "written", "tx"}) &&
+          !contains(name, "time"));
+}
+
 bool hints_at(Role role, std::string_view name) {
   switch (role) {
     case Role::key:
