@@ -159,7 +159,8 @@ std::string copy_message(std::string_view bytes, Copy Method::*content) {
 std::string binary_call_from_json(std::string_view json) {
   try {
     if (leaves_out_a_value(json)) {
-      throw std::invalid_argument("a value is missing");
+      throw Error(ErrorCode::invalid_request,
+                  "the call leaves out a number; send it with TJSONProtocol");
     }
     return copy_message<GuardedJson, protocols::TBinaryProtocol>(json, &Method::arguments);
   } catch (const Error&) {

@@ -371,24 +371,27 @@ TEST_F(HttpDoor, AJsonCallsBytesAreBase64OrRefused) {
   }
 }
 
-int status_of_stats(HttpCaller caller, std::string_view fields) {
+auto ask_for_stats(HttpCaller caller, std::string_view fields) {
   const std::string call = concat({R"([1,"stats",1,7,{)", fields, "}]"});
-  return caller.send("POST", "/thrift", "", call).receive().status;
+  return caller.send("POST", "/thrift", "", call).receive();
 }
 
 TEST_F(HttpDoor, AJsonCallsNumbersMustBeThere) {
   for (const std::string_view fields :
        {R"("9":{"i32":})", R"("9":{"lst":["i64",2,,1]})", R"("9":{"lst":["i64",1,]})",
         R"("":{"i32":1})", R"("9":{"rec":{"8":{"tf":1},"":{"tf":1}}})"}) {
-    EXPECT_EQ(status_of_stats(caller(), fields), 400) << fields;
+    const auto answer = ask_for_stats(caller(), fields);
+    EXPECT_EQ(answer.status, 400) << fields;
+    EXPECT_CONTAINS(answer.body, "leaves out a number");
   }
-  EXPECT_EQ(status_of_stats(caller(), R"("9":{"str":",,\":}\\"},"8":{"rec":{}})"), 200);
-  EXPECT_EQ(status_of_stats(caller(), R"("9":{"str":""},"8":{"str":"\"\":"})"), 200);
+  EXPECT_EQ(ask_for_stats(caller(), R"("9":{"str":",,\":}\\"},"8":{"rec":{}})").status, 200);
+  EXPECT_EQ(ask_for_stats(caller(), R"("9":{"str":""},"8":{"str":"\"\":"})").status, 200);
 }
 
 TEST_F(HttpDoor, AJsonCallsByteMayBeOutOfRange) {
   for (const std::string_view number : {"-128", "255", "256", "99999999999999999999"}) {
-    EXPECT_EQ(status_of_stats(caller(), concat({R"("9":{"i8":)", number, "}"})), 200) << number;
+    EXPECT_EQ(ask_for_stats(caller(), concat({R"("9":{"i8":)", number, "}"})).status, 200)
+        << number;
   }
 }
 
