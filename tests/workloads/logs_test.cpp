@@ -141,7 +141,7 @@ TEST_F(Logs, ANumberThatIsSmallAndAlikeForAllKeysIsDoubted) {
   EXPECT_SAYS(read(log), "--columns size=8");
 }
 
-// 30 keys, four times each. $B is the size, $H the request's, and $M a time.
+// 30 keys, four times each. $B is the size, $H the request's, $M a time, and $R a serial number.
 std::string long_log_of(std::string_view pattern) {
   std::string log;
   for (int request = 0; request < 120; ++request) {
@@ -150,7 +150,11 @@ std::string long_log_of(std::string_view pattern) {
     const std::string size = std::to_string(700 + key * key * 90);
     const std::string sent = std::to_string(90 + key % 2 * 400 + request % 7);
     const std::string time = std::to_string(1 + request * request * 7919 % 3001);
-    log += log_of(pattern, {{time, sent, path, "200", size}});
+    std::string line(pattern);
+    if (const size_t place = line.find("$R"); place != std::string::npos) {
+      line.replace(place, 2, std::to_string(100 + request));
+    }
+    log += log_of(line, {{time, sent, path, "200", size}});
   }
   return log;
 }
@@ -182,9 +186,14 @@ TEST_F(Logs, ANumberThatManyKeysShareIsDoubtedEvenIfSizesChange) {
   EXPECT_SAYS(read(log_ending_in("18100 $M")), "--columns size=8");
 }
 
+TEST_F(Logs, AClientsPortIsNoSize) {
+  EXPECT_SAYS(read(log_ending_in("48$R $B")), "may be 700 rather than 48100");
+}
+
 TEST_F(Logs, ASizeThatMovesMidwayIsDoubted) {
   const std::string before = log_ending_in(R"($B "-" "x")");
   EXPECT_SAYS(read(before + before + log_ending_in(R"($H "-" "x" $B)")), "--columns size=10");
+  EXPECT_SAYS(read(before + log_ending_in(R"($H "-" "x" $B)")), "split the log");
 }
 
 TEST_F(Logs, AVagueNameMayHoldTheRequestsSize) {
@@ -204,6 +213,7 @@ TEST_F(Logs, ANumberThatIsMostlyNoStatusIsDoubted) {
       log_of(R"(::1 - - [x:1] "GET /a HTTP/1.1" 1$N 200 5000)", {80, Request{}}) +
       R"(::1 - - [x:1] "GET /a HTTP/1.1" 200 200 5000)";
   EXPECT_SAYS(read_by("size=8", log), "--columns status=");
+  EXPECT_SAYS(read(log_ending_in("$B") + log), "--columns status=");
   read_by("status=7,size=8", log);
   EXPECT_CONTAINS(notes(), "81 requests");
   read(log_of(kCombined, {80, {"GET", "", "/a", "499", "0"}}) + by_path(kCombined));
@@ -252,8 +262,9 @@ TEST_F(Logs, AFieldThatIsRenamedOrAddedMidwayStopsTheRun) {
            {R"({"method":"$M","path":"$P","st":$S,"size":$B})", "status"}}) {
     const std::string log = first + by_path(later);
     EXPECT_SAYS(read(log), "line 1001: this request");
-    EXPECT_SAYS(read(log), "--columns " + role + "=none");
-    read_by(role + "=none", log);
+    const std::string remedy = role == "status" ? "status=code" : role + "=none";
+    EXPECT_SAYS(read(log), "--columns " + remedy);
+    read_by(remedy, log);
   }
   // Many leave out what is empty.
   EXPECT_EQ(read(by_path(usual) + by_path(R"({"method":"$M","path":"$P","code":$S,"new":"a"})")),
@@ -273,6 +284,44 @@ TEST_F(Logs, AKeyOrAHostThatGetsAnyOtherNameStopsTheRun) {
 {"event":"start","host":"a.test","path":"/a","pid":211}
 {"host":"a.test","path":"/a","code":200,"ms":7})");
   EXPECT_CONTAINS(notes(), "1001 requests");
+}
+
+TEST_F(Logs, TheFieldsOfOtherMessagesHaveNoSay) {
+  for (const std::string_view pattern :
+       {R"({"id":$N,"request":{"method":"$M","uri":"$P"},"status":$S,"bytes":$B})",
+        R"({"id":$N,"method":"$M","path":"$P","status":$S,"bytes":$B})"}) {
+    for (const std::string_view message :
+         {R"({"msg":"received request","method":"POST","host":"localhost:2019","uri":"/load"})",
+          R"({"msg":"listening","url":"http://[::]:3000"})", R"({"msg":"pool ready","size":7})",
+          R"({"msg":"start","id":200,"method":"GET","path":"/a"})"}) {
+      EXPECT_EQ(read(concat({message, "\n", by_path(pattern)})), kExpected) << pattern << message;
+    }
+  }
+  EXPECT_EQ(read("msg=ready size=7\n" + by_path("method=$M path=$P status=$S bytes=$B")),
+            kExpected);
+}
+
+TEST_F(Logs, NamingTheKeyLeavesOutTheRequestsThatTheAppMadeItself) {
+  const std::string log = R"({"msg":"upstream call","url":"https://b.test/x","status":200})"
+                          "\n" +
+                          by_path(R"({"method":"$M","path":"$P","status":$S,"bytes":$B})");
+  EXPECT_SAYS(read(log), "line 1: this request has no 'path'");
+  EXPECT_SAYS(read(log), "--columns key=path");
+  EXPECT_EQ(read_by("key=path", log), kExpected);
+}
+
+TEST_F(Logs, RequestsWithAllNamesChangedAreNotTakenForMessages) {
+  EXPECT_SAYS(read(by_path(R"({"method":"$M","path":"$P","status":$S})") +
+                   by_path(R"({"m":"$M","endpoint":"$P","rc":$S})")),
+              "line 6: this request");
+}
+
+TEST_F(Logs, ManyRequestsWithoutTheSizesFieldAreDoubted) {
+  const std::string log =
+      long_log_of("path=$P status=$S bytes=$B") + long_log_of("path=$P status=$S");
+  EXPECT_SAYS(read(log), "--columns size=bytes");
+  read_by("size=bytes", log);
+  EXPECT_CONTAINS(notes(), "taken as empty: 120");
 }
 
 TEST_F(Logs, ARequestLineIsSaidToGiveTheMethod) {

@@ -58,10 +58,11 @@ void Doubts::settle() const {
 }
 
 void Doubts::settle_status() const {
-  if (unknown_statuses_ >= kFewestForEvidence && unknown_statuses_ > requests_) {
+  if (unknown_statuses_ >= kFewestForEvidence && 10 * unknown_statuses_ > requests_) {
     throw UsageError(
-        "what was taken for the status is mostly none that HTTP has, so it may be the request's "
-        "length; say where the status and the size are with --columns status=N,size=N");
+        "what was taken for the status is often none that HTTP has, so it may be the request's "
+        "length; say where the status and the size are with --columns status=N,size=N, "
+        "after splitting the log if its format changes");
   }
 }
 

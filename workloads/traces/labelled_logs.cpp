@@ -83,12 +83,20 @@ std::optional<Labelled> parse_pairs(std::string_view line) {
   return labelled.size() < kFewestPairs ? std::nullopt : std::optional(labelled);
 }
 
-std::vector<Field> fields_in(Sample sample, ParseLabels parse) {
-  std::map<std::string, std::vector<std::string>> values;
+std::vector<Labelled> lines_in(Sample sample, ParseLabels parse) {
+  std::vector<Labelled> lines;
   for (const Line& line : sample) {
-    for (auto& [name, value] : parse(line.text).value_or(Labelled())) {
+    lines.push_back(parse(line.text).value_or(Labelled()));
+  }
+  return lines;
+}
+
+std::vector<Field> fields_in(std::span<const Labelled> lines) {
+  std::map<std::string, std::vector<std::string>> values;
+  for (const Labelled& line : lines) {
+    for (const auto& [name, value] : line) {
       if (values.size() < kMostFields || values.contains(name)) {
-        values[name].push_back(std::move(value));
+        values[name].push_back(value);
       }
     }
   }
@@ -100,13 +108,38 @@ std::vector<Field> fields_in(Sample sample, ParseLabels parse) {
   return fields;
 }
 
-bool has_request(const Labelled& labelled) {
-  std::vector<Field> fields;
-  for (const auto& [name, value] : labelled) {
-    fields.push_back({name, {value}});
+// The largest group that has its key and its status under the same names, or else all. An app's
+// other messages have a "url" or a "size" too.
+std::vector<Labelled> requests_among(const std::vector<Labelled>& lines, const Columns& columns) {
+  Columns by_name;  // A field's number is one among the result's.
+  for (const Role role : {Role::key, Role::status}) {
+    by_name.fields[role] = columns.place_of(role) ? std::nullopt : columns.fields[role];
   }
-  return NamedFields::offers(Role::key, fields, {}) &&
-         NamedFields::offers(Role::status, fields, {});
+  std::map<std::pair<std::string, std::string>, std::vector<Labelled>> groups;
+  const std::vector<Labelled>* largest = nullptr;
+  for (const Labelled& line : lines) {
+    const std::vector<Field> fields = fields_in({&line, 1});
+    const std::optional<size_t> key = NamedFields::find(Role::key, fields, by_name);
+    const std::optional<size_t> status = NamedFields::find(Role::status, fields, by_name);
+    if (key && status) {
+      std::vector<Labelled>& group = groups[{fields[*key].name, fields[*status].name}];
+      group.push_back(line);
+      largest = largest == nullptr || group.size() > largest->size() ? &group : largest;
+    }
+  }
+  return largest == nullptr ? lines : *largest;
+}
+
+bool has_request(const Labelled& labelled) {
+  const std::vector<Field> fields = fields_in({&labelled, 1});
+  if (NamedFields::offers(Role::key, fields, {})) {
+    return NamedFields::offers(Role::status, fields, {});
+  }
+  const auto has_value = [&](std::string_view value) {
+    return std::any_of(labelled.begin(), labelled.end(),
+                       [&](const auto& field) { return field.second == value; });
+  };
+  return has_value("GET") && has_value("200");
 }
 
 Record read_labelled(const NamedFields& named, const Labelled& labelled) {
@@ -117,8 +150,8 @@ Record read_labelled(const NamedFields& named, const Labelled& labelled) {
   // A line for the start of a request has no status yet.
   for (const Role role : {Role::key, Role::status}) {
     if (const std::optional<size_t> place = named.place_of(role); place && !value_at(*place)) {
-      if (has_request(labelled)) {
-        refuse_change(role, concat({"has no ", quote(named.name_at(*place))}));
+      if (!named.is_given(role) && has_request(labelled)) {
+        named.refuse_change(role, concat({"has no ", quote(named.name_at(*place))}));
       }
       return {Record::Kind::message};
     }
@@ -130,12 +163,9 @@ Record read_labelled(const NamedFields& named, const Labelled& labelled) {
   return record;
 }
 
-TraceFormat labelled_format(std::string name, const NamedFields& named, Sample sample,
-                            ParseLabels parse) {
-  std::vector<Labelled> first_lines;
-  for (const Line& line : sample) {
-    first_lines.push_back(parse(line.text).value_or(Labelled()));
-  }
+TraceFormat labelled_format(std::string name, const std::vector<Labelled>& first_lines,
+                            const Columns& columns, ParseLabels parse) {
+  const NamedFields named(fields_in(requests_among(first_lines, columns)), columns);
   const auto read = [named, renamed = RenamedFields(named, first_lines),
                      parse](std::string_view line) {
     const std::optional<Labelled> labelled = parse(line);
@@ -197,7 +227,8 @@ std::optional<TraceFormat> detect_enveloped(size_t envelopes, Sample sample, con
 
 std::optional<TraceFormat> detect_json_within(size_t envelopes, Sample sample,
                                               const Columns& columns) {
-  const std::vector<Field> fields = fields_in(sample, parse_json);
+  const std::vector<Labelled> lines = lines_in(sample, parse_json);
+  const std::vector<Field> fields = fields_in(lines);
   const std::optional<std::string> envelope = find_envelope(fields);
   const bool has_key = NamedFields::offers(Role::key, fields, columns);
   // An envelope may have a "path" or an "id" of its own.
@@ -212,7 +243,7 @@ std::optional<TraceFormat> detect_json_within(size_t envelopes, Sample sample,
   if (!is_whole && !holds_for_most(sample, is_json)) {
     return std::nullopt;
   }
-  return labelled_format("JSON lines", NamedFields(fields, columns), sample, parse_json);
+  return labelled_format("JSON lines", lines, columns, parse_json);
 }
 
 }  // namespace
@@ -222,11 +253,11 @@ std::optional<TraceFormat> detect_json_lines(Sample sample, const Columns& colum
 }
 
 std::optional<TraceFormat> detect_pairs(Sample sample, const Columns& columns) {
-  const std::vector<Field> fields = fields_in(sample, parse_pairs);
-  if (columns.place_of(Role::key) || !NamedFields::offers(Role::key, fields, columns)) {
+  const std::vector<Labelled> lines = lines_in(sample, parse_pairs);
+  if (columns.place_of(Role::key) || !NamedFields::offers(Role::key, fields_in(lines), columns)) {
     return std::nullopt;
   }
-  return labelled_format("name=value pairs", NamedFields(fields, columns), sample, parse_pairs);
+  return labelled_format("name=value pairs", lines, columns, parse_pairs);
 }
 
 }  // namespace larder::workloads

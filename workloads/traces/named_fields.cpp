@@ -131,6 +131,15 @@ bool NamedFields::offers(Role role, const std::vector<Field>& fields, const Colu
   return find_usual(role, fields, find_wrapper(fields)).has_value();
 }
 
+std::optional<size_t> NamedFields::find(Role role, const std::vector<Field>& fields,
+                                        const Columns& columns) {
+  if (const std::optional<std::string>& given = columns.fields[role]) {
+    return given == Columns::kNone ? std::nullopt : find_given(role, fields, columns);
+  }
+  const std::optional<size_t> place = find_usual(role, fields, find_wrapper(fields));
+  return place || role == Role::host ? place : find_usual(role, fields, "");
+}
+
 NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& columns)
     : columns_(columns), wrapper_(find_wrapper(fields)) {
   for (const Field& field : fields) {
@@ -138,17 +147,10 @@ NamedFields::NamedFields(const std::vector<Field>& fields, const Columns& column
   }
   for (const Role role : kRoles) {
     const std::optional<std::string>& given = columns.fields[role];
-    if (!given) {
-      places_[role] = find_usual(role, fields, wrapper_);
-      if (!places_[role] && role != Role::host) {
-        places_[role] = find_usual(role, fields, "");
-      }
-    } else if (given != Columns::kNone) {
-      places_[role] = find_given(role, fields, columns);
-      if (!places_[role]) {
-        throw UsageError(concat({"--columns names the field ", quote(*given),
-                                 ", but there are only ", numbered(names_)}));
-      }
+    places_[role] = find(role, fields, columns);
+    if (given && given != Columns::kNone && !places_[role]) {
+      throw UsageError(concat({"--columns names the field ", quote(*given), ", but there are only ",
+                               numbered(names_)}));
     }
   }
   if (!columns.fields[Role::key]) {
@@ -277,8 +279,11 @@ Record NamedFields::read(const Lookup& value_at) const {
   for (const size_t place : rival_sizes_) {
     if (const std::optional<uint64_t> number = parse_unsigned(value_at(place).value_or(""))) {
       record.rival_sizes.push_back({place, names_[place], *number});
-      record.size_field = names_[*places_[Role::size]];
     }
+  }
+  if (const std::optional<size_t> place = places_[Role::size]; place && !is_given(Role::size)) {
+    record.size_field = names_[*place];
+    record.omits_size = !values[Role::size];
   }
   return record;
 }
@@ -306,6 +311,15 @@ void NamedFields::check_fields(const Labelled& line) const {
   }
 }
 
+void NamedFields::refuse_change(Role role, std::string_view how) const {
+  const std::optional<size_t> place = places_[role];
+  const bool tells_requests = place && (role == Role::key || role == Role::status);
+  const std::string remedy =
+      tells_requests ? printable(names_[*place]) + " to leave out the lines without it" : "none";
+  throw UsageError(concat({"this request ", how, ", unlike the rest; read the two kinds apart, or ",
+                           "pass --columns ", to_string(role), "=", remedy}));
+}
+
 std::string describe_fields(const ByRole<std::string>& names) {
   std::vector<std::string> taken;
   std::vector<std::string_view> missing;
@@ -318,13 +332,6 @@ std::string describe_fields(const ByRole<std::string>& names) {
   }
   return concat(
       {join(taken, ", "), missing.empty() ? "" : "; no field for ", join(missing, " or ")});
-}
-
-void refuse_change(Role role, std::string_view how) {
-  const std::string remedy =
-      role == Role::key ? "" : concat({", or pass --columns ", to_string(role), "=none"});
-  throw UsageError(
-      concat({"this request ", how, ", unlike the rest; read the two kinds apart", remedy}));
 }
 
 }  // namespace larder::workloads

@@ -24,11 +24,16 @@ class NamedFields {
   /// Whether one of them is usual for the role, or is what the user has named.
   static bool offers(Role role, const std::vector<Field>& fields, const Columns& columns);
 
+  /// The place of the field that the user has named for the role, or else of the usual one.
+  static std::optional<size_t> find(Role role, const std::vector<Field>& fields,
+                                    const Columns& columns);
+
   /// Throws UsageError if there is a doubt about the key or the size.
   NamedFields(const std::vector<Field>& fields, const Columns& columns);
 
   std::optional<size_t> place_of(Role role) const { return places_[role]; }
   const std::string& name_at(size_t place) const { return names_[place]; }
+  bool is_given(Role role) const { return columns_.fields[role].has_value(); }
   bool key_is_assumed() const { return key_is_assumed_; }
 
   /// Like "key from url, size from bytes; no field for host or method".
@@ -40,6 +45,9 @@ class NamedFields {
   /// Throws UsageError if a request lacks the method, or has a role's value in a field that is not
   /// read. Both come of a format that changed on the way.
   void check_fields(const Labelled& line) const;
+
+  /// Throws the UsageError for a line whose fields differ from the others' in that role.
+  [[noreturn]] void refuse_change(Role role, std::string_view how) const;
 
  private:
   void check_key(const std::vector<Field>& fields);
@@ -60,8 +68,5 @@ class NamedFields {
 
 /// Like "key from url, size from bytes; no field for host or method".
 std::string describe_fields(const ByRole<std::string>& names);
-
-/// Throws the UsageError for a line whose fields differ from the others' in that role.
-[[noreturn]] void refuse_change(Role role, std::string_view how);
 
 }  // namespace larder::workloads

@@ -48,7 +48,8 @@ struct Record {
   bool is_storable = true;
   std::optional<Rival> rival_host;
   std::vector<RivalSize> rival_sizes;
-  std::string size_field;  ///< If it has rivals.
+  std::string size_field;   ///< As --columns would name it, unless that did.
+  bool omits_size = false;  ///< The line has no such field.
 };
 
 /// The key may be a whole request line. Throws UsageError.

@@ -23,10 +23,11 @@ bool looks_like(Role role, std::string_view value) {
 
 }  // namespace
 
-RenamedFields::RenamedFields(const NamedFields& named, const std::vector<Labelled>& sample) {
+RenamedFields::RenamedFields(NamedFields named, const std::vector<Labelled>& sample)
+    : named_(std::move(named)) {
   for (const Role role : kRoles) {
-    if (const std::optional<size_t> place = named.place_of(role)) {
-      names_[role] = named.name_at(*place);
+    if (const std::optional<size_t> place = named_.place_of(role)) {
+      names_[role] = named_.name_at(*place);
     }
   }
   for (const Role role : kWatchedRoles) {
@@ -46,13 +47,13 @@ RenamedFields::RenamedFields(const NamedFields& named, const std::vector<Labelle
 
 void RenamedFields::check(const Labelled& line) const {
   for (const auto& [role, companions] : companions_) {
-    if (!names_[role] || line.contains(*names_[role])) {
+    if (!names_[role] || named_.is_given(role) || line.contains(*names_[role])) {
       continue;
     }
     for (const auto& [name, value] : line) {
       if (!companions.contains(name) && looks_like(role, value) && would_count(line, role, value)) {
-        refuse_change(role, concat({"has no ", quote(*names_[role]), ", and may have its ",
-                                    to_string(role), " in ", quote(name)}));
+        named_.refuse_change(role, concat({"has no ", quote(*names_[role]), ", and may have its ",
+                                           to_string(role), " in ", quote(name)}));
       }
     }
   }

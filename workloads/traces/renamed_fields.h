@@ -10,7 +10,7 @@ namespace larder::workloads {
 class RenamedFields {
  public:
   /// Learns from the first lines which names go with which.
-  RenamedFields(const NamedFields& named, const std::vector<Labelled>& sample);
+  RenamedFields(NamedFields named, const std::vector<Labelled>& sample);
 
   /// Throws UsageError if the line lacks a field, and would count with a new one in its place.
   void check(const Labelled& line) const;
@@ -18,6 +18,7 @@ class RenamedFields {
  private:
   bool would_count(const Labelled& line, Role role, std::string_view value) const;
 
+  NamedFields named_;
   ByRole<std::string> names_;
   std::map<Role, std::set<std::string>> companions_;  // The names seen beside each role's field.
 };

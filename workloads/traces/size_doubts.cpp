@@ -35,13 +35,15 @@ double slack_for(const NumberHabits& numbers) {
 }
 
 // The other number is mostly a time, which varies more; the request's size, which is less; or a
-// port or a process number, which many keys share.
+// process number or a port, which many keys share, or which keeps changing within a narrow range.
 bool is_beaten(const NumberHabits& taken, const NumberHabits& rival) {
   const double slack = slack_for(taken);
   const bool is_steadier = 2 * rival.wobble + slack < taken.wobble && rival.least < rival.most;
   const bool is_larger = rival.wobble <= taken.wobble + slack && rival.total > 2 * taken.total;
   const bool is_shared = has_many_keys(taken) && 4 * count_values(taken) < count_values(rival);
-  return is_steadier || is_larger || is_shared;
+  const bool is_like_port = has_many_keys(taken) && spread_of(taken) < 2 && spread_of(rival) >= 2 &&
+                            10 * rival.changes < taken.changes;
+  return is_steadier || is_larger || is_shared || is_like_port;
 }
 
 bool is_beaten_by_next(const NumberHabits& taken, const NumberHabits& rival) {
@@ -95,12 +97,18 @@ void NumberHabits::note(uint32_t object, uint64_t number) {
 void SizeDoubts::note(uint32_t object, const Record& record) {
   const uint64_t size = record.size.value_or(0);
   taken_.note(object, size);
+  if (record.omits_size) {
+    ++omissions_;
+    omitted_field_ = record.size_field;
+  }
   if (object >= kMostObjectsInContests) {
     return;
   }
+  ++contested_requests_;
   for (const Record::RivalSize& rival : record.rival_sizes) {
     if (contests_.size() < kMostRivals || contests_.contains(rival.id)) {
       SizeContest& contest = contests_[rival.id];
+      contest.example = contest.example.value_or(std::pair(size, rival.number));
       contest.taken.note(object, size);
       contest.rival.note(object, rival.number);
       contest.taken_field = record.size_field;
@@ -114,15 +122,25 @@ void SizeDoubts::settle() const {
   // The steadiest, since a time can be larger than the size too.
   const SizeContest* best = nullptr;
   for (const auto& [id, contest] : contests_) {
-    if (rival_wins(contest, taken_.count) &&
+    if (rival_wins(contest, contested_requests_) &&
         (best == nullptr || contest.rival.wobble < best->rival.wobble)) {
       best = &contest;
     }
   }
   if (best != nullptr) {
-    throw UsageError(concat({"the size is in doubt, as another number behaves more like one; ",
-                             "pass --columns size=", printable(best->rival_field),
-                             " if it is, and size=", printable(best->taken_field), " if not"}));
+    const bool is_partial = 10 * best->rival.count < 9 * contested_requests_;
+    throw UsageError(concat(
+        {"the size is in doubt: in one line it may be ", std::to_string(best->example->second),
+         " rather than ", std::to_string(best->example->first),
+         "; pass --columns size=", printable(best->rival_field),
+         " if it is, and size=", printable(best->taken_field), " if not",
+         is_partial ? ". Only some lines have both, so split the log if its format changes" : ""}));
+  }
+  if (omissions_ >= kFewestForEvidence && 10 * omissions_ > taken_.count) {
+    throw UsageError(concat({std::to_string(omissions_), " of ", std::to_string(taken_.count),
+                             " requests have no ", quote(omitted_field_),
+                             "; remove them if another program wrote them, or pass --columns size=",
+                             printable(omitted_field_), " to take them as empty, or size=none"}));
   }
 }
 

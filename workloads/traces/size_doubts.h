@@ -32,6 +32,7 @@ struct SizeContest {
   std::string taken_field;
   std::string rival_field;
   Record::RivalSize::Claim claim{};
+  std::optional<std::pair<uint64_t, uint64_t>> example;  ///< The first of each.
 };
 
 /// Compares what a reader assumed to be the size with the line's other numbers. Not thread-safe.
@@ -47,6 +48,9 @@ class SizeDoubts {
  private:
   NumberHabits taken_;
   std::map<size_t, SizeContest> contests_;  // By the rival's id.
+  uint64_t contested_requests_ = 0;
+  uint64_t omissions_ = 0;
+  std::string omitted_field_;
 };
 
 }  // namespace larder::workloads
