@@ -55,7 +55,11 @@ DiskStore::DiskStore(DiskOptions options)
 DiskStore::~DiskStore() = default;
 
 bool DiskStore::index_some(size_t files) {
-  for (; !indexed_ && files > 0; --files) {
+  return index_while([&] { return files-- > 0; });
+}
+
+bool DiskStore::index_while(const std::function<bool()>& may_read_another) {
+  while (!indexed_ && may_read_another()) {
     if (next_to_index_.empty() && !succeeded(folder_->next_name(next_to_index_))) {
       break;
     }

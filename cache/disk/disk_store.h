@@ -53,6 +53,7 @@ class DiskStore {
   /// then the folder may exceed its bound by a sixteenth; for_each() completes it first.
   /// It gets no further while files cannot be read.
   bool index_some(size_t files);
+  bool index_while(const std::function<bool()>& may_read_another);
 
   std::optional<std::string> get(std::string_view key);
 

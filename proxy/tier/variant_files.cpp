@@ -1,5 +1,6 @@
 #include "larder/proxy/tier/variant_files.h"
 
+#include "larder/base/clock.h"
 #include "larder/base/text.h"
 #include "larder/cache/disk/bytes.h"
 #include "larder/cache/disk/response_codec.h"
@@ -10,9 +11,25 @@ namespace larder::proxy {
 namespace {
 
 constexpr uint64_t kMostEntries = 4'000'000;
-constexpr int kFilesAtOnce = 128;
+constexpr int kMostStepsInSlice = 128;
+constexpr Millis kLongestSlice(50);
 
 }  // namespace
+
+// The work that is done while loads wait. On a slow disk, a count alone would outlast their
+// patience.
+class VariantFiles::Slice {
+ public:
+  // The first is always granted.
+  bool take_step() {
+    ++steps_;
+    return steps_ == 1 || (steps_ <= kMostStepsInSlice && SteadyClock::now() < end_);
+  }
+
+ private:
+  SteadyClock::time_point end_ = SteadyClock::now() + kLongestSlice;
+  int steps_ = 0;
+};
 
 VariantFiles::VariantFiles(const DiskSettings& settings)
     : store_({.folder = settings.folder + "/proxy-v1",
@@ -115,8 +132,9 @@ void VariantFiles::abandon(const std::string& why) {
 }
 
 bool VariantFiles::work_some() {
+  Slice slice;
   if (!is_open_) {
-    const bool got_on = open_some();
+    const bool got_on = open_some(slice);
     if (!got_on) {
       abandon(trouble());
     }
@@ -124,8 +142,7 @@ bool VariantFiles::work_some() {
   }
   // The newest first, so that a large purge holds up no small one.
   std::list<Erasure> finished;
-  int steps_left = kFilesAtOnce;
-  while (!erasures_.empty() && erase_some(erasures_.back(), steps_left)) {
+  while (!erasures_.empty() && erase_some(erasures_.back(), slice)) {
     finished.splice(finished.begin(), erasures_, std::prev(erasures_.end()));
   }
   const bool will_last = finished.empty() || store_.commit_removals();
@@ -137,15 +154,15 @@ bool VariantFiles::work_some() {
 }
 
 // Returns false if the disk failed.
-bool VariantFiles::open_some() {
+bool VariantFiles::open_some(Slice& slice) {
   const uint64_t failures = store_.counts().failures;
-  if (!store_.index_some(kFilesAtOnce)) {
+  if (!store_.index_while([&] { return slice.take_step(); })) {
     return !has_failed_since(failures);
   }
   if (!std::exchange(has_stock_, true)) {
     take_stock();
   }
-  for (int step = 0; step < kFilesAtOnce && !unmasked_.empty(); ++step) {
+  while (!unmasked_.empty() && slice.take_step()) {
     if (!mask(unmasked_.back())) {
       return false;
     }
@@ -190,12 +207,12 @@ bool VariantFiles::mask(uint64_t hash) {
 }
 
 // Returns whether it is finished.
-bool VariantFiles::erase_some(Erasure& erasure, int& steps_left) {
+bool VariantFiles::erase_some(Erasure& erasure, Slice& slice) {
   if (!erasure.files) {
     erasure.files = files_among(erasure.debt);
   }
   Files& files = *erasure.files;
-  for (; !files.empty() && steps_left > 0; --steps_left) {
+  while (!files.empty() && slice.take_step()) {
     const std::shared_ptr<const disk::Label> label = files.back().lock();
     files.pop_back();
     erasure.dropped +=

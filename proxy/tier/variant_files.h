@@ -51,6 +51,8 @@ class VariantFiles {
     uint64_t end = 0;  // Within the entry's value. Its body comes last.
   };
 
+  class Slice;
+
   // Each expires when its file is removed or written anew.
   using Files = std::vector<std::weak_ptr<const disk::Label>>;
 
@@ -66,10 +68,10 @@ class VariantFiles {
 
   static Member member_for(const Key& key);
   bool has_failed_since(uint64_t failures) const;
-  bool open_some();
+  bool open_some(Slice& slice);
   void take_stock();
   bool mask(uint64_t hash);
-  bool erase_some(Erasure& erasure, int& steps_left);
+  bool erase_some(Erasure& erasure, Slice& slice);
   Files files_among(const Debt& debt);
   void erase_if_selected(const Key& key);
   bool erase_file(const Key& key);

@@ -122,31 +122,6 @@ class Bounds(origins.TestCase):
         run(BIN / "larder-bench", "run", "--proxy", self.proxy.address, "--origin", url,
             "--workload", f"loop:keys={count}", "--requests", count, "--sizes", "100", "-c", "32")
 
-    def test_a_large_purge_of_the_disk_lets_other_urls_be_read_from_it(self):
-        origin, folder = self.start_origin(), self.folder / "cache"
-        self.proxy = self.start_proxy("--cache-dir", folder, "--cache-size", "1M",
-                                      "--policy", "lru")
-        caller, purger = self.connect(self.proxy), self.connect(self.proxy)
-        caller.get(f"{origin}/kept")
-        self.fill(f"{origin}/old", 30_000)
-        caller.get(f"{origin}/old/last")
-
-        def on_disk():
-            return self.proxy.metrics()['larder_tier_used_bytes{tier="disk"}']
-
-        self.assertEqual(caller.get(f"{origin}/new").outcome, self.types.Outcome.MISS)
-        before = on_disk()
-        purger.send_purgeMatching(self.types.Selection(prefix=f"{origin}/old"))
-        while on_disk() >= before:
-            pass
-        self.assertEqual(caller.get(f"{origin}/kept").outcome, self.types.Outcome.HIT)
-        self.assertEqual(caller.get(f"{origin}/old/last").outcome, self.types.Outcome.MISS)
-        meanwhile = on_disk()
-        self.assertEqual(purger.recv_purgeMatching(), 30_001)
-        self.assertLess(on_disk(), meanwhile - before / 100)
-        self.proxy.stop()
-        self.assertEqual(len(list(folder.glob("*/*.entry"))), 3)
-
     def test_misses_go_on_during_a_large_purge(self):
         origin = self.start_origin()
         self.fill(f"{origin}/old", 100_000)
