@@ -30,9 +30,6 @@ class DiskFaults(tiers.TestCase):
         self.assertEqual(proxy.stop(), 0)
         return self.start_on_disk(*flags)
 
-    def count_files(self):
-        return len(list(self.cache.glob("*/*.entry")))
-
     def load(self, proxy, origin, count):
         run(BIN / "larder-bench", "run", "--proxy", proxy.address, "--origin", origin,
             "--workload", f"loop:keys={count}", "--requests", count, "--sizes", "uniform:1:100")
@@ -50,10 +47,10 @@ class DiskFaults(tiers.TestCase):
             proxy.wait_for("(--cache-dir: Too many open files)")
             with self.assertRaisesRegex(self.types.ProxyError, "not on disk"):
                 self.edit_and_purge(proxy, "/t?tag=t", tag="t")
-            self.assertEqual(self.count_files(), 1 + len(OTHERS))
+            self.assertEqual(tiers.count_files(self.cache), 1 + len(OTHERS))
         self.assertEqual(self.count_held(proxy, ["/t?tag=t", *OTHERS]), len(OTHERS))
         self.wait_until_up(proxy)
-        self.assertEqual(self.count_files(), len(OTHERS))
+        self.assertEqual(tiers.count_files(self.cache), len(OTHERS))
 
     def test_a_lack_of_descriptors_shows_and_heals(self):
         proxy = self.start_on_disk()
@@ -165,5 +162,5 @@ class DiskFaults(tiers.TestCase):
         self.load(proxy, self.start_origin(), 4000)
         for limit in [MIB, MIB // 2]:
             harness.eventually(lambda: 0.9 * limit < self.metric(proxy, "index_bytes") <= limit)
-            harness.eventually(lambda: limit // 700 < self.count_files() < limit // 300)
+            harness.eventually(lambda: limit // 700 < tiers.count_files(self.cache) < limit // 300)
             proxy = self.restart(proxy, "--disk-index-size", "512K")

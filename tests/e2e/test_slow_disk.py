@@ -22,20 +22,17 @@ class SlowDisk(tiers.TestCase):
             "strace", "--daemonize", "--follow-forks", "--output", "/dev/null", f"--trace={call}",
             f"--inject={call}:delay_enter=20ms"])
 
-    def count_files(self):
-        return len(list(self.cache.glob("*/*.entry")))
-
     def test_other_urls_are_read_during_a_large_purge(self):
         proxy = self.start_with_slow("unlinkat")
         purger = self.connect(proxy)
         purger.send_purgeMatching(self.types.Selection(prefix=self.url("/old")))
-        harness.eventually(lambda: self.count_files() < len(OLD))
+        harness.eventually(lambda: tiers.count_files(self.cache) < len(OLD))
 
         self.assertEqual(self.count_held(proxy, KEPT), len(KEPT))
         self.assertEqual(self.count_held(proxy, OLD[::60]), 0)
-        self.assertGreater(self.count_files(), len(KEPT))
+        self.assertGreater(tiers.count_files(self.cache), len(KEPT))
         self.assertEqual(purger.recv_purgeMatching(), len(OLD))
-        self.assertEqual(self.count_files(), len(KEPT))
+        self.assertEqual(tiers.count_files(self.cache), len(KEPT))
 
     def test_urls_are_read_while_the_folder_is_indexed(self):
         proxy = self.start_with_slow("openat")

@@ -93,3 +93,7 @@ class TestCase(harness.TestCase):
 
 def paths(count, query=""):
     return [f"/{number}{query}" for number in range(count)]
+
+
+def count_files(cache):
+    return len(list(cache.glob("*/*.entry")))
