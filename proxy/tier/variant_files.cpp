@@ -210,15 +210,24 @@ bool VariantFiles::mask(uint64_t hash) {
 bool VariantFiles::erase_some(Erasure& erasure, Slice& slice) {
   if (!erasure.files) {
     erasure.files = files_among(erasure.debt);
+    erasure.dropped += count_responses(*erasure.files);
   }
   Files& files = *erasure.files;
   while (!files.empty() && slice.take_step()) {
-    const std::shared_ptr<const disk::Label> label = files.back().lock();
+    if (const std::shared_ptr<const disk::Label> label = files.back().lock()) {
+      erase_file(Key::from_text(label->key));
+    }
     files.pop_back();
-    erasure.dropped +=
-        label && erase_file(Key::from_text(label->key)) && !Key::is_piece(label->key) ? 1 : 0;
   }
   return files.empty();
+}
+
+uint64_t VariantFiles::count_responses(const Files& files) {
+  const auto is_response = [](const std::weak_ptr<const disk::Label>& file) {
+    const std::shared_ptr<const disk::Label> label = file.lock();
+    return label && !Key::is_piece(label->key);
+  };
+  return static_cast<uint64_t>(std::count_if(files.begin(), files.end(), is_response));
 }
 
 VariantFiles::Files VariantFiles::files_among(const Debt& debt) {
@@ -249,18 +258,18 @@ VariantFiles::Files VariantFiles::files_among(const Debt& debt) {
 // Otherwise its variants would escape into the file that replaces it.
 void VariantFiles::erase_if_selected(const Key& key) {
   const std::shared_ptr<const disk::Label> label = store_.label_with_hash(hash_bytes(key.text()));
-  for (Erasure& erasure : erasures_) {
-    if (label && key.is_among(erasure.debt.selection, label->note) && erase_file(key)) {
-      ++erasure.dropped;
+  for (const Erasure& erasure : erasures_) {
+    if (label && key.is_among(erasure.debt.selection, label->note)) {
+      erase_file(key);
     }
   }
 }
 
-bool VariantFiles::erase_file(const Key& key) {
+void VariantFiles::erase_file(const Key& key) {
   if (key.is_scoped()) {
     scoped_.erase(member_for(key));
   }
-  return store_.erase(key.text());
+  store_.erase(key.text());
 }
 
 std::optional<std::vector<VariantFiles::Variant>> VariantFiles::variants_of(const Key& key) {

@@ -67,6 +67,7 @@ class VariantFiles {
   using Member = std::pair<uint64_t, uint64_t>;
 
   static Member member_for(const Key& key);
+  static uint64_t count_responses(const Files& files);
   bool has_failed_since(uint64_t failures) const;
   bool open_some(Slice& slice);
   void take_stock();
@@ -74,7 +75,7 @@ class VariantFiles {
   bool erase_some(Erasure& erasure, Slice& slice);
   Files files_among(const Debt& debt);
   void erase_if_selected(const Key& key);
-  bool erase_file(const Key& key);
+  void erase_file(const Key& key);
   std::optional<std::vector<Variant>> variants_of(const Key& key);
 
   std::set<Member> scoped_;

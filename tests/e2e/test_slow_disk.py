@@ -34,6 +34,16 @@ class SlowDisk(tiers.TestCase):
         self.assertEqual(purger.recv_purgeMatching(), len(OLD))
         self.assertEqual(tiers.count_files(self.cache), len(KEPT))
 
+    def test_a_url_that_is_stored_again_during_a_purge_counts_once(self):
+        proxy = self.start_with_slow("unlinkat")
+        purger = self.connect(proxy)
+        purger.send_purgeMatching(self.types.Selection(prefix=self.url("/old")))
+        harness.eventually(lambda: tiers.count_files(self.cache) < len(OLD))
+
+        for _ in range(2):
+            self.store(proxy, *OLD[::60], directive="no-cache")
+        self.assertEqual(purger.recv_purgeMatching(), len(OLD))
+
     def test_urls_are_read_while_the_folder_is_indexed(self):
         proxy = self.start_with_slow("openat")
         self.assertEqual(self.count_held(proxy, KEPT), len(KEPT))

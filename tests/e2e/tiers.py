@@ -66,10 +66,10 @@ class TestCase(harness.TestCase):
     def count_held(self, proxy, paths):
         return sum(self.held(proxy, path) is not None for path in paths)
 
-    def store(self, proxy, *paths):
+    def store(self, proxy, *paths, directive=None):
         before = self.metric(proxy, "writes_total")
         for path in paths:
-            self.fetch(proxy, path)
+            self.fetch(proxy, path, directive)
         harness.eventually(lambda: self.metric(proxy, "writes_total") >= before + len(paths))
 
     def write(self, proxy, path):
