@@ -414,6 +414,21 @@ TEST_F(Logs, RequestsInAnotherSchemaAreNotTakenForMessages) {
               "line 1001: this request has no 'uri'");
 }
 
+TEST_F(Logs, AdviceToDropAFieldSaysThatBothKindsOfLineThenCount) {
+  const std::string log = R"({"method":"GET","uri":"/a","status":200,"upstream_length":5731})"
+                          "\n" +
+                          log_of(R"({"method":"$M","uri":"$P","status":$S,"size":$B})",
+                                 {1000, {"GET", "", "/a", "200", "10"}});
+  EXPECT_SAYS(read(log), "--columns size=none to count both");
+}
+
+TEST_F(Logs, RequestsWhoseStatusIsOnAnotherLineAreCalledThat) {
+  const std::string log = by_path(R"({"req":{"method":"$M","url":"$P"}})"
+                                  "\n"
+                                  R"({"res":{"statusCode":$S}})");
+  EXPECT_SAYS(read(log), "5 without a request, 5 without a status");
+}
+
 TEST_F(Logs, TheFieldsThatARefusalListsAreThoseThatColumnsCounts) {
   const std::string log = by_host("$N|$H|$M $P HTTP/1.1|$S|$BB|Agent (X11; Linux)");
   EXPECT_SAYS(read(log), "2 'b.test', 3 'GET /a HTTP/1.1'");
@@ -443,10 +458,12 @@ TEST_F(Logs, AServersMessagesAreCountedAndLeftOut) {
   }
   messages +=
       "2026/10/10 13:55:01 [error] 7#7: no file, request: \"GET /z HTTP/1.1\", host: \"a\"\n";
+  messages += "[2026-10-10 13:55:02.100][1][info][main] [server.cc:9] starting main loop\n";
+  messages += "[2026-10-10 13:55:02.200][1][critical][main] [server.cc:7] out of files\n";
   for (const std::string_view pattern :
        {kCombined, std::string_view(R"({"method":"$M","url":"$P","status":$S,"size":$B})")}) {
     EXPECT_EQ(read(messages + by_path(pattern)), kExpected);
-    EXPECT_CONTAINS(notes(), "66 without a request");
+    EXPECT_CONTAINS(notes(), "68 without a request");
     EXPECT_SAYS(read(by_path(pattern) + by_path(pattern).substr(0, 20)), "line 6");
   }
 }

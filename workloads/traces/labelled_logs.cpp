@@ -147,13 +147,12 @@ Record read_labelled(const NamedFields& named, const Labelled& labelled) {
     const auto found = labelled.find(named.name_at(place));
     return found == labelled.end() ? std::nullopt : std::optional<std::string_view>(found->second);
   };
-  // A line for the start of a request has no status yet.
   for (const Role role : {Role::key, Role::status}) {
     if (const std::optional<size_t> place = named.place_of(role); place && !value_at(*place)) {
       if (!named.is_given(role) && has_request(labelled)) {
         named.refuse_change(role, concat({"has no ", quote(named.name_at(*place))}));
       }
-      return {Record::Kind::message};
+      return {role == Role::key ? Record::Kind::message : Record::Kind::no_status};
     }
   }
   Record record = named.read(value_at);

@@ -314,8 +314,9 @@ void NamedFields::check_fields(const Labelled& line) const {
 void NamedFields::refuse_change(Role role, std::string_view how) const {
   const std::optional<size_t> place = places_[role];
   const bool tells_requests = place && (role == Role::key || role == Role::status);
-  const std::string remedy =
-      tells_requests ? printable(names_[*place]) + " to leave out the lines without it" : "none";
+  const std::string remedy = tells_requests
+                                 ? printable(names_[*place]) + " to leave out the lines without it"
+                                 : "none to count both";
   throw UsageError(concat({"this request ", how, ", unlike the rest; read the two kinds apart, or ",
                            "pass --columns ", to_string(role), "=", remedy}));
 }

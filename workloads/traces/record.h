@@ -13,6 +13,7 @@ struct Record {
     other_method,
     other_status,
     unknown_status,
+    no_status,  ///< Such as the line for the start of a request.
     bypassed,
     message,  ///< Such as a server's note that it has started.
     comment,

@@ -6,16 +6,22 @@
 namespace larder::workloads {
 namespace {
 
+// Like "info", "[info" or "[core:info".
+bool is_level(std::string_view text) {
+  if (text.starts_with('[')) {
+    text = text.substr(text.find_last_of("[:") + 1);
+  }
+  return is_one_of(text, {"debug", "info", "notice", "warn", "warning", "error", "crit", "critical",
+                          "alert", "emerg", "fatal"});
+}
+
 bool marks_a_message(std::string_view word) {
   if (word.size() > 2 && word.ends_with(':')) {
     return true;
   }
-  if (word.starts_with('[') && word.ends_with(']')) {
-    word = word.substr(1, word.size() - 2);
-    word = word.substr(word.rfind(':') + 1);
-  }
-  return is_one_of(word, {"debug", "info", "notice", "warn", "warning", "error", "crit", "alert",
-                          "emerg", "fatal"});
+  // Envoy has no spaces between its brackets.
+  const std::vector<std::string_view> parts = split(word, ']');
+  return std::any_of(parts.begin(), parts.end(), is_level);
 }
 
 void refuse_json_document(Sample sample) {

@@ -34,6 +34,8 @@ std::string_view why_left_out(Record::Kind kind) {
     case Record::Kind::other_status:
     case Record::Kind::unknown_status:
       return "not answered 200";
+    case Record::Kind::no_status:
+      return "without a status";
     case Record::Kind::bypassed:
       return "not for the cache";
     default:
