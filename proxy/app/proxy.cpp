@@ -135,10 +135,10 @@ void Proxy::run() {
   }
   loop_.run();
   if (const uint64_t owed = metrics_.engine.tier.owed.value(); owed > 0) {
-    log_.error(concat(
-        {"invalidations did not reach ", metrics_.engine.tier.name, " (", std::to_string(owed),
-         "), so old responses may come back; once it works, run 'larder purge --all', and if it "
-         "was only slow, raise --drain-timeout"}));
+    log_.error(concat({"invalidations did not reach ", metrics_.engine.tier.name, " (",
+                       std::to_string(owed),
+                       "), so old responses may come back; once it works, run 'larder purge --all'",
+                       ", and if it was only slow, raise --drain-timeout"}));
   }
   log_.info("stopped");
 }
