@@ -2,7 +2,7 @@
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
-#include "larder/cache/http/directives.h"
+#include "larder/cache/http/storing.h"
 
 namespace larder::http {
 
@@ -104,10 +104,8 @@ bool answers_later_gets(std::string_view method, const Url& url, const Response&
   if (method != "POST" || response.status != 200 || !location) {
     return false;
   }
-  const Directives directives = response_directives(response.headers);
   try {
-    return (directives.max_age || directives.s_maxage || response.headers.has("Expires")) &&
-           url.resolve(*location).key() == url.key();
+    return states_lifetime(response.headers) && url.resolve(*location).key() == url.key();
   } catch (const Error&) {
     return false;
   }

@@ -2,11 +2,12 @@
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
+#include "larder/cache/http/internal/query.h"
 
 namespace larder::http {
 
 Selection Selection::normalised(HostEncoder encode_host) const {
-  if (kind == Kind::url || kind == Kind::prefix) {
+  if (kind == Kind::url || kind == Kind::prefix || kind == Kind::path) {
     return {kind, Url::parse(value, encode_host).key()};
   }
   const std::string_view tag = trim(value);
@@ -26,6 +27,8 @@ bool Selection::matches_tagged(std::string_view key, std::string_view tags) cons
       return key == value;
     case Kind::prefix:
       return key.starts_with(value);
+    case Kind::path:
+      return without_query(key) == without_query(value);
     case Kind::tag: {
       const std::vector<std::string_view> words = split(tags, ' ');
       return std::find(words.begin(), words.end(), value) != words.end();

@@ -10,7 +10,13 @@ namespace larder::http {
 
 /// Which responses a purge is for. A value type.
 struct Selection {
-  enum class Kind { url, prefix, tag, everything };
+  enum class Kind {
+    url,
+    prefix,
+    tag,
+    everything,
+    path,  ///< The URL's path under any query, which is what a write outdates.
+  };
 
   Kind kind = Kind::url;
   std::string value;

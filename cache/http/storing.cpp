@@ -258,9 +258,13 @@ TimePoint birth_of(const Headers& response, Timing timing) {
   return timing.received - initial_age(response, date_of(response, timing), timing);
 }
 
+bool states_lifetime(const Headers& response) {
+  const Directives directives = response_directives(response);
+  return directives.max_age || directives.s_maxage || response.has("Expires");
+}
+
 bool is_refusal_or_failure(int status) {
-  return status == 401 || status == 403 || status == 407 || status == 408 || status == 429 ||
-         status >= 500;
+  return is_refusal(status) || status == 407 || status == 408 || status == 429 || status >= 500;
 }
 
 void note_decoded(Decoded decoded, const Headers& request, StoredResponse& stored) {

@@ -92,6 +92,14 @@ void remove_credentials(Headers& response);
 /// When the response's age was zero (RFC 9111, section 4.2.3).
 TimePoint birth_of(const Headers& response, Timing timing);
 
+/// Whether the response has max-age, s-maxage or Expires.
+bool states_lifetime(const Headers& response);
+
+/// Whether the origin says that this caller may not have the resource.
+inline bool is_refusal(int status) {
+  return status == 401 || status == 403;
+}
+
 /// Refusals and failures, which no lifetime but the origin's own may keep.
 bool is_refusal_or_failure(int status);
 

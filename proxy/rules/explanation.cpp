@@ -189,9 +189,7 @@ NotStored idle_reason(const http::StoredResponse& copy) {
   if (copy.always_validate) {
     return NotStored::no_cache;
   }
-  const http::Headers& headers = copy.response.headers;
-  const http::Directives directives = http::response_directives(headers);
-  const bool is_stated = directives.max_age || directives.s_maxage || headers.has("Expires");
+  const bool is_stated = http::states_lifetime(copy.response.headers);
   return is_stated || copy.lifetime > Millis(0) ? NotStored::expired : NotStored::no_freshness;
 }
 
