@@ -22,7 +22,7 @@ ChangeTracker::ChangeTracker(uint64_t table_bytes, uint64_t seed, std::function<
            .on_evict = [this](std::string_view key) { announce(*records_.find(key), false); }}) {}
 
 Stamp ChangeTracker::retrieve(const std::string& key, const http::Headers& headers,
-                              const http::StoredResponse* stored) {
+                              const http::StoredResponse* stored, std::string_view owner) {
   std::shared_ptr<const Record> record = records_.get(key);
   std::string tags = http::merge_tags(record ? record->tags : "", http::tags_of(headers));
   bool is_kept = true;
@@ -35,7 +35,7 @@ Stamp ChangeTracker::retrieve(const std::string& key, const http::Headers& heade
     is_kept = records_.put(key, record, {.size = size});
   }
   if (stored != nullptr) {
-    note_content(*record, *stored);
+    note_content(*record, *stored, owner);
   }
   record->flagged = true;
   const Stamp stamp{position_, record->object, record->changes};
@@ -55,9 +55,10 @@ std::optional<Verdict> ChangeTracker::confirm(const Copy& copy) {
   return Verdict{Stamp{position_, copy.object, copy.changes}, static_cast<uint32_t>(behind)};
 }
 
-void ChangeTracker::observe(const std::string& key, const http::StoredResponse& stored) {
+void ChangeTracker::observe(const std::string& key, const http::StoredResponse& stored,
+                            std::string_view owner) {
   if (const auto record = records_.find(key)) {
-    note_content(*record, stored);
+    note_content(*record, stored, owner);
   }
 }
 
@@ -96,8 +97,10 @@ Notices ChangeTracker::notices_after(Position position) const {
   return {position_, false, {recent_.end() - static_cast<std::ptrdiff_t>(missed), recent_.end()}};
 }
 
-void ChangeTracker::note_content(const Record& record, const http::StoredResponse& stored) {
-  const Content content{http::variant_hash(stored.selecting), digest_of(stored.response)};
+void ChangeTracker::note_content(const Record& record, const http::StoredResponse& stored,
+                                 std::string_view owner) {
+  const Content content{hash_bytes(owner, http::variant_hash(stored.selecting)),
+                        digest_of(stored.response)};
   std::vector<Content>& contents = record.contents;
   const auto known = std::find_if(contents.begin(), contents.end(), [&](const Content& other) {
     return other.variant == content.variant;

@@ -23,15 +23,16 @@ class ChangeTracker {
   ChangeTracker(uint64_t table_bytes, uint64_t seed, std::function<void()> on_notice);
 
   /// A client retrieves the object. `stored` is the response if it may be shared; only then can new
-  /// content be recognised later.
+  /// content be recognised later. An `owner` tells the copies of different callers apart.
   Stamp retrieve(const std::string& key, const http::Headers& headers,
-                 const http::StoredResponse* stored);
+                 const http::StoredResponse* stored, std::string_view owner = "");
 
   /// Nothing if the copy is of an object that is not tracked, or no longer as the same one.
   std::optional<Verdict> confirm(const Copy& copy);
 
   /// The origin has sent this. It is a change if it differs from what that variant was.
-  void observe(const std::string& key, const http::StoredResponse& stored);
+  void observe(const std::string& key, const http::StoredResponse& stored,
+               std::string_view owner = "");
 
   /// The origin no longer sends anything that may be shared.
   void observe_loss(const std::string& key);
@@ -59,7 +60,8 @@ class ChangeTracker {
     mutable std::vector<Content> contents;
   };
 
-  void note_content(const Record& record, const http::StoredResponse& stored);
+  void note_content(const Record& record, const http::StoredResponse& stored,
+                    std::string_view owner);
   void change(const Record& record);
   void announce(const Record& record, bool changed);
 

@@ -8,6 +8,7 @@
 namespace larder::disk {
 namespace {
 
+using http::Audience;
 using http::StoredResponse;
 
 constexpr uint64_t kNewestVersion = 3;
@@ -18,14 +19,42 @@ uint64_t version_for(const StoredResponse& stored) {
     return 3;
   }
   const bool fits_first =
-      stored.decoded == http::Decoded::no && stored.selected_by != http::Credentials::every_header;
+      stored.decoded == http::Decoded::no && stored.audience != Audience::caller;
   return fits_first ? 1 : 2;
 }
 
-// Their order is part of the format.
-constexpr std::array kFlags = {&StoredResponse::always_validate, &StoredResponse::never_stale,
-                               &StoredResponse::immutable, &StoredResponse::serves_authorized,
-                               &StoredResponse::fresh_on_arrival};
+// The format says in two places whom a response is for; see docs/formats.md.
+enum Flag : uint64_t {
+  kAlwaysValidate = 1,
+  kNeverStale = 2,
+  kImmutable = 4,
+  kServesAuthorized = 8,
+  kFreshOnArrival = 16,
+};
+enum SelectedBy : uint64_t { kNothing, kKeys, kKeysAndCookies, kEveryHeader };
+
+uint64_t flags_of(const StoredResponse& stored) {
+  const auto flag = [](bool is_set, uint64_t bit) { return is_set ? bit : 0; };
+  return flag(stored.always_validate, kAlwaysValidate) | flag(stored.never_stale, kNeverStale) |
+         flag(stored.immutable, kImmutable) |
+         flag(stored.audience == Audience::everyone, kServesAuthorized) |
+         flag(stored.fresh_on_arrival, kFreshOnArrival);
+}
+
+SelectedBy selected_by(Audience audience) {
+  if (audience == Audience::caller) {
+    return kEveryHeader;
+  }
+  return audience == Audience::everyone ? kNothing : kKeys;
+}
+
+Audience audience_in(uint64_t flags, uint64_t selector) {
+  if (selector >= kKeysAndCookies) {
+    return Audience::caller;
+  }
+  return selector == kNothing && (flags & kServesAuthorized) != 0 ? Audience::everyone
+                                                                  : Audience::anonymous;
+}
 
 void write_headers(const http::Headers& headers, ByteWriter& writer) {
   writer.number(headers.count());
@@ -45,10 +74,6 @@ http::Headers read_headers(ByteReader& reader) {
 }
 
 std::string encode_head(const StoredResponse& stored) {
-  uint64_t flags = 0;
-  for (size_t bit = 0; bit < kFlags.size(); ++bit) {
-    flags |= uint64_t{stored.*kFlags.at(bit)} << bit;
-  }
   ByteWriter writer;
   writer.signed_number(stored.response.status)
       .signed_number(stored.born.time_since_epoch().count())
@@ -56,8 +81,8 @@ std::string encode_head(const StoredResponse& stored) {
       .signed_number(stored.lifetime.count())
       .signed_number(stored.stale_while_revalidate.count())
       .signed_number(stored.stale_if_error.count())
-      .number(flags)
-      .number(static_cast<uint64_t>(stored.selected_by));
+      .number(flags_of(stored))
+      .number(selected_by(stored.audience));
   write_headers(stored.response.headers, writer);
   write_headers(stored.selecting, writer);
   if (version_for(stored) >= 2) {
@@ -78,10 +103,11 @@ StoredResponse decode_head(uint64_t version, ByteReader& reader) {
   stored.stale_while_revalidate = Seconds(reader.signed_number());
   stored.stale_if_error = Seconds(reader.signed_number());
   const uint64_t flags = reader.number();
-  for (size_t bit = 0; bit < kFlags.size(); ++bit) {
-    stored.*kFlags.at(bit) = (flags >> bit & 1) != 0;
-  }
-  stored.selected_by = static_cast<http::Credentials>(reader.number());
+  stored.always_validate = (flags & kAlwaysValidate) != 0;
+  stored.never_stale = (flags & kNeverStale) != 0;
+  stored.immutable = (flags & kImmutable) != 0;
+  stored.fresh_on_arrival = (flags & kFreshOnArrival) != 0;
+  stored.audience = audience_in(flags, reader.number());
   stored.response.headers = read_headers(reader);
   stored.selecting = read_headers(reader);
   if (version >= 2) {

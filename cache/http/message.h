@@ -55,7 +55,13 @@ bool is_idempotent(std::string_view method);
 /// Whether a header or query parameter with this name is likely to hold a secret.
 bool looks_like_credential(std::string_view name);
 
-/// Whether any of the headers looks like a credential.
+/// Whether a request header with this name is likely to say who is asking: by a secret, or by an
+/// identity such as a user, tenant or account.
+bool is_credential(std::string_view name);
+
 bool carries_credentials(const Headers& headers);
+
+/// Each "name=value" of a request's Cookie fields.
+std::vector<std::string_view> cookies_in(const Headers& request);
 
 }  // namespace larder::http

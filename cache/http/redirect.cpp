@@ -50,7 +50,7 @@ Url follow_redirect(Request& request, const Url& from, const Response& redirect,
   request.headers.remove_if([&](std::string_view name) {
     const std::string lower = to_lower(name);
     const bool for_the_write = lower.starts_with("content-") || lower.starts_with("if-");
-    return (becomes_get && for_the_write) || (other_origin && looks_like_credential(name));
+    return (becomes_get && for_the_write) || (other_origin && is_credential(name));
   });
   if (becomes_get) {
     request.method = "GET";

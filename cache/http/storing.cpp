@@ -60,14 +60,6 @@ std::optional<Millis> configured_lifetime(const Rules& rules, bool is_stated, bo
   return is_stated ? std::nullopt : rules.default_ttl;
 }
 
-// Unless the origin said that a response is the same for everybody, it may not be.
-Credentials suspected(const Directives& directives, bool explicitly_cacheable) {
-  if (directives.is_public || directives.s_maxage) {
-    return Credentials::none;
-  }
-  return explicitly_cacheable ? Credentials::keys : Credentials::keys_and_cookies;
-}
-
 TimePoint date_of(const Headers& headers, Timing timing) {
   return date_in(headers, "Date", timing.received)
       .value_or(std::chrono::floor<Seconds>(timing.received));
@@ -126,9 +118,6 @@ void copy_reuse_directives(const Directives& directives, bool shared, StoredResp
   stored.never_stale = directives.no_cache || directives.must_revalidate ||
                        (shared && (directives.proxy_revalidate || directives.s_maxage));
   stored.immutable = directives.immutable;
-  // RFC 9111, section 3.5.
-  stored.serves_authorized =
-      !shared || directives.is_public || directives.must_revalidate || directives.s_maxage;
 }
 
 bool could_be_reused(const StoredResponse& stored) {
@@ -137,16 +126,28 @@ bool could_be_reused(const StoredResponse& stored) {
          (!stored.always_validate && (stored.lifetime > Millis(0) || has_grace));
 }
 
-// Why a shared cache must keep this response from other callers, if it must.
-std::optional<NotStored> meant_for_one_caller(const Request& request, const StoredResponse& stored,
-                                              bool explicitly_cacheable) {
-  if (!stored.serves_authorized && request.headers.has("Authorization")) {
+// Why a shared cache keeps no copy even for this caller, if it does not.
+std::optional<NotStored> meant_for_one_request(const Headers& request, const Headers& response,
+                                               const Directives& directives) {
+  if (directives.is_public || directives.s_maxage) {
+    return std::nullopt;
+  }
+  // RFC 9111, section 3.5.
+  if (request.has("Authorization") && !directives.must_revalidate) {
     return NotStored::authorized;
   }
-  if (!explicitly_cacheable && stored.response.headers.has("Set-Cookie")) {
+  if (sets_new_cookie(request, response)) {
     return NotStored::set_cookie;
   }
   return std::nullopt;
+}
+
+bool varies_by_credential(const Headers& selecting) {
+  bool found = false;
+  for (const Header field : selecting) {
+    found = found || (!field.value.empty() && is_credential(field.name));
+  }
+  return found;
 }
 
 }  // namespace
@@ -221,20 +222,20 @@ std::variant<StoredResponse, NotStored> prepare_to_store(const Request& request,
     stored.lifetime =
         *configured > Millis(0) ? *configured + (stored.received - stored.born) : Millis(0);
   }
-  const bool explicitly_cacheable =
-      directives.is_public || (stated && *stated > Millis(0) && !directives.no_cache);
   copy_reuse_directives(directives, rules.shared, stored);
-  if (rules.shared) {
-    stored.selected_by =
-        configured ? Credentials::every_header : suspected(directives, explicitly_cacheable);
-    select_by_credentials(stored.selected_by, request.headers, stored.selecting);
-  }
   stored.fresh_on_arrival = !stored.always_validate && stored.lifetime > timing.sent - stored.born;
   remove_unstorable_fields(stored.response.headers, directives, rules.shared);
-
   if (rules.shared) {
-    if (const auto reason = meant_for_one_caller(request, stored, explicitly_cacheable)) {
+    if (const auto reason = meant_for_one_request(request.headers, headers, directives)) {
       return *reason;
+    }
+    // The origin has not agreed to the sharing of a copy for as long as its operator would like.
+    stored.audience =
+        configured || varies_by_credential(stored.selecting)
+            ? Audience::caller
+            : audience_of(headers, stored.lifetime, carries_credentials(request.headers));
+    if (stored.audience == Audience::caller) {
+      select_by_every_header(request.headers, stored.selecting);
     }
     remove_credentials(stored.response.headers);
   }
@@ -296,15 +297,15 @@ bool has_validator(const Headers& response) {
 }
 
 bool may_answer(const StoredResponse& stored, const Headers& request) {
-  // What an anonymous caller was told, a 404 say, is no answer for one who has signed in.
   return selects(request, stored.selecting, stored.response.headers) &&
-         (stored.serves_authorized || !request.has("Authorization")) &&
-         covers_credentials(stored.selected_by, stored.selecting, request);
+         admits(stored.audience, stored.selecting, request);
 }
 
 Headers selecting_like(const StoredResponse& sibling, const Headers& request) {
   Headers selecting = selecting_headers(request, sibling.response.headers);
-  select_by_credentials(sibling.selected_by, request, selecting);
+  if (sibling.audience == Audience::caller) {
+    select_by_every_header(request, selecting);
+  }
   if (sibling.decoded != Decoded::no) {
     select_by("Accept-Encoding", request, selecting);
   }

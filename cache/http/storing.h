@@ -5,6 +5,7 @@
 #include <variant>
 
 #include "larder/base/clock.h"
+#include "larder/cache/http/audience.h"
 #include "larder/cache/http/message.h"
 #include "larder/cache/http/vary.h"
 
@@ -49,8 +50,7 @@ struct StoredResponse {
   bool always_validate = false;  ///< no-cache
   bool never_stale = false;      ///< must-revalidate and the like
   bool immutable = false;
-  bool serves_authorized = false;  ///< May answer a request that has Authorization.
-  Credentials selected_by = Credentials::none;
+  Audience audience = Audience::anonymous;
   bool fresh_on_arrival = false;  ///< Leaving aside the time that the request itself took.
   Decoded decoded = Decoded::no;
   /// Unless it is 0, the body is kept apart, in pieces that go by this random number.

@@ -7,8 +7,27 @@
 namespace larder::http {
 namespace {
 
+// With a space it is no header's name.
+constexpr std::string_view kForwardedSite = "Forwarded site";
+
+// The hosts and schemes in Forwarded. Its addresses would give each caller a variant.
+std::string forwarded_site(const Headers& request) {
+  std::string site;
+  for (const std::string_view hop : request.list("Forwarded")) {
+    for (const std::string_view pair : split(hop, ';')) {
+      if (!is_one_of(pair.substr(0, pair.find('=')), {"for", "by"})) {
+        site.append(pair).append(";");
+      }
+    }
+  }
+  return site;
+}
+
 // "" when the field is absent, and otherwise "=" and its value in one canonical spelling.
 std::string canonical_value(const Headers& request, std::string_view name) {
+  if (name == kForwardedSite) {
+    return forwarded_site(request);
+  }
   if (!request.has(name)) {
     return "";
   }
@@ -35,25 +54,6 @@ std::string canonical_value(const Headers& request, std::string_view name) {
     std::sort(members.begin(), members.end());
   }
   return value + join(members, ",");
-}
-
-bool is_among(Credentials which, std::string_view name) {
-  if (which == Credentials::every_header) {
-    return !is_harmless(name);
-  }
-  if (equals_ignoring_case(name, "Cookie")) {
-    return which == Credentials::keys_and_cookies;
-  }
-  return which != Credentials::none && looks_like_credential(name) &&
-         !equals_ignoring_case(name, "Authorization");
-}
-
-// Origins take these for a proxy's word, build their links on them, and send no Vary.
-bool renames_the_resource(const Header& header) {
-  return is_one_of(header.name, {"X-Forwarded-Host", "X-Forwarded-Port", "X-Forwarded-Prefix",
-                                 "X-Forwarded-Proto", "X-Forwarded-Scheme", "X-Host",
-                                 "X-Original-URL", "X-Rewrite-URL"}) ||
-         (is_one_of(header.name, {"Forwarded"}) && contains(to_lower(header.value), "host"));
 }
 
 // RFC 9110, section 8.4.1.3.
@@ -90,12 +90,6 @@ bool is_first_choice(const Headers& request, const Headers& response) {
   return own > best_other;
 }
 
-std::vector<std::string_view> sorted_members(std::string_view canonical) {
-  std::vector<std::string_view> members = split(canonical.substr(canonical.empty() ? 0 : 1), ',');
-  std::sort(members.begin(), members.end());
-  return members;
-}
-
 bool takes_any_coding(const Headers& request) {
   const std::vector<std::string_view> members = request.list("Accept-Encoding");
   return std::any_of(members.begin(), members.end(), [](std::string_view member) {
@@ -104,21 +98,13 @@ bool takes_any_coding(const Headers& request) {
 }
 
 // Whether a response that was fetched with another Accept-Language will do all the same.
-bool suits_in_language(const Headers& request, std::string_view fetched_with,
-                       const Headers& response) {
+bool suits_in_language(const Headers& request, const Headers& response) {
   const std::vector<std::string_view> varied = response.list("Vary");
   const auto is_language = [](std::string_view name) {
     return is_one_of(name, {"Accept-Language"});
   };
-  if (std::none_of(varied.begin(), varied.end(), is_language)) {
-    return false;
-  }
-  if (response.has("Content-Language")) {
-    return is_first_choice(request, response);
-  }
-  const std::string asked_with = canonical_value(request, "Accept-Language");
-  return asked_with.size() == fetched_with.size() &&
-         sorted_members(asked_with) == sorted_members(fetched_with);
+  return std::any_of(varied.begin(), varied.end(), is_language) &&
+         is_first_choice(request, response);
 }
 
 // Whether a response that was fetched with another Accept-Encoding will do all the same.
@@ -170,8 +156,8 @@ Headers selecting_headers(const Headers& request, const Headers& response) {
     }
   }
   for (const Header header : request) {
-    if (renames_the_resource(header)) {
-      names.push_back(header.name);
+    if (const std::string_view selector = implied_selector(header); !selector.empty()) {
+      names.push_back(selector);
     }
   }
   Headers selecting;
@@ -192,7 +178,7 @@ bool selects(const Headers& request, const Headers& selecting, const Headers& re
   for (const Header field : selecting) {
     same = same && (canonical_value(request, field.name) == field.value ||
                     (equals_ignoring_case(field.name, "Accept-Language") &&
-                     suits_in_language(request, field.value, response)) ||
+                     suits_in_language(request, response)) ||
                     (equals_ignoring_case(field.name, "Accept-Encoding") &&
                      suits_in_coding(request, field.value, response)));
   }
@@ -207,20 +193,18 @@ uint64_t variant_hash(const Headers& selecting) {
   return hash;
 }
 
-void select_by_credentials(Credentials which, const Headers& request, Headers& selecting) {
-  for (const Header header : request) {
-    if (is_among(which, header.name)) {
-      select_by(header.name, request, selecting);
-    }
+std::string_view implied_selector(const Header& header) {
+  const std::string_view name = header.name;
+  if (is_one_of(name, {"Forwarded"})) {
+    return forwarded_site({header}).empty() ? "" : kForwardedSite;
   }
-}
-
-bool covers_credentials(Credentials which, const Headers& selecting, const Headers& request) {
-  bool covered = true;
-  for (const Header header : request) {
-    covered = covered && (selecting.has(header.name) || !is_among(which, header.name));
-  }
-  return covered;
+  const bool names_the_site =
+      (is_one_of(name.substr(0, 12), {"X-Forwarded-"}) && !is_one_of(name, {"X-Forwarded-For"}) &&
+       !is_credential(name)) ||
+      is_one_of(name, {"CF-Visitor", "CloudFront-Forwarded-Proto", "Front-End-Https", "Origin",
+                       "X-Host", "X-Original-Host", "X-Original-URL", "X-Rewrite-URL", "X-Scheme",
+                       "X-Script-Name", "X-Url-Scheme"});
+  return names_the_site ? name : "";
 }
 
 bool accepts_coding(const Headers& request, std::string_view coding) {

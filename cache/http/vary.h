@@ -8,16 +8,17 @@ namespace larder::http {
 /// Whether the response depends on more than request headers: "Vary: *", or a malformed Vary.
 bool varies_on_everything(const Headers& response);
 
-/// What the request had in each field that the response varies on. A response with a content
-/// coding varies on Accept-Encoding, whether or not it says so.
+/// What the request had in each field that the response varies on. Whether or not it says so, a
+/// response varies on Origin and X-Forwarded-Host and their kin, and with a content coding on
+/// Accept-Encoding.
 Headers selecting_headers(const Headers& request, const Headers& response);
 
 /// Adds what the request has in one more field to `selecting`.
 void select_by(std::string_view name, const Headers& request, Headers& selecting);
 
 /// Whether `request` has the same in those fields. Given the `response`, another Accept-Language
-/// will do too if its first choice is the response's language; or, where that is not stated, if
-/// only its order differs. So will another Accept-Encoding that allows the response's coding.
+/// will do too if its first choice is the response's language. So will another Accept-Encoding that
+/// allows the response's coding.
 bool selects(const Headers& request, const Headers& selecting, const Headers& response = {});
 
 /// Equal for equal selecting headers, in every release.
@@ -29,15 +30,9 @@ bool is_handled_by_caching(std::string_view name);
 /// Those, and others that say nothing about whose response it is. docs/caching.md lists them.
 bool is_harmless(std::string_view name);
 
-/// Which of a request's credentials select a response as if Vary had named them. Authorization has
-/// a rule of its own. With `every_header`, any field may be one unless it is known to be harmless.
-enum class Credentials : uint8_t { none, keys, keys_and_cookies, every_header };
-
-/// Adds those that the request has to `selecting`.
-void select_by_credentials(Credentials which, const Headers& request, Headers& selecting);
-
-/// Whether `selecting` names all of those that the request has.
-bool covers_credentials(Credentials which, const Headers& selecting, const Headers& request);
+/// The name under which this header selects every response, or "" if it does not. Origins build
+/// links and redirects on such headers, and leave them out of Vary.
+std::string_view implied_selector(const Header& header);
 
 /// Whether the request's Accept-Encoding allows that content coding. Without the field only
 /// "identity" is allowed, since a caller who did not ask cannot be assumed to decode.

@@ -20,8 +20,7 @@ http::StoredResponse without_lifetime(const Hop& hop, const http::Response& resp
       .born = http::birth_of(response.headers, timing),
       .received = timing.received,
       .always_validate = directives.no_cache,
-      .never_stale = directives.no_cache || directives.must_revalidate,
-      .serves_authorized = true};
+      .never_stale = directives.no_cache || directives.must_revalidate};
   stored.response.headers.remove("Age");
   for (const std::string& name : directives.no_cache_fields) {
     stored.response.headers.remove(name);
@@ -63,25 +62,21 @@ http::Headers without_cookie(const Hop& hop) {
   return headers;
 }
 
-// An origin that states no lifetime has not thought of caches, and so not of Vary. And something
-// must have told it whose a private response is.
-void select_by_every_header(const Hop& hop, http::StoredResponse& stored) {
-  const http::Headers& headers = stored.response.headers;
-  const http::Directives directives = http::response_directives(headers);
-  const bool is_stated =
-      directives.is_public || directives.max_age > Seconds(0) || headers.has("Expires");
-  if (is_stated && (hop.has_credentials || !directives.is_private)) {
-    return;
+// The key's scope has set the secrets apart already.
+void settle_audience(const Hop& hop, http::StoredResponse& stored) {
+  const bool has_credential = hop.has_credentials || http::carries_credentials(hop.seen.headers);
+  stored.audience = http::audience_of(stored.response.headers, stored.lifetime, has_credential);
+  if (stored.audience == http::Audience::caller) {
+    http::select_by_every_header(without_cookie(hop), stored.selecting);
   }
-  stored.selected_by = http::Credentials::every_header;
-  http::select_by_credentials(stored.selected_by, without_cookie(hop), stored.selecting);
 }
 
 }  // namespace
 
 bool may_answer(const http::StoredResponse& stored, const Hop& hop) {
   return http::selects(hop.seen.headers, stored.selecting, stored.response.headers) &&
-         http::covers_credentials(stored.selected_by, stored.selecting, without_cookie(hop));
+         (stored.audience == http::Audience::everyone ||
+          http::admits(stored.audience, stored.selecting, without_cookie(hop)));
 }
 
 std::optional<http::StoredResponse> storable(const Hop& hop, http::Response response,
@@ -98,8 +93,8 @@ std::optional<http::StoredResponse> storable(const Hop& hop, http::Response resp
   std::optional<http::StoredResponse> stored = storable_whole(hop, response, timing, is_to_pin);
   if (stored) {
     stored->response.status = status;
+    settle_audience(hop, *stored);
     http::remove_credentials(stored->response.headers);
-    select_by_every_header(hop, *stored);
   }
   return stored;
 }

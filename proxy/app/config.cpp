@@ -10,6 +10,7 @@
 #include "larder/proxy/app/flags.h"
 #include "larder/proxy/app/rule_flags.h"
 #include "larder/proxy/origin/international_host.h"
+#include "larder/proxy/rules/digest.h"
 #include "larder/proxy/serve/tls.h"
 
 namespace larder::proxy {
@@ -246,6 +247,9 @@ std::optional<Config> load_config(Arguments arguments, const Environment& enviro
     apply_file(path, *given, config);
   }
   check_together(config);
+  if (const std::string& chain = config.origin_certificate_file; !chain.empty()) {
+    config.rules.client_certificate = Digest().add(read_text_file(chain)).hex();
+  }
   return config;
 }
 

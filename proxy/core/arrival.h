@@ -4,6 +4,7 @@
 
 #include "larder/cache/http/storing.h"
 #include "larder/proxy/core/body_stream.h"
+#include "larder/proxy/rules/plan.h"
 
 namespace larder::proxy {
 
@@ -16,8 +17,9 @@ struct Arrival {
   http::Decoded decoded = http::Decoded::no;
   /// The origin was not asked. `shareable` is what the second tier had, if that will do.
   bool from_tier = false;
-  /// Set when HTTP allows others to have the response, even if the cache had no room for it.
+  /// Set when HTTP allows the response to be used again, even if the cache had no room for it.
   std::optional<http::StoredResponse> shareable;
+  PlanPtr plan;  ///< The flight's, which says whose an own copy is.
   std::optional<http::NotStored> not_stored;
   /// The origin did not see the caller's validators, which are therefore ours to judge.
   bool was_unconditional = false;

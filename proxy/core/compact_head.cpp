@@ -55,8 +55,7 @@ const Names& names() {
 }
 
 constexpr std::array kFlags = {&StoredResponse::always_validate, &StoredResponse::never_stale,
-                               &StoredResponse::immutable, &StoredResponse::serves_authorized,
-                               &StoredResponse::fresh_on_arrival};
+                               &StoredResponse::immutable, &StoredResponse::fresh_on_arrival};
 
 void pack_headers(const http::Headers& headers, disk::ByteWriter& writer) {
   writer.number(headers.bytes());
@@ -99,7 +98,7 @@ void pack_head(const StoredResponse& stored, disk::ByteWriter& writer) {
       .signed_number(stored.stale_while_revalidate.count())
       .signed_number(stored.stale_if_error.count())
       .number(flags)
-      .number(static_cast<uint64_t>(stored.selected_by))
+      .number(static_cast<uint64_t>(stored.audience))
       .number(static_cast<uint64_t>(stored.decoded))
       .number(stored.pieces);
   pack_headers(stored.response.headers, writer);
@@ -117,7 +116,7 @@ void unpack_head(disk::ByteReader& reader, StoredResponse& stored) {
   for (size_t bit = 0; bit < kFlags.size(); ++bit) {
     stored.*kFlags[bit] = (flags >> bit & 1) != 0;
   }
-  stored.selected_by = static_cast<http::Credentials>(reader.number());
+  stored.audience = static_cast<http::Audience>(reader.number());
   stored.decoded = static_cast<http::Decoded>(reader.number());
   stored.pieces = reader.number();
   unpack_headers(reader, kRoomForOurHeaders, stored.response.headers);

@@ -13,7 +13,7 @@ std::optional<StoredResponse> newer(std::optional<StoredResponse> a,
 
 std::optional<StoredResponse> Copies::find(const Plan& plan) {
   const auto find_under = [&](const Key& key) -> std::optional<StoredResponse> {
-    std::optional<StoredResponse> stored = store_.select(key, plan.request.headers);
+    std::optional<StoredResponse> stored = store_.select(key, plan.headers_under(key));
     return stored ? std::optional(as_seen_by(plan, std::move(*stored))) : std::nullopt;
   };
   return plan.own_key ? newer(find_under(plan.key), find_under(*plan.own_key))
@@ -37,9 +37,10 @@ std::optional<http::NotStored> Copies::put(const Plan& plan, const StoredRespons
                                            Micros fetch_time) {
   const Key& home = home_of(plan, stored);
   if (plan.own_key) {
-    store_.drop_variants(home == plan.key ? *plan.own_key : plan.key, plan.request.headers);
+    const Key& other = home == plan.key ? *plan.own_key : plan.key;
+    store_.drop_variants(other, plan.headers_under(other));
   }
-  return store_.put(home, plan.request.headers, stored, fetch_time);
+  return store_.put(home, plan.headers_under(home), stored, fetch_time);
 }
 
 void Copies::note_filed(const Plan& plan, const StoredResponse& stored, const FiledBody& body) {
@@ -47,7 +48,7 @@ void Copies::note_filed(const Plan& plan, const StoredResponse& stored, const Fi
 }
 
 bool Copies::drop(const Plan& plan) {
-  const bool had_own = plan.own_key && store_.drop_variants(*plan.own_key, plan.request.headers);
+  const bool had_own = plan.own_key && store_.drop_variants(*plan.own_key, plan.harmless);
   return store_.drop_variants(plan.key, plan.request.headers) || had_own;
 }
 

@@ -38,7 +38,7 @@ Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
       pieces_(
           {parts.loop, parts.store, copies_, parts.tier, parts.budget, settings_.max_object_bytes}),
       downloads_({parts.loop, pieces_, quotas_, parts.budget, settings_, parts.clock}),
-      keeper_(copies_, downloads_, tracker_, parts.clock),
+      keeper_(copies_, downloads_, tracker_, planner_.rules(), parts.clock),
       flights_({quotas_,
                 copies_,
                 keeper_,

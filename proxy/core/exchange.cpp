@@ -265,7 +265,7 @@ void Exchange::take_from_tier(const Arrival& arrival, bool own) {
   asked_tier_ = true;
   const std::optional<http::StoredResponse>& loaded = arrival.shareable;
   const http::Headers& request = plan_->request.headers;
-  if (loaded && http::may_answer(*loaded, request)) {
+  if (loaded && may_answer(*plan_, *arrival.plan, *loaded)) {
     const http::StoredResponse seen = as_seen_by(*plan_, *loaded);
     if (const http::Decision decision = decide(&seen); decision.serves()) {
       serve_stored(seen, decision, own);
@@ -327,7 +327,9 @@ void Exchange::take_shared(const Arrival& arrival) {
     return;
   }
   const http::StoredResponse shared = as_seen_by(*plan_, *arrival.shareable);
-  if (!http::may_share(shared, request.headers, directives, waiting_since_, parts_.clock.now())) {
+  if (!may_answer(*plan_, *arrival.plan, shared) ||
+      !http::may_share(shared, headers_for(*plan_, shared), directives, waiting_since_,
+                       parts_.clock.now())) {
     selecting_ = http::selecting_like(shared, request.headers);
     lookup();
     return;
@@ -370,7 +372,8 @@ void Exchange::stamp(Reply& reply, const http::StoredResponse* stored) {
   const bool is_for_all = stored != nullptr && plan_->basis == Basis::origin &&
                           stored->pieces == 0 && stored->response.status != 206;
   reply.stamp = parts_.tracker.retrieve(std::string(plan_->key.url()), response.headers,
-                                        is_for_all ? stored : nullptr);
+                                        is_for_all ? stored : nullptr,
+                                        is_for_all ? owner_of(*plan_, *stored) : "");
   parts_.watchers.address(call_.listener, *reply.stamp);
 }
 

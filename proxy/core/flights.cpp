@@ -3,6 +3,7 @@
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
+#include "larder/proxy/rules/keeping.h"
 
 namespace larder::proxy {
 namespace {
@@ -46,7 +47,7 @@ void Flights::launch(Flight flight, const http::StoredResponse* stored) {
 
 bool Flights::refresh(const PlanPtr& plan, const http::StoredResponse& stored) {
   const auto renews_it = [&](const Flight& other) {
-    return http::may_answer(stored, other.request.headers);
+    return may_answer(*other.plan, *plan, stored);
   };
   if (stored.response.status == 206 || find_joinable(*plan, renews_it) != nullptr) {
     return false;
@@ -65,13 +66,15 @@ bool Flights::refresh(const PlanPtr& plan, const http::StoredResponse& stored) {
 
 bool Flights::join(const Plan& plan, const http::Headers& selecting, bool needs_head,
                    const std::shared_ptr<Passenger>& passenger) {
+  const Usefulness::To expected = usefulness_.expected(plan);
   Flight* flight = find_joinable(plan, [&](const Flight& candidate) {
     const http::Headers& other = candidate.request.headers;
     return (candidate.arriving ? candidate.arriving->is_open() : !needs_head) &&
+           (expected == Usefulness::To::others || candidate.plan->own_key == plan.own_key) &&
            http::selects(other, selecting) &&
            http::carries_credentials(other) == http::carries_credentials(plan.request.headers);
   });
-  if (flight == nullptr || !usefulness_.is_expected(plan)) {
+  if (flight == nullptr || expected == Usefulness::To::nobody) {
     return false;
   }
   flight->board(passenger);
@@ -137,8 +140,9 @@ void Flights::take_from_tier(FlightList::iterator flight, TierCopies::Copy loade
   const bool will_do = loaded && suffices(*flight, *loaded);
   (will_do ? parts_.metrics.tier.hits : parts_.metrics.tier.misses).add_shared(1);
   if (will_do || plan.directives.only_if_cached) {
-    finish(flight,
-           Arrival{.from_tier = true, .shareable = will_do ? std::move(loaded) : std::nullopt});
+    finish(flight, Arrival{.from_tier = true,
+                           .shareable = will_do ? std::move(loaded) : std::nullopt,
+                           .plan = flight->plan});
     return;
   }
   if (loaded) {
@@ -182,6 +186,7 @@ void Flights::receive(FlightList::iterator flight, Result<Fetched> result) {
   Arrival arrival{.response = fetched.response,
                   .origin_status = status,
                   .decoded = fetched.decoded,
+                  .plan = flight->plan,
                   .was_unconditional = !http::is_conditional(flight->request.headers) &&
                                        http::is_conditional(flight->plan->request.headers),
                   .stream = std::move(fetched.stream)};
@@ -315,12 +320,12 @@ void Flights::overtake_older(FlightList::iterator flight, const http::Headers& r
     return;
   }
   http::Headers selecting = http::selecting_headers(flight->request.headers, response);
-  http::select_by_credentials(std::max(*supersedes, http::Credentials::keys),
-                              flight->request.headers, selecting);
-  const bool authorized = flight->request.headers.has("Authorization");
+  if (supersedes == http::Audience::caller) {
+    http::select_by_every_header(flight->request.headers, selecting);
+  }
   for (auto older = flights.begin(); older != flight; ++older) {
     const http::Headers& headers = older->request.headers;
-    if (http::selects(headers, selecting) && headers.has("Authorization") == authorized) {
+    if (http::selects(headers, selecting) && http::admits(*supersedes, selecting, headers)) {
       older->race.note_overtaken();
     }
   }
@@ -330,11 +335,17 @@ void Flights::remember_usefulness(const Flight& flight, const Arrival& arrival) 
   if (!flight.is_for_all() || !asks_for_all(flight.request) || arrival.is_passing()) {
     return;
   }
-  const bool is_useful = arrival.shareable && arrival.shareable->fresh_on_arrival;
-  if (flight.in_tier && !is_useful) {
-    flight.in_tier->wave_through();
+  const std::optional<http::StoredResponse>& stored = arrival.shareable;
+  if (!stored || !stored->fresh_on_arrival) {
+    if (flight.in_tier) {
+      flight.in_tier->wave_through();
+    }
+    usefulness_.note(*flight.plan, Usefulness::To::nobody);
+    return;
   }
-  usefulness_.note(*flight.plan, is_useful);
+  const bool is_own =
+      stored->audience == http::Audience::caller && flight.plan->basis == Basis::origin;
+  usefulness_.note(*flight.plan, is_own ? Usefulness::To::its_caller : Usefulness::To::others);
 }
 
 Flight Flights::remove(FlightList::iterator flight) {

@@ -59,29 +59,37 @@ void HitPath::find_as_written(const Call& call, Hit& hit) {
     return;
   }
   reader_.read(request.url, [&](const Object& object) {
-    return object.plain_in_edition.load(std::memory_order_relaxed) == *rules_.stamp &&
-           take(call, directives, object, object.select(request.headers), hit);
+    if (object.plain_in_edition.load(std::memory_order_relaxed) != *rules_.stamp) {
+      return false;
+    }
+    std::optional<http::StoredResponse> stored = object.select(request.headers);
+    // Only a plan knows of the address that would set this caller apart.
+    const bool needs_plan = stored && stored->audience == http::Audience::caller && call.transit &&
+                            call.transit->has("Forwarded");
+    return !needs_plan && take(call, directives, object, std::move(stored), hit);
   });
 }
 
 void HitPath::find_by_plan(const Call& call, Hit& hit) {
   const Plan& plan = *call.plan;
-  const auto use = [&](const Object& object) {
-    std::optional<http::StoredResponse> stored = object.select(plan.request.headers);
+  const auto use = [&](const Object& object, const http::Headers& headers) {
+    std::optional<http::StoredResponse> stored = object.select(headers);
     if (stored) {
       stored->lifetime = lifetime_under(plan, *stored);
     }
     return take(call, plan.directives, object, std::move(stored), hit);
   };
-  const bool is_plain = !plan.rule && !plan.key.is_scoped() && plan.key.text() == call.request.url;
+  const bool is_plain = !plan.rule && !plan.key.is_scoped() &&
+                        plan.key.text() == call.request.url && plan.certificate().empty();
   const auto stamp_and_use = [&](const Object& object) {
     if (is_plain && rules_.stamp) {
       object.plain_in_edition.store(*rules_.stamp, std::memory_order_relaxed);
     }
-    return use(object);
+    return use(object, plan.request.headers);
   };
+  const auto use_own = [&](const Object& object) { return use(object, plan.harmless); };
   if (reader_.read(plan.key.text(), stamp_and_use) ||
-      (plan.own_key && reader_.read(plan.own_key->text(), use))) {
+      (plan.own_key && reader_.read(plan.own_key->text(), use_own))) {
     // Nobody asked for that request, and it would be made with a caller's paid key.
     hit.refresh = hit.refresh && plan.basis == Basis::origin;
   }

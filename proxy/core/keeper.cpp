@@ -33,7 +33,9 @@ uint64_t new_version_id() {
 }
 
 void Keeper::prepare(const Flight& flight, http::Timing timing, Arrival& arrival) {
-  if (flight.race.was_purged(arrival.response.headers)) {
+  // After a reload, the request may have gone out with another certificate than its key names.
+  if (flight.race.was_purged(arrival.response.headers) ||
+      flight.plan->certificate() != rules_.book()->settings().client_certificate) {
     arrival.not_stored = http::NotStored::invalidated;
     return;
   }
@@ -135,14 +137,13 @@ Keeper::Supersedes Keeper::store(const Flight& flight, Micros fetch_time, Arriva
   if (flight.in_tier) {
     flight.in_tier->save(stored);
   }
-  return stored.selected_by;
+  return stored.audience;
 }
 
 std::optional<http::NotStored> Keeper::put(const Plan& plan, const http::StoredResponse& stored,
                                            Micros fetch_time) {
-  // One caller's own copy says nothing about those that others hold.
   if (plan.basis == Basis::origin && stored.pieces == 0) {
-    tracker_.observe(std::string(plan.key.url()), stored);
+    tracker_.observe(std::string(plan.key.url()), stored, owner_of(plan, stored));
   }
   return copies_.put(plan, stored, fetch_time);
 }
@@ -153,7 +154,8 @@ Keeper::Supersedes Keeper::drop_outdated(const Flight& flight) {
     flight.in_tier->drop(was_in_memory);
   }
   note_loss(flight);
-  return http::Credentials::keys;
+  return http::carries_credentials(flight.request.headers) ? http::Audience::caller
+                                                           : http::Audience::anonymous;
 }
 
 // What one signed-in caller is told says nothing about the copies that others hold.

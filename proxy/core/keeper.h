@@ -2,6 +2,7 @@
 
 #include "larder/cache/consistency/change_tracker.h"
 #include "larder/proxy/core/copies.h"
+#include "larder/proxy/core/current_rules.h"
 #include "larder/proxy/core/downloads.h"
 #include "larder/proxy/core/flight.h"
 
@@ -11,12 +12,12 @@ namespace larder::proxy {
 /// on the engine's thread only.
 class Keeper {
  public:
-  /// Set if older requests are outdated now; it says which credentials tell their variants apart.
-  using Supersedes = std::optional<http::Credentials>;
+  /// Set if older requests are outdated now; it says whose.
+  using Supersedes = std::optional<http::Audience>;
 
   Keeper(Copies& copies, Downloads& downloads, consistency::ChangeTracker& tracker,
-         const Clock& clock)
-      : copies_(copies), downloads_(downloads), tracker_(tracker), clock_(clock) {}
+         const CurrentRules& rules, const Clock& clock)
+      : copies_(copies), downloads_(downloads), tracker_(tracker), rules_(rules), clock_(clock) {}
 
   /// Fills in the arrival's `shareable`, or else its `not_stored`. A part of a body is shared as
   /// the head of the whole, if it can be.
@@ -43,6 +44,7 @@ class Keeper {
   Copies& copies_;
   Downloads& downloads_;
   consistency::ChangeTracker& tracker_;
+  const CurrentRules& rules_;
   const Clock& clock_;
 };
 

@@ -17,16 +17,16 @@ PlanPtr Planner::plan(const std::shared_ptr<const RuleBook>& book, http::Url url
   vet_url_length(url.key(), settings_.limits);
   vet_host(url.host, book->settings().allowed_hosts);
   http::add_url_credentials(url, call.request.headers);
-  return std::make_shared<const Plan>(
-      make_plan(book, std::move(url), call.request,
-                {call.cache_for, call.follow_redirects, led_from, call.transit, call.track},
-                rules_of_partition_));
+  return std::make_shared<const Plan>(make_plan(
+      book, std::move(url), call.request,
+      {call.cache_for, call.follow_redirects, led_from, call.transit}, rules_of_partition_));
 }
 
 Plan Planner::plan_get(const Plan& write) const {
-  return make_plan(rules_.book(), write.url,
-                   {.url = write.request.url, .headers = write.request.headers}, {},
-                   rules_of_partition_);
+  http::Headers headers = write.request.headers;
+  headers.remove_if(is_our_own_field);
+  return make_plan(rules_.book(), write.url, {.url = write.request.url, .headers = headers},
+                   {.transit = write.transit}, rules_of_partition_);
 }
 
 }  // namespace larder::proxy

@@ -9,24 +9,6 @@ namespace {
 
 using http::StoredResponse;
 
-// A header that selects only for caution's sake may be a key too.
-bool is_selected_by_secrets(const StoredResponse& stored) {
-  const http::Headers varied = http::selecting_headers({}, stored.response.headers);
-  bool found = false;
-  for (const http::Header field : stored.selecting) {
-    const bool is_known = varied.has(field.name) || is_negotiation(field.name);
-    found =
-        found || (!field.value.empty() && (!is_known || http::looks_like_credential(field.name)));
-  }
-  return found;
-}
-
-// The own key has the others in its digest.
-http::Headers harmless_among(http::Headers headers) {
-  headers.remove_if(std::not_fn(http::is_harmless));
-  return headers;
-}
-
 bool is_the_same(const http::Body& a, const http::Body& b) {
   return a.view().data() == b.view().data() && a.size() == b.size();
 }
@@ -45,7 +27,9 @@ TierCopies::TierCopies(Parts parts, PlanPtr plan, const StoredResponse* in_memor
   if (plan_->own_key) {
     places_.push_back({*plan_->own_key});
   }
-  places_.push_back({plan_->key});
+  // The likelier one is asked first.
+  const bool has_credential = http::carries_credentials(plan_->request.headers);
+  places_.insert(has_credential ? places_.end() : places_.begin(), {plan_->key});
 }
 
 void TierCopies::load(Suffices suffices, bool may_wait, std::function<void(Copy)> done) {
@@ -62,27 +46,22 @@ void TierCopies::load(Suffices suffices, bool may_wait, std::function<void(Copy)
 }
 
 void TierCopies::load_from(Place& place, bool may_wait, std::function<void(Copy)> done) {
-  const bool is_own = place.key != plan_->key;
-  const http::Headers& request = plan_->request.headers;
   const auto will_do = [this](const StoredResponse& loaded) {
     const Copy usable = usable_today(loaded);
     return usable && suffices_(*usable);
   };
-  auto take = [this, &place, is_own, done = std::move(done)](Tier::Found found) {
+  auto take = [this, &place, done = std::move(done)](Tier::Found found) {
     if (Copy& loaded = found.response) {
       const http::Body as_filed = loaded->response.body;
       restore_secrets(*plan_, place.key, parts_.budget, loaded->response);
       if (!is_the_same(as_filed, loaded->response.body)) {
         found.filed.reset();
       }
-      if (is_own) {
-        loaded->selecting = http::selecting_like(*loaded, plan_->request.headers);
-      }
     }
     place.found = std::move(found);
     done(usable_today(place.found.response));
   };
-  parts_.tier->load({place.key, is_own ? harmless_among(request) : request, will_do, may_wait},
+  parts_.tier->load({place.key, plan_->headers_under(place.key), will_do, may_wait},
                     std::move(take));
 }
 
@@ -162,14 +141,11 @@ bool TierCopies::is_overwritten(const Place& place, const StoredResponse& by) co
 }
 
 TierCopies::Copy TierCopies::without_secrets(const StoredResponse& stored, const Key& home) const {
-  StoredResponse anonymous = stored;
-  if (home != plan_->key) {
-    anonymous.selecting = harmless_among(stored.selecting);
-  }
   std::optional<http::Response> hidden = Echoes(*plan_, home).hide(stored.response);
-  if (!hidden || is_selected_by_secrets(anonymous)) {
+  if (!hidden) {
     return std::nullopt;
   }
+  StoredResponse anonymous = stored;
   anonymous.response = std::move(*hidden);
   return anonymous;
 }

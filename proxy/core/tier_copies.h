@@ -59,7 +59,7 @@ class TierCopies {
   PlanPtr plan_;
   Copy in_memory_;
   Suffices suffices_;
-  std::vector<Place> places_;  // The caller's own first, if there are two.
+  std::vector<Place> places_;
 };
 
 /// For what was loaded from under `home`. See Echoes.

@@ -18,20 +18,20 @@ std::string usefulness_key(const Plan& plan) {
 }  // namespace
 
 Usefulness::Usefulness(const Clock& clock)
-    : clock_(clock), useless_until_({.capacity = kRememberedUrls, .policy = "lru"}) {}
+    : clock_(clock), notes_({.capacity = kRememberedUrls, .policy = "lru"}) {}
 
-void Usefulness::note(const Plan& plan, bool was_useful) {
+void Usefulness::note(const Plan& plan, To useful_to) {
   const std::string key = usefulness_key(plan);
-  if (was_useful) {
-    useless_until_.erase(key);
+  if (useful_to == To::others) {
+    notes_.erase(key);
   } else {
-    useless_until_.put(key, std::make_shared<TimePoint>(clock_.now() + kRememberedFor), {});
+    notes_.put(key, std::make_shared<Note>(Note{useful_to, clock_.now() + kRememberedFor}), {});
   }
 }
 
-bool Usefulness::is_expected(const Plan& plan) {
-  const auto until = useless_until_.get(usefulness_key(plan));
-  return !until || clock_.now() >= *until;
+Usefulness::To Usefulness::expected(const Plan& plan) {
+  const auto known = notes_.get(usefulness_key(plan));
+  return known && clock_.now() < known->until ? known->useful_to : To::others;
 }
 
 }  // namespace larder::proxy

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "larder/base/clock.h"
 #include "larder/cache/cache.h"
 #include "larder/proxy/rules/plan.h"
 
@@ -9,14 +10,22 @@ namespace larder::proxy {
 /// engine's thread only.
 class Usefulness {
  public:
+  enum class To { others, its_caller, nobody };
+
   explicit Usefulness(const Clock& clock);
 
-  void note(const Plan& plan, bool was_useful);
-  bool is_expected(const Plan& plan);
+  void note(const Plan& plan, To useful_to);
+  To expected(const Plan& plan);
+  bool is_expected(const Plan& plan) { return expected(plan) != To::nobody; }
 
  private:
+  struct Note {
+    To useful_to;
+    TimePoint until;
+  };
+
   const Clock& clock_;
-  Cache<TimePoint> useless_until_;
+  Cache<Note> notes_;
 };
 
 }  // namespace larder::proxy

@@ -2,7 +2,6 @@
 
 #include "larder/base/command_line.h"
 #include "larder/cache/hash.h"
-#include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/proxy/origin/curl_version.h"
 
 namespace larder::proxy {
@@ -138,9 +137,6 @@ void CurlRequest::set_method() {
 
 void CurlRequest::set_headers() {
   for (const http::Header header : request_.headers) {
-    if (equals_ignoring_case(header.name, http::kHopCookies)) {
-      continue;
-    }
     // "Name;" is libcurl's way to send an empty value.
     append(headers_, concat({header.name, header.value.empty() ? ";" : ": ", header.value}));
   }

@@ -4,7 +4,6 @@
 #include "larder/base/units.h"
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/internal/bypass.h"
-#include "larder/cache/http/internal/redirect_trail.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/proxy/rules/query.h"
 #include "larder/proxy/rules/remedy.h"
@@ -33,10 +32,14 @@ void describe_key(const Plan& plan, const Observation& seen, Explanation& explan
       add_once(concat({"parameter ", parameter.name}), explanation.not_in_key);
     }
   }
-  http::Request request = plan.for_origin(plan.request);
-  request.headers.remove(http::kHopCookies);
+  const bool is_own =
+      plan.basis != Basis::origin || (seen.copy && seen.copy->audience == http::Audience::caller);
+  if (is_own && !plan.certificate().empty()) {
+    explanation.in_key.emplace_back("the client certificate");
+  }
+  const http::Request request = plan.for_origin(plan.request);
   for (const http::Header header : request.headers) {
-    const bool is_in_digest = plan.basis != Basis::origin && !http::is_harmless(header.name);
+    const bool is_in_digest = is_own && !http::is_harmless(header.name);
     const bool selects = seen.copy && seen.copy->selecting.has(header.name);
     const bool counts = (is_in_digest || selects) && !ignores_header(rule, header.name);
     add_once(concat({"header ", header.name}),
@@ -55,9 +58,16 @@ std::string source_of_lifetime(const Plan& plan, const http::StoredResponse& cop
     case Basis::origin:
       break;
   }
-  return copy.selected_by == http::Credentials::every_header
-             ? "by --default-ttl or a partition, for callers with the same key"
-             : "by the origin's headers";
+  if (copy.audience != http::Audience::caller) {
+    return copy.audience == http::Audience::everyone
+               ? "by the origin's headers"
+               : "by the origin's headers, for callers without a credential";
+  }
+  const bool is_configured =
+      plan.rules.ttl_override ||
+      (plan.rules.default_ttl && !http::states_lifetime(copy.response.headers));
+  return concat({is_configured ? "by --default-ttl or a partition" : "by the origin's headers",
+                 ", for callers with the same key"});
 }
 
 std::string cause_of_method(const Plan& plan, const std::string& method) {
@@ -93,7 +103,7 @@ std::string cause_of(NotStored reason, const Plan& plan, const Explanation& so_f
     case NotStored::authorized:
       return "the request has Authorization, and the origin does not say public or s-maxage";
     case NotStored::set_cookie:
-      return "the response sets a cookie, so it may be meant for this one request";
+      return "the response sets a new cookie, so it may be meant for this one request";
     case NotStored::vary_star:
       return "the origin says Vary: *";
     case NotStored::no_freshness:

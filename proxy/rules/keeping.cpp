@@ -1,5 +1,6 @@
 #include "larder/proxy/rules/keeping.h"
 
+#include "larder/base/text.h"
 #include "larder/cache/http/freshness.h"
 #include "larder/cache/http/redirect.h"
 #include "larder/cache/http/validation.h"
@@ -48,6 +49,7 @@ Prepared keep_whatever_it_says(const Plan& plan, const http::Request& request,
                         .received = timing.received,
                         .stale_if_error = directives.stale_if_error.value_or(Seconds(0)),
                         .never_stale = forbids_stale && plan.basis == Basis::ttl_rule,
+                        .audience = http::Audience::caller,
                         .fresh_on_arrival = plan.lifetime > Millis(0)};
   stored.lifetime = lifetime_under(plan, stored);
   stored.response.headers.remove("Age");
@@ -55,11 +57,29 @@ Prepared keep_whatever_it_says(const Plan& plan, const http::Request& request,
   return stored;
 }
 
+// Visitors who have no key may all look alike, whatever cookies they have.
+bool has_a_key(const Plan& plan) {
+  bool found = has_secrets(plan.key.url());
+  for (const http::Header header : plan.withheld) {
+    found =
+        found || (http::looks_like_credential(header.name) && !is_one_of(header.name, {"Cookie"}));
+  }
+  return found;
+}
+
+Prepared keep_as_the_origin_says(const Plan& plan, const http::Request& request,
+                                 const http::Response& response, http::Timing timing) {
+  Prepared prepared = http::prepare_to_store(request, response, timing, plan.rules);
+  auto* stored = std::get_if<StoredResponse>(&prepared);
+  if (stored != nullptr && home_of(plan, *stored) == plan.own_key) {
+    stored->selecting.remove_if(std::not_fn(http::is_harmless));
+  }
+  return prepared;
+}
+
 Prepared keep_privately(const Plan& plan, const http::Request& request,
                         const http::Response& response, http::Timing timing) {
-  // Strangers all look alike, and this may be the start of one's session.
-  if (response.headers.has("Set-Cookie") && !http::carries_credentials(plan.withheld) &&
-      !has_secrets(plan.key.url())) {
+  if (http::sets_new_cookie(plan.withheld, response.headers) && !has_a_key(plan)) {
     return NotStored::set_cookie;
   }
   http::Rules rules = plan.overrides() ? http::Rules() : plan.rules;
@@ -67,6 +87,7 @@ Prepared keep_privately(const Plan& plan, const http::Request& request,
   Prepared prepared = http::prepare_to_store(request, response, timing, rules);
   if (auto* stored = std::get_if<StoredResponse>(&prepared)) {
     http::remove_credentials(stored->response.headers);
+    stored->audience = http::Audience::caller;
     stored->lifetime = lifetime_under(plan, *stored);
   }
   return prepared;
@@ -80,7 +101,7 @@ Prepared prepare_to_keep(const Plan& plan, const http::Request& request,
     return NotStored::vary_star;
   }
   if (plan.basis == Basis::origin) {
-    return http::prepare_to_store(request, response, timing, plan.rules);
+    return keep_as_the_origin_says(plan, request, response, timing);
   }
   if (request.method == "HEAD") {
     return NotStored::method;
@@ -133,7 +154,8 @@ std::optional<StoredResponse> under_todays_settings(const Plan& plan, StoredResp
     return std::nullopt;
   }
   // A configured lifetime is for the caller who fetched the copy, and this may be another's.
-  const bool may_be_anothers = today->selected_by > loaded.selected_by;
+  const bool may_be_anothers =
+      today->audience == http::Audience::caller && loaded.audience != http::Audience::caller;
   if (today->lifetime < loaded.lifetime || !may_be_anothers) {
     loaded.lifetime = today->lifetime;
   }
@@ -141,8 +163,22 @@ std::optional<StoredResponse> under_todays_settings(const Plan& plan, StoredResp
 }
 
 const Key& home_of(const Plan& plan, const StoredResponse& stored) {
-  const bool is_callers = stored.selected_by == http::Credentials::every_header;
+  const bool is_callers = stored.audience == http::Audience::caller;
   return is_callers && plan.own_key ? *plan.own_key : plan.key;
+}
+
+std::string_view owner_of(const Plan& plan, const StoredResponse& stored) {
+  const Key& home = home_of(plan, stored);
+  return home == plan.own_key ? std::string_view(home.text()).substr(home.url().size()) : "";
+}
+
+const http::Headers& headers_for(const Plan& plan, const StoredResponse& stored) {
+  return plan.headers_under(home_of(plan, stored));
+}
+
+bool may_answer(const Plan& asker, const Plan& fetcher, const StoredResponse& stored) {
+  return home_of(asker, stored) == home_of(fetcher, stored) &&
+         http::may_answer(stored, headers_for(asker, stored));
 }
 
 // A caller who named an age gets nothing older merely because the origin is away.

@@ -28,6 +28,15 @@ std::optional<http::StoredResponse> under_todays_settings(const Plan& plan,
 /// Which of the plan's keys the copy goes under.
 const Key& home_of(const Plan& plan, const http::StoredResponse& stored);
 
+/// The digest in that key if it is the plan's own one, and otherwise "".
+std::string_view owner_of(const Plan& plan, const http::StoredResponse& stored);
+
+/// The plan's headers under that key.
+const http::Headers& headers_for(const Plan& plan, const http::StoredResponse& stored);
+
+/// Whether one request may be given what another one's plan has kept, fresh or not.
+bool may_answer(const Plan& asker, const Plan& fetcher, const http::StoredResponse& stored);
+
 /// Whether a stale copy may stand in for an outage's status, or with 0 for no answer at all.
 bool may_stand_in(const Plan& plan, const http::StoredResponse& stored, int status, TimePoint now);
 

@@ -15,8 +15,6 @@ namespace {
 void choose_basis(const RuleSettings& settings, const http::Request& request, const Wishes& wishes,
                   Plan& plan) {
   const std::string& method = request.method;
-  const bool has_devices_cookie = wishes.is_device && http::is_retrieval(method) &&
-                                  request.body.empty() && request.headers.has("Cookie");
   const Millis asked = wishes.cache_for.value_or(Millis(0));
   const Millis granted = std::min(asked, settings.max_cache_for.value_or(asked));
   const Rule* rule = plan.rule && covers_method(*plan.rule, method) ? plan.rule.get() : nullptr;
@@ -26,7 +24,7 @@ void choose_basis(const RuleSettings& settings, const http::Request& request, co
   } else if (rule != nullptr && rule->ttl) {
     plan.basis = Basis::ttl_rule;
     plan.lifetime = *rule->ttl;
-  } else if ((rule != nullptr && rule->is_private) || has_devices_cookie) {
+  } else if (rule != nullptr && rule->is_private) {
     plan.basis = Basis::private_rule;
   }
 }
@@ -90,6 +88,18 @@ void split_request(const http::Request& request, Plan& plan) {
   }
 }
 
+void add_our_own_fields(const RuleSettings& settings, Plan& plan) {
+  const bool is_callers = plan.basis != Basis::origin && !plan.bypass;
+  http::Headers& headers = is_callers ? plan.withheld : plan.request.headers;
+  if (!settings.client_certificate.empty()) {
+    headers.add(kCertificateField, settings.client_certificate);
+  }
+  const auto address = plan.transit ? plan.transit->first("Forwarded") : std::nullopt;
+  if (address && !ignores_header(plan.rule.get(), "Forwarded")) {
+    headers.add(kAddressField, *address);
+  }
+}
+
 bool tells_callers_apart(const http::Headers& headers) {
   bool found = false;
   for (const http::Header header : headers) {
@@ -103,6 +113,9 @@ bool tells_callers_apart(const http::Headers& headers) {
 http::Request Plan::for_origin(http::Request seen) const {
   for (const http::Header header : withheld) {
     seen.headers.add(header.name, header.value);
+  }
+  if (seen.headers.has(kCertificateField) || seen.headers.has(kAddressField)) {
+    seen.headers.remove_if(is_our_own_field);
   }
   for (const http::Header header : transit ? *transit : http::Headers()) {
     seen.headers.add(header.name, header.value);
@@ -132,10 +145,12 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
 
   if (plan.bypass) {
     plan.request = request;
+    add_our_own_fields(book->settings(), plan);
     plan.key = Key(key_url);
     return plan;
   }
   split_request(request, plan);
+  add_our_own_fields(book->settings(), plan);
   if (plan.basis != Basis::origin) {
     std::string terms(name_in_digest(plan.basis));
     const Plan* before = wishes.led_from;
@@ -149,9 +164,11 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
     plan.key = Key(key_url);
   }
   plan.rules = rules_of(plan.key);
-  if (plan.basis == Basis::origin && (plan.rules.default_ttl || plan.rules.ttl_override) &&
+  if (plan.basis == Basis::origin &&
       (tells_callers_apart(plan.request.headers) || has_secrets(key_url))) {
     plan.own_key = Key(key_url, callers_scope("configured", plan, plan.request.headers));
+    plan.harmless = plan.request.headers;
+    plan.harmless.remove_if(std::not_fn(http::is_harmless));
   }
   return plan;
 }
@@ -169,7 +186,7 @@ bool covers_method(const Rule& rule, std::string_view method) {
 // Without Accept-Encoding or Range the cache would give one caller's bytes to another.
 bool ignores_header(const Rule* rule, std::string_view name) {
   return rule != nullptr && !rule->ignored_headers.empty() && !http::is_handled_by_caching(name) &&
-         any_matches(rule->ignored_headers, to_lower(name));
+         !is_our_own_field(name) && any_matches(rule->ignored_headers, to_lower(name));
 }
 
 bool is_negotiation(std::string_view name) {

@@ -19,6 +19,14 @@ enum class Basis {
   caller,  ///< With cache_for.
 };
 
+/// A request has these if the proxy has a certificate, and if it names the caller in Forwarded.
+inline constexpr std::string_view kCertificateField = "client certificate";
+inline constexpr std::string_view kAddressField = "caller address";
+
+inline bool is_our_own_field(std::string_view name) {
+  return name == kCertificateField || name == kAddressField;
+}
+
 struct Plan;
 
 /// What the caller asks for, besides the request itself.
@@ -30,9 +38,6 @@ struct Wishes {
   const Plan* led_from = nullptr;
   /// Headers about the way that the request took, which only the origin gets. May be null.
   std::shared_ptr<const http::Headers> transit;
-  /// The caller is an app with a cache of its own. Its origin was written for private caches, and
-  /// need not have said that an answer depends on a cookie.
-  bool is_device = false;
 };
 
 /// What the operator and the caller ask for, as one value for one hop of a request.
@@ -56,12 +61,15 @@ struct Plan {
   bool is_write = false;
 
   Key key;
-  /// Where a response goes in place of `key` if it gets its lifetime from --default-ttl or a
-  /// partition. That is not known until it arrives. Unset if there is nothing to keep apart.
+  /// On the origin's basis, where a response goes if it turns out to be its caller's own. Unset for
+  /// a request that says nothing about its caller, whose own copies are variants under `key`.
   std::optional<Key> own_key;
-  http::Rules rules;  ///< Those of the key's partition.
+  http::Headers harmless;  ///< Those of `request`, if there is an own key.
+  http::Rules rules;       ///< Those of the key's partition.
 
-  http::Request request;  ///< As the cache sees it.
+  /// As the cache sees it. Fields with a space in their names stand for what the origin learns
+  /// about the caller from Larder itself.
+  http::Request request;
   http::Directives directives;
 
   // What the origin gets besides.
@@ -75,8 +83,19 @@ struct Plan {
 
   bool is_reload() const { return http::is_reload(directives); }
 
+  /// The digest of the client certificate that was in force, or "".
+  std::string_view certificate() const {
+    return withheld.first(kCertificateField)
+        .value_or(request.headers.first(kCertificateField).value_or(""));
+  }
+
   /// The caller's.
   const std::string& method() const { return query_method.empty() ? request.method : query_method; }
+
+  /// What selects among the variants under one of its keys. An own key has the rest in its digest.
+  const http::Headers& headers_under(const Key& home) const {
+    return home == own_key ? harmless : request.headers;
+  }
 
   /// `seen` is `request`, perhaps with other validators.
   http::Request for_origin(http::Request seen) const;

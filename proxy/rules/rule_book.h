@@ -11,6 +11,7 @@ struct RuleSettings {
   /// "example.com" or "*.example.com". Empty allows every host.
   std::vector<std::string> allowed_hosts;
   std::optional<Millis> max_cache_for;
+  std::string client_certificate;  ///< The digest of the one that origins are shown, if any.
   Millis max_retry_after = std::chrono::minutes(5);
 };
 

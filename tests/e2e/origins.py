@@ -32,6 +32,7 @@ http {{
     listen 127.0.0.1:{http2} ssl http2 backlog=4096;
     location / {{
       proxy_set_header Host $http_host;
+      proxy_set_header X-Client $ssl_client_s_dn;
       proxy_pass http://127.0.0.1:{app};
     }}
   }}

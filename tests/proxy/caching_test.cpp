@@ -75,7 +75,8 @@ TEST_F(Caching, A304AboutAnotherBodyLeadsToAFullFetch) {
 }
 
 TEST_F(Caching, A304sCookieIsForTheCallerWhoAskedAndPrivateEndsTheSharing) {
-  const std::string url = origin_.serve("/a", concat({kTagged, "\nSet-Cookie: id=first"}), "hello");
+  const std::string url = origin_.serve(
+      "/a", concat({kTagged, "\nCache-Control: public\nSet-Cookie: id=first"}), "hello");
   get(url);
   clock_.advance(Seconds(100));
   origin_.serve("/a", "Set-Cookie: id=alice", "", 304);

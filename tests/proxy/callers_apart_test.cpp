@@ -38,7 +38,8 @@ class CallersApart : public ProxyFixture {
 };
 
 TEST_F(CallersApart, ACookieGoesOnlyToTheCallerWhoseRequestFetchedIt) {
-  const std::string url = origin_.serve("/a", concat({kCacheable, "\nSet-Cookie: id=1"}), "hello");
+  const std::string url =
+      origin_.serve("/a", concat({kCacheable, ", public\nSet-Cookie: id=1"}), "hello");
   auto calls = burst(url, {"", ""});
   origin_.release();
   EXPECT_EQ(header_of(calls[0].get(), "Set-Cookie"), "id=1");

@@ -73,17 +73,14 @@ TEST_F(DiskTier, EveryKindOfPurgeReachesWhatIsOnDiskAlone) {
 }
 
 TEST_F(DiskTier, SecretsAreNotWritten) {
-  get(origin_.serve("/cookie", concat({kCacheable, "\nSet-Cookie: a=hunter2"}), "hello"));
+  get(origin_.serve("/cookie", concat({kCacheable, ", public\nSet-Cookie: a=hunter2"}), "hello"));
   get(origin_.serve("/key", kCacheable, "hello"), "X-Api-Key: hunter2");
   get(origin_.serve("/private", "Cache-Control: private, max-age=9", "hunter2"));
   proxy_.reset();
-  std::vector<std::string> files;
-  for (const auto& file : std::filesystem::directory_iterator(folder_.path() + "/proxy-v1")) {
-    files.push_back(read_file(file.path(), kMiB));
-  }
-  ASSERT_EQ(files.size(), 1);
-  EXPECT_CONTAINS(files[0], "/cookie");
-  EXPECT_FALSE(contains(files[0], "hunter2"));
+  const std::string stored = content_of(folder_.path());
+  EXPECT_CONTAINS(stored, "/cookie");
+  EXPECT_CONTAINS(stored, "/key");
+  EXPECT_FALSE(contains(stored, "hunter2"));
 }
 
 TEST_F(DiskTier, AFolderThatVanishesCostsHitsButNoRequests) {

@@ -38,8 +38,7 @@ http::StoredResponse any_response(Random& random) {
           .always_validate = any_flag(),
           .never_stale = any_flag(),
           .immutable = any_flag(),
-          .serves_authorized = any_flag(),
-          .selected_by = static_cast<http::Credentials>(random.below(4)),
+          .audience = static_cast<http::Audience>(random.below(3)),
           .fresh_on_arrival = any_flag(),
           .decoded = static_cast<http::Decoded>(random.below(3)),
           .pieces = any_flag() ? random.next() : 0};

@@ -84,7 +84,8 @@ TEST_P(Redirects, AHopsCookiesKeepToTheirOriginPathAndLifetime) {
 
 TEST_P(Redirects, AHopsCookieIsNotGivenToTheNextCaller) {
   origin_.serve("/b", kCacheable, "hello");
-  const std::string url = redirect("/a", concat({kCacheable, "\nSet-Cookie: id=1\nLocation: /b"}));
+  const std::string url =
+      redirect("/a", concat({kCacheable, ", public\nSet-Cookie: id=1\nLocation: /b"}));
   EXPECT_EQ(header_of(get(url), "Set-Cookie"), "id=1");
   client_ = new_client();
   EXPECT_FALSE(get(url).headers.has("Set-Cookie"));

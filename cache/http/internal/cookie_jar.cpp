@@ -2,6 +2,7 @@
 
 #include "larder/base/text.h"
 #include "larder/cache/http/date.h"
+#include "larder/cache/http/message.h"
 
 namespace larder::http {
 namespace {
@@ -44,12 +45,8 @@ bool path_covers(std::string_view path, std::string_view target) {
 }  // namespace
 
 void CookieJar::add_sent(const Url& url, const Headers& request) {
-  for (const Header header : request) {
-    if (equals_ignoring_case(header.name, "Cookie")) {
-      for (const std::string_view pair : split(header.value, ';')) {
-        cookies_.push_back({.origin = url.origin(), .pair = std::string(pair), .was_sent = true});
-      }
-    }
+  for (const std::string_view pair : cookies_in(request)) {
+    cookies_.push_back({.origin = url.origin(), .pair = std::string(pair), .was_sent = true});
   }
 }
 
@@ -75,7 +72,7 @@ void CookieJar::forget_sent() {
   std::erase_if(cookies_, [](const Cookie& cookie) { return cookie.was_sent; });
 }
 
-std::string CookieJar::field_for(const Url& url, Which which) const {
+std::string CookieJar::field_for(const Url& url) const {
   const std::string origin = url.origin();
   const auto is_for_url = [&](const Cookie& cookie) {
     return cookie.origin == origin && path_covers(cookie.path, url.written_target());
@@ -87,7 +84,7 @@ std::string CookieJar::field_for(const Url& url, Which which) const {
   };
   std::vector<std::string_view> pairs;
   for (const Cookie& cookie : cookies_) {
-    if (is_for_url(cookie) && (!cookie.was_sent || (which == Which::all && !is_replaced(cookie)))) {
+    if (is_for_url(cookie) && (!cookie.was_sent || !is_replaced(cookie))) {
       pairs.push_back(cookie.pair);
     }
   }

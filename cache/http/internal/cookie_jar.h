@@ -13,8 +13,6 @@ namespace larder::http {
 /// origin that set it, whatever its Domain says. A value type.
 class CookieJar {
  public:
-  enum class Which { all, set_on_the_way };
-
   /// Takes the cookies that a request to `url` carries.
   void add_sent(const Url& url, const Headers& request);
 
@@ -25,7 +23,7 @@ class CookieJar {
   void forget_sent();
 
   /// The Cookie field for a request to `url`; empty when there is none.
-  std::string field_for(const Url& url, Which which) const;
+  std::string field_for(const Url& url) const;
 
  private:
   struct Cookie {

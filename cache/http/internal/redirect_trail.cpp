@@ -11,13 +11,6 @@ namespace {
 
 constexpr size_t kMostCookieBytes = 64 * kKiB;
 
-void set_unless_empty(std::string_view name, const std::string& value, Headers& headers) {
-  headers.remove(name);
-  if (!value.empty()) {
-    headers.add(name, value);
-  }
-}
-
 }  // namespace
 
 Url RedirectTrail::follow(Request& request, const Url& from, const Response& redirect,
@@ -36,9 +29,10 @@ Url RedirectTrail::follow(Request& request, const Url& from, const Response& red
     jar_.forget_sent();
   }
   if (!set_cookies_.empty()) {
-    set_unless_empty("Cookie", jar_.field_for(next, CookieJar::Which::all), request.headers);
-    set_unless_empty(kHopCookies, jar_.field_for(next, CookieJar::Which::set_on_the_way),
-                     request.headers);
+    request.headers.remove("Cookie");
+    if (const std::string cookies = jar_.field_for(next); !cookies.empty()) {
+      request.headers.add("Cookie", cookies);
+    }
   }
   return next;
 }

@@ -9,10 +9,6 @@
 
 namespace larder::http {
 
-/// Repeats the cookies that earlier hops set, and goes to no origin. The caller did not choose to
-/// send those, so they must select the copy as a key does; a name like this one sees to that.
-inline constexpr std::string_view kHopCookies = "Larder-Redirect-Cookie";
-
 /// A hop that set cookies. A value type.
 struct CookieSetter {
   Url url;

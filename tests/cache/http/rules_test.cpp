@@ -65,8 +65,11 @@ TEST(Storing, ASharedCacheStoresOnlyWhatItMay) {
       {old + "Cache-Control: public", "stored", "", 302},
       {old + "Set-Cookie: a=1", "set-cookie"},
       {"Cache-Control: max-age=0\nETag: \"a\"\nSet-Cookie: a=1", "set-cookie"},
-      {"Cache-Control: max-age=9\nSet-Cookie: a=1", "stored"},
-      {old + "Cache-Control: no-cache=\"Set-Cookie\"\nSet-Cookie: a=1", "stored"},
+      {"Cache-Control: max-age=9\nSet-Cookie: a=1", "set-cookie"},
+      {"Cache-Control: max-age=9\nSet-Cookie: a=1", "set-cookie", "Cookie: a=2; b=1"},
+      {"Cache-Control: max-age=9\nSet-Cookie: a=1; Secure", "stored", "Cookie: b=1; a=1"},
+      {"Cache-Control: max-age=9, public\nSet-Cookie: a=1", "stored"},
+      {old + "Cache-Control: no-cache=\"Set-Cookie\"\nSet-Cookie: a=1", "set-cookie"},
   };
   for (const Case& c : cases) {
     EXPECT_EQ(verdict(prepare(c.response, c.request, c.status)), c.verdict) << c.response;
@@ -95,10 +98,23 @@ TEST(Storing, CredentialsSelectUnlessTheOriginSaysThatTheyDoNotMatter) {
   EXPECT_FALSE(may_answer(keyed, headers_from("X-Api-Key: 2")));
   EXPECT_FALSE(may_answer(keyed, {}));
   EXPECT_FALSE(may_answer(stored("", rules), headers_from("Cookie: a=1")));
-  EXPECT_TRUE(may_answer(stored("Cache-Control: max-age=9"), headers_from("Cookie: a=1")));
+  EXPECT_FALSE(may_answer(stored("Cache-Control: max-age=9"), headers_from("Cookie: a=1")));
   EXPECT_FALSE(may_answer(stored("Cache-Control: max-age=9"), headers_from("X-Api-Key: 1")));
   EXPECT_TRUE(may_answer(stored("Cache-Control: max-age=9, public"), headers_from("X-Api-Key: 1")));
   EXPECT_FALSE(may_answer(stored("Cache-Control: max-age=9"), headers_from("Authorization: x")));
+}
+
+TEST(Storing, ACredentialIsASecretOrAnIdentity) {
+  for (const char* name : {"Authorization", "cookie", "X-Api-Key", "X-Forwarded-User",
+                           "Remote-User", "X-Tenant", "Stripe-Account", "OpenAI-Organization",
+                           "X-Forwarded-Email", "X-SSL-Client-Cert", "From"}) {
+    EXPECT_TRUE(is_credential(name)) << name;
+  }
+  for (const char* name :
+       {"Accept", "User-Agent", "X-Stripe-Client-User-Agent", "Sec-Fetch-User", "Sec-CH-UA",
+        "Origin", "Referer", "X-Forwarded-For", "Upgrade-Insecure-Requests", "Content-Type"}) {
+    EXPECT_FALSE(is_credential(name)) << name;
+  }
 }
 
 TEST(Freshness, TimeToLive) {
