@@ -1,4 +1,6 @@
 #include "larder/cache/consistency/change_tracker.h"
+#include "larder/base/text.h"
+#include "larder/cache/http/internal/query.h"
 
 #include <utility>
 
@@ -7,6 +9,7 @@ namespace {
 
 constexpr size_t kKeptNotices = 4096;
 constexpr size_t kMostVariants = 8;
+constexpr uint64_t kNodeBytes = 64;
 
 }  // namespace
 
@@ -14,12 +17,11 @@ ChangeTracker::ChangeTracker(uint64_t table_bytes, uint64_t seed, std::function<
     : random_(seed),
       on_notice_(std::move(on_notice)),
       position_{.epoch = random_.next()},
-      records_(
-          {.capacity = table_bytes,
-           .policy = "lru",
-           .count_overhead = true,
-           .seed = hash_bytes("keys", seed),
-           .on_evict = [this](std::string_view key) { announce(*records_.find(key), false); }}) {}
+      records_({.capacity = table_bytes,
+                .policy = "lru",
+                .count_overhead = true,
+                .seed = hash_bytes("keys", seed),
+                .on_evict = [this](std::string_view key) { forget(key); }}) {}
 
 Stamp ChangeTracker::retrieve(const std::string& key, const http::Headers& headers,
                               const http::StoredResponse* stored, std::string_view owner) {
@@ -30,9 +32,16 @@ Stamp ChangeTracker::retrieve(const std::string& key, const http::Headers& heade
     Record updated = record ? *record : Record{.object = random_.next()};
     updated.tags = std::move(tags);
     record = std::make_shared<const Record>(std::move(updated));
-    const uint64_t size = heap_bytes(sizeof(Record) + 16) + heap_bytes(record->tags.size()) +
+    const bool has_query = contains(key, '?');
+    const uint64_t size = (has_query ? kNodeBytes + heap_bytes(key.size() + 1) : 0) +
+                          heap_bytes(sizeof(Record) + 16) + heap_bytes(record->tags.size()) +
                           heap_bytes(kMostVariants * sizeof(Content));
     is_kept = records_.put(key, record, {.size = size});
+    if (has_query && is_kept) {
+      with_query_.insert(key);
+    } else {
+      with_query_.erase(key);
+    }
   }
   if (stored != nullptr) {
     note_content(*record, *stored, owner);
@@ -69,14 +78,23 @@ void ChangeTracker::observe_loss(const std::string& key) {
 }
 
 void ChangeTracker::invalidate(const http::Selection& selection) {
-  if (selection.kind != http::Selection::Kind::url) {
+  using Kind = http::Selection::Kind;
+  if (selection.kind == Kind::url) {
+    change(selection.value);
+  } else if (selection.kind == Kind::path) {
+    const std::string_view path = http::without_query(selection.value);
+    change(path);
+    const std::string start = concat({path, "?"});
+    for (auto key = with_query_.lower_bound(start);
+         key != with_query_.end() && key->starts_with(start); ++key) {
+      change(*key);
+    }
+  } else if (selection.kind != Kind::caller) {  // A client sees to that itself, when it writes.
     records_.scan(0, SIZE_MAX, [&](std::string_view key, const Record& record) {
       if (selection.matches_tagged(key, record.tags)) {
         change(record);
       }
     });
-  } else if (const auto record = records_.find(selection.value)) {
-    change(*record);
   }
 }
 
@@ -115,6 +133,19 @@ void ChangeTracker::note_content(const Record& record, const http::StoredRespons
     contents.erase(contents.begin());
   }
   contents.push_back(content);
+}
+
+void ChangeTracker::forget(std::string_view key) {
+  announce(*records_.find(key), false);
+  if (const auto found = with_query_.find(key); found != with_query_.end()) {
+    with_query_.erase(found);
+  }
+}
+
+void ChangeTracker::change(std::string_view key) {
+  if (const auto record = records_.find(key)) {
+    change(*record);
+  }
 }
 
 // The contents are forgotten, so that a write and the fetch that follows it count as one version.

@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <functional>
+#include <set>
 
 #include "larder/cache/cache.h"
 #include "larder/cache/consistency/messages.h"
@@ -62,12 +63,15 @@ class ChangeTracker {
 
   void note_content(const Record& record, const http::StoredResponse& stored,
                     std::string_view owner);
+  void forget(std::string_view key);
+  void change(std::string_view key);
   void change(const Record& record);
   void announce(const Record& record, bool changed);
 
   Random random_;
   std::function<void()> on_notice_;
   Position position_;
+  std::set<std::string, std::less<>> with_query_;  // Those keys of the records, by path.
   Cache<Record> records_;
   std::deque<Notice> recent_;  // The last is number position_.sequence.
 };

@@ -29,10 +29,9 @@ bool Selection::matches_tagged(std::string_view key, std::string_view tags) cons
       return key.starts_with(value);
     case Kind::path:
       return without_query(key) == without_query(value);
-    case Kind::tag: {
-      const std::vector<std::string_view> words = split(tags, ' ');
-      return std::find(words.begin(), words.end(), value) != words.end();
-    }
+    case Kind::tag:
+    case Kind::caller:
+      return has_tag(tags, value);
     case Kind::everything:
       break;
   }
@@ -41,6 +40,11 @@ bool Selection::matches_tagged(std::string_view key, std::string_view tags) cons
 
 std::string tags_of(const Headers& response) {
   return join(response.list("Surrogate-Key"), " ");
+}
+
+bool has_tag(std::string_view tags, std::string_view tag) {
+  const std::vector<std::string_view> words = split(tags, ' ');
+  return std::find(words.begin(), words.end(), tag) != words.end();
 }
 
 std::string merge_tags(const std::string& known, const std::string& more) {

@@ -15,7 +15,8 @@ struct Selection {
     prefix,
     tag,
     everything,
-    path,  ///< The URL's path under any query, which is what a write outdates.
+    path,    ///< The URL's path under any query, which is what a write outdates.
+    caller,  ///< What one caller's write outdates besides. It is matched like a tag.
   };
 
   Kind kind = Kind::url;
@@ -33,6 +34,8 @@ struct Selection {
 
 /// The words of the Surrogate-Key header, with spaces between them.
 std::string tags_of(const Headers& response);
+
+bool has_tag(std::string_view tags, std::string_view tag);
 
 /// The words of both, each once. Variants of one URL may have different tags.
 std::string merge_tags(const std::string& known, const std::string& more);

@@ -5,6 +5,6 @@ larder_library(core
   compact_head.cpp confirmation.cpp copies.cpp download.cpp downloads.cpp engine.cpp exchange.cpp
   filed_body.cpp fill.cpp flight.cpp flights.cpp hit_path.cpp keeper.cpp memory_budget.cpp object.cpp pace.cpp
   packer.cpp passengers.cpp pauses.cpp pieces.cpp planner.cpp quotas.cpp race.cpp reply.cpp
-  resource_index.cpp spans.cpp store.cpp sweeper.cpp tier_copies.cpp usefulness.cpp vetting.cpp watchers.cpp)
+  group_index.cpp spans.cpp store.cpp sweeper.cpp tier_copies.cpp usefulness.cpp vetting.cpp watchers.cpp)
 target_link_libraries(larder_core PUBLIC larder::cache larder::io larder::observe larder::rules
   PRIVATE PkgConfig::DEFLATE)

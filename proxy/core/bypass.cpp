@@ -2,6 +2,7 @@
 
 #include "larder/cache/http/redirect.h"
 #include "larder/proxy/rules/keeping.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 namespace {
@@ -34,10 +35,14 @@ Quotas::PlaceInLine Bypass::send(Quotas::Errand errand) {
 
 // For a URL it goes by the resource, since a write's key lacks the scope that its copy may get.
 void Bypass::note_purge(const Selection& selection) {
+  if (selection.kind == Selection::Kind::caller) {
+    return;  // Such an answer is stored only if it states its lifetime.
+  }
   const bool is_url = selection.kind == Selection::Kind::url;
-  auto [write, end] = is_url ? writes_.equal_range(Key::resource_of(selection.value))
-                             : std::pair(writes_.begin(), writes_.end());
-  for (; write != end; ++write) {
+  const std::string start = start_of_resources(selection);
+  for (auto write = writes_.lower_bound(start);
+       write != writes_.end() && (is_url ? write->first == start : write->first.starts_with(start));
+       ++write) {
     write->second.race.note_purge(is_url ? Selection{Selection::Kind::everything} : selection,
                                   *write->second.plan);
   }
@@ -70,24 +75,22 @@ void Bypass::take_answer(Writes::iterator write, Result<Fetched> result,
 // a crash, is not of the old response. But a tier that fails or hangs must not fail the write.
 void Bypass::after_write(const Plan& plan, const http::Response& response,
                          std::function<void()> then) {
-  const std::vector<std::string> keys =
-      http::invalidated_keys(plan.request.method, plan.url, response, parts_.encode_host);
+  const std::vector<Selection> outdated = outdated_by(plan, response, parts_.encode_host);
   const auto timer = waiting_writes_.emplace(waiting_writes_.end());
-  const auto unfinished = std::make_shared<size_t>(keys.size());
+  const auto unfinished = std::make_shared<size_t>(outdated.size());
   *timer =
       std::make_unique<io::Timer>(parts_.loop, [this, timer, unfinished, then = std::move(then)] {
         *unfinished = 0;
         then();
         waiting_writes_.erase(timer);
       });
-  (*timer)->start(keys.empty() ? Millis(0) : kWritePatience);
-  for (const std::string& key : keys) {
-    parts_.invalidate({Selection::Kind::url, key},
-                      [timer, unfinished](const Result<uint64_t>& /*result*/) {
-                        if (*unfinished > 0 && --*unfinished == 0) {
-                          (*timer)->start_soon();
-                        }
-                      });
+  (*timer)->start(outdated.empty() ? Millis(0) : kWritePatience);
+  for (const Selection& selection : outdated) {
+    parts_.invalidate(selection, [timer, unfinished](const Result<uint64_t>& /*result*/) {
+      if (*unfinished > 0 && --*unfinished == 0) {
+        (*timer)->start_soon();
+      }
+    });
   }
 }
 

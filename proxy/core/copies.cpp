@@ -1,6 +1,7 @@
 #include "larder/proxy/core/copies.h"
 
 #include "larder/proxy/rules/keeping.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 
@@ -40,11 +41,11 @@ std::optional<http::NotStored> Copies::put(const Plan& plan, const StoredRespons
     const Key& other = home == plan.key ? *plan.own_key : plan.key;
     store_.drop_variants(other, plan.headers_under(other));
   }
-  return store_.put(home, plan.headers_under(home), stored, fetch_time);
+  return store_.put(home, plan.headers_under(home), stored, fetch_time, WriteTags(plan).of(stored));
 }
 
 void Copies::note_filed(const Plan& plan, const StoredResponse& stored, const FiledBody& body) {
-  store_.note_filed(home_of(plan, stored), stored, body);
+  store_.note_filed(home_of(plan, stored), stored, body, WriteTags(plan).of(stored));
 }
 
 bool Copies::drop(const Plan& plan) {

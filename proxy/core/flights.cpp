@@ -90,10 +90,12 @@ bool Flights::is_in_line(const Plan& plan, const Passenger& passenger) const {
 }
 
 void Flights::invalidate(const Selection& selection) {
-  const bool is_url = selection.kind == Selection::Kind::url;
-  const std::string resource = is_url ? Key::resource_of(selection.value) : "";
-  for (auto next = flights_.lower_bound({resource, {}});
-       next != flights_.end() && (!is_url || next->first.first == resource); ++next) {
+  const std::string start = start_of_resources(selection);
+  for (auto next = flights_.lower_bound({start, {}});
+       next != flights_.end() && next->first.first.starts_with(start); ++next) {
+    if (selection.kind == Selection::Kind::url && next->first.first != start) {
+      break;
+    }
     for (Flight& flight : next->second) {
       flight.race.note_purge(selection, *flight.plan);
     }

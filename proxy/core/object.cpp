@@ -6,7 +6,7 @@
 namespace larder::proxy {
 
 // After each head comes 0 and the body, or else which of the large bodies it has, from 1.
-Object::Object(const Variants& newest_first, std::unique_ptr<ResourceIndex::Member> membership,
+Object::Object(const Variants& newest_first, std::unique_ptr<GroupIndex::Member> membership,
                uint32_t sweeps_so_far, MemoryBudget& budget, const FiledBody* filed)
     : sweeps_before(sweeps_so_far), variant_count_(static_cast<uint8_t>(newest_first.size())) {
   Annex annex{MemoryBudget::Lease(budget), std::move(membership)};
@@ -67,6 +67,7 @@ uint64_t Object::footprint() const {
   uint64_t bytes = sizeof(Object) + kSharedCountBytes + heap_bytes(size_);
   if (annex_) {
     bytes += sizeof(Annex) + heap_bytes(annex_->large_bodies.capacity() * sizeof(http::Body));
+    bytes += annex_->membership ? annex_->membership->footprint() : 0;
     bytes += annex_->filed ? sizeof(FiledBody) : 0;
     for (const http::Body& body : annex_->large_bodies) {
       bytes += heap_bytes(body.size()) + kBodyOwnerBytes;

@@ -7,7 +7,7 @@
 #include "larder/cache/disk/bytes.h"
 #include "larder/cache/http/storing.h"
 #include "larder/proxy/core/filed_body.h"
-#include "larder/proxy/core/resource_index.h"
+#include "larder/proxy/core/group_index.h"
 
 namespace larder::proxy {
 
@@ -21,9 +21,9 @@ class Object {
   static constexpr size_t kMaxVariants = 32;
   static constexpr size_t kLargestInlineBody = 2048;
 
-  /// `membership` is null unless the key is scoped. With `filed`, there is one variant, and that is
-  /// its body.
-  Object(const Variants& newest_first, std::unique_ptr<ResourceIndex::Member> membership,
+  /// `membership` is null unless the key is in a group. With `filed`, there is one variant, and
+  /// that is its body.
+  Object(const Variants& newest_first, std::unique_ptr<GroupIndex::Member> membership,
          uint32_t sweeps_so_far, MemoryBudget& budget, const FiledBody* filed = nullptr);
 
   static bool is_borrowed(const http::Body& body) { return body.size() <= kLargestInlineBody; }
@@ -37,7 +37,11 @@ class Object {
   const FiledBody* filed() const { return annex_ ? annex_->filed.get() : nullptr; }
   bool is_purged() const { return annex_ && annex_->membership && annex_->membership->is_purged(); }
 
-  /// What it takes from the heap as a shared object, apart from its membership.
+  GroupIndex::Ids groups() const {
+    return annex_ && annex_->membership ? annex_->membership->groups() : GroupIndex::Ids();
+  }
+
+  /// What it takes from the heap as a shared object.
   uint64_t footprint() const;
 
   const uint32_t sweeps_before;  ///< How many had begun when it was stored. Those leave it alone.
@@ -48,7 +52,7 @@ class Object {
   // What most small objects can do without.
   struct Annex {
     MemoryBudget::Lease credit;
-    std::unique_ptr<ResourceIndex::Member> membership;
+    std::unique_ptr<GroupIndex::Member> membership;
     std::vector<http::Body> large_bodies;
     std::unique_ptr<FiledBody> filed;
   };

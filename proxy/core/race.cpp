@@ -6,8 +6,12 @@ namespace larder::proxy {
 
 void Race::note_purge(const http::Selection& selection, const Plan& plan) {
   constexpr size_t kMostPurgedTags = 64;
-  if (selection.kind != http::Selection::Kind::tag) {
-    is_purged_ = is_purged_ || plan.own_key.value_or(plan.key).is_among(selection, "");
+  const Key& key = plan.own_key ? *plan.own_key : plan.key;
+  if (selection.kind == http::Selection::Kind::caller) {
+    const WriteTags& tags = write_tags_ ? *write_tags_ : write_tags_.emplace(plan);
+    has_caller_written_ = has_caller_written_ || key.is_among(selection, tags.all());
+  } else if (selection.kind != http::Selection::Kind::tag) {
+    is_purged_ = is_purged_ || key.is_among(selection, plan.answers_query ? kQueryTag : "");
   } else if (purged_tags_.size() == kMostPurgedTags) {
     is_purged_ = true;
   } else if (std::find(purged_tags_.begin(), purged_tags_.end(), selection) == purged_tags_.end()) {
@@ -16,9 +20,20 @@ void Race::note_purge(const http::Selection& selection, const Plan& plan) {
 }
 
 bool Race::was_purged(const http::Headers& response) const {
-  return is_purged_ ||
+  return is_purged_ || (has_caller_written_ && !write_tags_->of_head(response).empty()) ||
          std::any_of(purged_tags_.begin(), purged_tags_.end(),
                      [&](const http::Selection& tag) { return tag.matches("", response); });
+}
+
+std::string start_of_resources(const http::Selection& selection) {
+  if (selection.kind == http::Selection::Kind::url) {
+    return Key::resource_of(selection.value);
+  }
+  if (selection.kind == http::Selection::Kind::caller) {
+    return selection.value.substr(0, selection.value.rfind('/'));
+  }
+  return std::string(selection.kind == http::Selection::Kind::path ? write_group_of(selection)
+                                                                   : "");
 }
 
 }  // namespace larder::proxy

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "larder/proxy/rules/plan.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 
@@ -24,7 +25,12 @@ class Race {
  private:
   bool is_purged_ = false;
   bool is_overtaken_ = false;
+  std::optional<WriteTags> write_tags_;  // Made at the first write.
+  bool has_caller_written_ = false;
   std::vector<http::Selection> purged_tags_;  // A response's tags are not known until it arrives.
 };
+
+/// What the resources of all requests that the selection may concern start with.
+std::string start_of_resources(const http::Selection& selection);
 
 }  // namespace larder::proxy

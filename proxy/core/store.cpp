@@ -6,6 +6,7 @@
 #include "larder/cache/hash.h"
 #include "larder/cache/http/freshness.h"
 #include "larder/proxy/core/spans.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 namespace {
@@ -13,10 +14,6 @@ namespace {
 using Variants = Object::Variants;
 
 constexpr uint64_t kBytesOfFiledHeads = 12 * kMiB;
-
-uint64_t weight_of(const Key& key, const Object& object) {
-  return object.footprint() + (key.is_scoped() ? ResourceIndex::bytes_for(key) : 0);
-}
 
 // More than they take in an Object.
 uint64_t size_of(const Variants& variants) {
@@ -144,7 +141,7 @@ std::shared_ptr<const Object> Store::find(const Key& key) {
   if (kept.size() == object->variant_count()) {
     return object;
   }
-  return replace(key, kept, {}) ? find_unswept(key) : nullptr;
+  return replace(key, kept, object->groups(), {}) ? find_unswept(key) : nullptr;
 }
 
 std::optional<http::StoredResponse> Store::select(const Key& key, const http::Headers& request) {
@@ -175,7 +172,8 @@ void Store::count_use(const Key& key) {
 }
 
 std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& request,
-                                          http::StoredResponse response, Micros fetch_time) {
+                                          http::StoredResponse response, Micros fetch_time,
+                                          std::string_view write_tags) {
   const uint64_t capacity = capacity_for(key);
   if (http::heap_bytes_of(response) > capacity) {
     drop_variants(key, request);
@@ -189,17 +187,25 @@ std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& r
          (variants.size() > 1 && size_of(variants) > capacity / 4 * 3)) {
     variants.pop_back();
   }
-  if (!replace(key, variants, fetch_time)) {
+  // The variants of a key end together, so it is in the groups of them all.
+  GroupIndex::Ids groups = groups_for(key, write_tags);
+  for (const uint64_t id : variants.size() > 1 ? former->groups() : GroupIndex::Ids()) {
+    if (std::find(groups.begin(), groups.end(), id) == groups.end()) {
+      groups.push_back(id);
+    }
+  }
+  if (!replace(key, variants, groups, fetch_time)) {
     return http::NotStored::not_admitted;
   }
   return std::nullopt;
 }
 
-void Store::note_filed(const Key& key, const http::StoredResponse& response,
-                       const FiledBody& body) {
+void Store::note_filed(const Key& key, const http::StoredResponse& response, const FiledBody& body,
+                       std::string_view write_tags) {
   auto object =
-      std::make_shared<Object>(Variants{response}, enrol(key, 0), sweeps_begun_, budget_, &body);
-  const Weight weight{weight_of(key, *object)};
+      std::make_shared<Object>(Variants{response}, enrol(key, groups_for(key, write_tags), 0),
+                               sweeps_begun_, budget_, &body);
+  const Weight weight{object->footprint()};
   const WriteLock lock(*this);
   if (!filed_) {
     filed_ = std::make_unique<Cache<Object>>(CacheOptions{.capacity = kBytesOfFiledHeads,
@@ -229,20 +235,29 @@ bool Store::drop_variants(const Key& key, const http::Headers& request) {
   const Variants kept = variants_except(object, is_outdated_by(request));
   const bool found = object && kept.size() < object->variant_count();
   if (found) {
-    replace(key, kept, {});
+    replace(key, kept, object->groups(), {});
   }
   return found;
 }
 
+uint64_t Store::drop(const Key& key) {
+  forget_filed(key);
+  const std::shared_ptr<const Object> object = find(key);
+  if (object) {
+    replace(key, {}, {}, {});
+  }
+  return object ? object->variant_count() : 0;
+}
+
 void Store::purge(const Selection& selection, std::function<void(uint64_t)> done) {
   if (selection.kind == Selection::Kind::url) {
-    const Key shared = Key::from_text(selection.value);
-    forget_filed(shared);
-    const std::shared_ptr<const Object> object = find(shared);
-    if (object) {
-      replace(shared, {}, {});
-    }
-    done((object ? object->variant_count() : 0) + resources_.purge(selection.value));
+    done(drop(Key::from_text(selection.value)) + groups_.purge(resource_id(selection.value)));
+    return;
+  }
+  if (is_of_a_write(selection.kind)) {
+    const std::string_view group = write_group_of(selection);
+    const uint64_t bare = selection.kind == Selection::Kind::path ? drop(Key::from_text(group)) : 0;
+    done(bare + groups_.purge(hash_bytes(group, seed_)));
     return;
   }
   forget_all_filed();
@@ -259,7 +274,7 @@ bool Store::sweep_some() {
   constexpr size_t kBatch = 32;
   free_purged(kBatch);
   if (sweeps_.empty()) {
-    return resources_.has_purged();
+    return groups_.has_purged();
   }
   Sweep& sweep = sweeps_.front();
   std::vector<Key> keys;
@@ -278,14 +293,14 @@ bool Store::sweep_some() {
     sweeps_.pop_front();
     ended.done(ended.dropped);
   }
-  return !sweeps_.empty() || resources_.has_purged();
+  return !sweeps_.empty() || groups_.has_purged();
 }
 
 void Store::free_purged(size_t most) {
-  for (size_t freed = 0; freed < most && resources_.has_purged(); ++freed) {
-    const Key key = Key::from_text(resources_.take_purged());
-    if (!find_unswept(key)) {
-      replace(key, {}, {});
+  for (size_t freed = 0; freed < most && groups_.has_purged(); ++freed) {
+    const std::optional<std::string> text = groups_.take_purged();
+    if (const Key key = Key::from_text(text.value_or("")); text && !find_unswept(key)) {
+      replace(key, {}, {}, {});
     }
   }
 }
@@ -350,12 +365,31 @@ Store::Partition& Store::longest_match(std::string_view key) {
   return *best;
 }
 
-std::unique_ptr<ResourceIndex::Member> Store::enrol(const Key& key, size_t responses) {
-  return key.is_scoped() ? std::make_unique<ResourceIndex::Member>(resources_, key, responses)
-                         : nullptr;
+// Two groups with one number are purged together, which does no harm.
+uint64_t Store::resource_id(std::string_view url) const {
+  return hash_bytes(Key::resource_of(url), ~seed_);
 }
 
-bool Store::replace(const Key& key, const Variants& variants, Micros fetch_time) {
+GroupIndex::Ids Store::groups_for(const Key& key, std::string_view write_tags) const {
+  GroupIndex::Ids ids;
+  for (const std::string_view group : write_groups_of(key, write_tags)) {
+    ids.push_back(hash_bytes(group, seed_));
+  }
+  if (key.is_scoped()) {
+    ids.push_back(resource_id(key.url()));
+  }
+  return ids;
+}
+
+std::unique_ptr<GroupIndex::Member> Store::enrol(const Key& key, const GroupIndex::Ids& groups,
+                                                 size_t responses) {
+  return groups.empty()
+             ? nullptr
+             : std::make_unique<GroupIndex::Member>(groups_, key.text(), groups, responses);
+}
+
+bool Store::replace(const Key& key, const Variants& variants, const GroupIndex::Ids& groups,
+                    Micros fetch_time) {
   forget_filed(key);
   Partition& partition = partition_for(key.text());
   if (variants.empty()) {
@@ -364,8 +398,9 @@ bool Store::replace(const Key& key, const Variants& variants, Micros fetch_time)
     return false;
   }
   const size_t responses = Key::is_piece(key.text()) ? 0 : variants.size();
-  auto object = std::make_shared<Object>(variants, enrol(key, responses), sweeps_begun_, budget_);
-  Weight weight{.size = weight_of(key, *object),
+  auto object =
+      std::make_shared<Object>(variants, enrol(key, groups, responses), sweeps_begun_, budget_);
+  Weight weight{.size = object->footprint(),
                 .cost = static_cast<double>(std::max(fetch_time, Micros(1)).count()),
                 .useless_at = TimePoint::min()};
   for (const http::StoredResponse& variant : variants) {

@@ -9,10 +9,12 @@
 #include <vector>
 
 #include "larder/cache/cache.h"
+#include "larder/cache/hash.h"
 #include "larder/cache/http/selection.h"
 #include "larder/proxy/core/object.h"
 #include "larder/proxy/core/settings.h"
 #include "larder/proxy/observe/metrics.h"
+#include "larder/proxy/rules/key.h"
 
 namespace larder::proxy {
 
@@ -96,20 +98,25 @@ class Store {
   void count_use(const Key& key);
 
   /// Stores the response in place of the variants that answered the same request.
-  /// Returns why not, if it did not.
+  /// Returns why not, if it did not. See WriteTags.
   std::optional<http::NotStored> put(const Key& key, const http::Headers& request,
-                                     http::StoredResponse response, Micros fetch_time);
+                                     http::StoredResponse response, Micros fetch_time,
+                                     std::string_view write_tags = "");
 
   /// For a response that was just put(), as it came from the disk. Once it has been evicted, a
   /// Reader still finds its head, until anything else happens to the key.
-  void note_filed(const Key& key, const http::StoredResponse& response, const FiledBody& body);
+  void note_filed(const Key& key, const http::StoredResponse& response, const FiledBody& body,
+                  std::string_view write_tags = "");
 
   /// Drops the variants that would answer the request, and returns whether there were any.
   bool drop_variants(const Key& key, const http::Headers& request);
 
+  /// Drops all variants, and returns how many there were.
+  uint64_t drop(const Key& key);
+
   /// The selection is in terms of keys. Calls back with how many responses were dropped: at once
-  /// for a URL, and otherwise from sweep_some(). Until then only a Reader and list() may still come
-  /// across them.
+  /// for a URL or a write, and otherwise from sweep_some(). Until then only a Reader and list() may
+  /// still come across them.
   void purge(const Selection& selection, std::function<void(uint64_t)> done);
 
   /// Does a short part of the purges that are under way, and returns whether there is more to do.
@@ -149,13 +156,18 @@ class Store {
   std::shared_ptr<const Object> find_unswept(const Key& key);
   void forget_filed(const Key& key);
   void forget_all_filed();
-  std::unique_ptr<ResourceIndex::Member> enrol(const Key& key, size_t responses);
+  uint64_t resource_id(std::string_view url) const;
+  GroupIndex::Ids groups_for(const Key& key, std::string_view write_tags) const;
+  std::unique_ptr<GroupIndex::Member> enrol(const Key& key, const GroupIndex::Ids& groups,
+                                            size_t responses);
   void free_purged(size_t most);
-  bool replace(const Key& key, const Object::Variants& variants, Micros fetch_time);
+  bool replace(const Key& key, const Object::Variants& variants, const GroupIndex::Ids& groups,
+               Micros fetch_time);
 
   MemoryBudget& budget_;
   const Clock& clock_;
-  ResourceIndex resources_;
+  const uint64_t seed_ = random_seed();
+  GroupIndex groups_;
   std::vector<std::unique_ptr<Partition>> partitions_;
   std::unique_ptr<Cache<Object>> filed_;  // May be null.
   std::vector<std::unique_ptr<Reader>> readers_;

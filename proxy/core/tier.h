@@ -8,6 +8,7 @@
 #include "larder/proxy/core/filed_body.h"
 #include "larder/proxy/core/gathering.h"
 #include "larder/proxy/rules/key.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 
@@ -34,6 +35,7 @@ class Tier {
     std::function<bool(const http::StoredResponse&)> suffices;
     /// Whether to wait while somebody else fetches the URL.
     bool may_wait = false;
+    WriteTags write_tags;
   };
 
   struct Found {

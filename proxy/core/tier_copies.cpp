@@ -23,6 +23,7 @@ bool has_same_content(const StoredResponse& a, const StoredResponse& b) {
 TierCopies::TierCopies(Parts parts, PlanPtr plan, const StoredResponse* in_memory)
     : parts_(parts),
       plan_(std::move(plan)),
+      write_tags_(*plan_),
       in_memory_(in_memory != nullptr ? Copy(*in_memory) : std::nullopt) {
   if (plan_->own_key) {
     places_.push_back({*plan_->own_key});
@@ -61,7 +62,7 @@ void TierCopies::load_from(Place& place, bool may_wait, std::function<void(Copy)
     place.found = std::move(found);
     done(usable_today(place.found.response));
   };
-  parts_.tier->load({place.key, plan_->headers_under(place.key), will_do, may_wait},
+  parts_.tier->load({place.key, plan_->headers_under(place.key), will_do, may_wait, write_tags_},
                     std::move(take));
 }
 

@@ -57,6 +57,7 @@ class TierCopies {
 
   Parts parts_;
   PlanPtr plan_;
+  WriteTags write_tags_;
   Copy in_memory_;
   Suffices suffices_;
   std::vector<Place> places_;

@@ -31,7 +31,15 @@ bool Key::is_piece(std::string_view text) {
   return contains(text, kPieceScope);
 }
 
+// Pieces are out of reach without their head.
+bool Key::is_outdated_by_writes(std::string_view tags) const {
+  return !is_piece(text_) && !http::has_tag(tags, kQueryTag);
+}
+
 bool Key::is_among(const http::Selection& selection, std::string_view tags) const {
+  if (selection.kind == http::Selection::Kind::path && !is_outdated_by_writes(tags)) {
+    return false;
+  }
   if (selection.kind == http::Selection::Kind::url && is_scoped()) {
     return resource() == resource_of(selection.value);
   }
@@ -43,7 +51,8 @@ std::string Key::resource_of(std::string_view url) {
 }
 
 http::Selection masked(http::Selection selection) {
-  if (selection.kind == http::Selection::Kind::url) {
+  if (selection.kind == http::Selection::Kind::url ||
+      selection.kind == http::Selection::Kind::path) {
     selection.value = mask_unless_masked(selection.value);
   } else if (selection.kind == http::Selection::Kind::prefix) {
     selection.value = mask_prefix(selection.value);

@@ -7,6 +7,9 @@
 
 namespace larder::proxy {
 
+/// Marks the answer to a POST or the like among its tags. No tag of an origin's has a comma.
+inline constexpr std::string_view kQueryTag = ",query";
+
 /// What a stored copy answers, in memory, in flights and in a tier. It holds no secret.
 ///
 /// Its text is the URL with its secrets masked. A *scoped* key goes on with a space and the digest
@@ -32,6 +35,9 @@ class Key {
 
   /// The URL without its secrets. It is the same for all callers' copies of one thing.
   std::string resource() const { return resource_of(url()); }
+
+  /// Whether a write to its path ends its copy, which has these tags.
+  bool is_outdated_by_writes(std::string_view tags) const;
 
   /// For a masked selection. A URL's purge takes its shared copy, and all scoped ones of its
   /// resource.

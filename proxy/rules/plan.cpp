@@ -156,7 +156,9 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
     const Plan* before = wishes.led_from;
     if (before != nullptr && (before->overrides() || !before->query_method.empty())) {
       terms.append(" after ").append(before->key.text());
+      plan.answers_query = before->answers_query;
     }
+    plan.answers_query = plan.answers_query || !plan.query_method.empty();
     plan.key = Key(key_url, callers_scope(terms, plan, plan.withheld));
   } else if (plan.rule && plan.rule->ignores_something()) {
     plan.key = Key(key_url, start_scope(name_in_digest(plan.basis), plan.rule.get()).hex());

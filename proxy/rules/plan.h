@@ -59,6 +59,8 @@ struct Plan {
   std::optional<http::NotStored> bypass;
   /// Whether it may change something at the origin.
   bool is_write = false;
+  /// Whether its copy answers a question in a body: its own, or that of a hop that led here.
+  bool answers_query = false;
 
   Key key;
   /// On the origin's basis, where a response goes if it turns out to be its caller's own. Unset for

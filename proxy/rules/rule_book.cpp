@@ -58,8 +58,9 @@ std::vector<http::Selection> RuleBook::in_keys(const http::Selection& selection)
   // The URL as it stands may have copies from before the rule.
   std::vector<http::Selection> selections = {masked(selection)};
   for (const Rule& rule : shortening_) {
-    if (selection.kind == Kind::url && any_matches(rule.patterns, url)) {
-      const http::Selection shorter = masked({Kind::url, without_ignored(url, &rule)});
+    if ((selection.kind == Kind::url || selection.kind == Kind::path) &&
+        any_matches(rule.patterns, url)) {
+      const http::Selection shorter = masked({selection.kind, without_ignored(url, &rule)});
       if (std::find(selections.begin(), selections.end(), shorter) == selections.end()) {
         selections.push_back(shorter);
       }

@@ -4,6 +4,7 @@ pkg_check_modules(HIREDIS REQUIRED IMPORTED_TARGET hiredis)
 larder_library(tier
   debts.cpp disk_thread.cpp disk_tier.cpp health.cpp variant_files.cpp variants.cpp
   redis/address.cpp redis/clearing.cpp redis/cluster.cpp redis/election.cpp redis/follower.cpp
+  redis/generations.cpp
   redis/greeting.cpp redis/history.cpp redis/link.cpp redis/loads.cpp redis/node.cpp
   redis/old_proxies.cpp redis/purge_log.cpp redis/purger.cpp redis/record.cpp redis/redis_tier.cpp
   redis/renaming.cpp redis/saves.cpp redis/scan.cpp redis/slots.cpp redis/survey.cpp redis/sweep.cpp

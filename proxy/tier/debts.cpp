@@ -2,6 +2,8 @@
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
+#include "larder/proxy/rules/query.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 namespace {
@@ -54,8 +56,22 @@ bool Debts::select(const Key& key, std::string_view tags) const {
   if (entries_.contains({true, Selects::url, "", key.text(), Debt::Kind::drop})) {
     return true;
   }
+  const std::vector<std::string_view> callers = callers_in(tags);
+  if ((key.is_outdated_by_writes(tags) && cover_group(without_query(key.url()))) ||
+      std::any_of(callers.begin(), callers.end(), std::bind_front(&Debts::cover_group, this))) {
+    return true;
+  }
   return has_purge(Selects::url, key.resource(), key) || has_purge(Selects::prefix, "", key) ||
          has_purge(Selects::everything, "", key) || has_purge_of_any(split(tags, ' '));
+}
+
+bool Debts::cover_group(std::string_view group) const {
+  const auto has_one_of = [&](Selects selects) {
+    const auto entry = entries_.lower_bound({false, selects, std::string(group)});
+    return entry != entries_.end() && !entry->first.is_drop && entry->first.selects == selects &&
+           entry->first.group == group;
+  };
+  return has_one_of(Selects::path) || has_one_of(Selects::caller);
 }
 
 bool Debts::may_have_selected(std::string_view tags, uint64_t earlier) const {
@@ -100,6 +116,8 @@ Debts::Entry& Debts::add(Debt debt) {
         debt.kind};
   if (id.selects == Selects::tag) {
     id.group = id.value;
+  } else if (is_of_a_write(id.selects)) {
+    id.group = write_group_of({id.selects, id.value});
   } else if (id.selects == Selects::url && !id.is_drop) {
     id.group = Key::resource_of(id.value);
   }
@@ -205,7 +223,7 @@ void Debts::widen(bool to_everything) {
     http::Selection wider{id.selects, id.value};
     if (to_everything) {
       wider = {Selects::everything};
-    } else if (id.selects == Selects::url) {
+    } else if (id.selects == Selects::url || is_of_a_write(id.selects)) {
       wider = {Selects::prefix, origin_prefix_of(id.value)};
     }
     Entry& heir = add({std::move(wider)});

@@ -47,6 +47,9 @@ class Debts {
   /// `tags` are those of the key's response, as far as they are known.
   bool select(const Key& key, std::string_view tags) const;
 
+  /// Whether a write's debt ends that group; see write_groups_of().
+  bool cover_group(std::string_view group) const;
+
   /// For a load that may overtake a payment, and learns its tags late: whether a purge of one is
   /// owed, or may have been paid since tag_purges_paid() returned `earlier`.
   bool may_have_selected(std::string_view tags, uint64_t earlier) const;
@@ -63,7 +66,7 @@ class Debts {
   struct Id {
     bool is_drop = false;
     http::Selection::Kind selects{};
-    std::string group;  // The resource or the tag of a purge.
+    std::string group;  // The resource, tag, path or caller.
     std::string value;
     Debt::Kind kind{};
 

@@ -43,7 +43,7 @@ class DiskTier final : public Tier {
 
   void put(const Key& key, const http::StoredResponse& response,
            std::function<void()> done) override {
-    save(key, {}, response,
+    save(key, {}, response, {},
          [this, done = std::move(done)](bool /*written*/) { parts_.loop.post(done); });
   }
 
@@ -80,20 +80,22 @@ class DiskTier final : public Tier {
   class DiskClaim final : public Claim {
    public:
     DiskClaim(DiskTier& tier, const Query& query)
-        : tier_(tier), key_(query.key), request_(query.request) {}
+        : tier_(tier), key_(query.key), request_(query.request), write_tags_(query.write_tags) {}
 
     void save(const http::StoredResponse& response, bool overwrites) override {
-      tier_.save(key_, request_, response, [&tier = tier_, key = key_, overwrites](bool written) {
-        if (!written && overwrites) {
-          tier.drop(key);
-        }
-      });
+      tier_.save(key_, request_, response, write_tags_,
+                 [&tier = tier_, key = key_, overwrites](bool written) {
+                   if (!written && overwrites) {
+                     tier.drop(key);
+                   }
+                 });
     }
 
    private:
     DiskTier& tier_;
     Key key_;
     http::Headers request_;
+    WriteTags write_tags_;
   };
 
   // Runs `job` on the disk's thread, and then `then` with its result on the engine's.
@@ -169,7 +171,7 @@ class DiskTier final : public Tier {
   // Results come in the order of the disk's work, so a debt that was unpaid at the read still is.
   Found found(const Query& query, Choice choice) {
     if (choice.response &&
-        debts_.select(query.key, http::tags_of(choice.response->response.headers))) {
+        debts_.select(query.key, query.write_tags.with_those_of(*choice.response))) {
       choice.response.reset();
     }
     return {std::move(choice.response),
@@ -178,7 +180,7 @@ class DiskTier final : public Tier {
   }
 
   void save(const Key& key, const http::Headers& request, const http::StoredResponse& response,
-            std::function<void(bool written)> done) {
+            const WriteTags& write_tags, std::function<void(bool written)> done) {
     if (queued_bytes_ >= kMostQueuedBytes || queued_jobs_ >= kMostQueuedJobs) {
       parts_.metrics.errors.add();
       done(false);
@@ -187,8 +189,8 @@ class DiskTier final : public Tier {
     const uint64_t size = http::heap_bytes_of(response);
     queued_bytes_ += size;
     run(
-        [key, request, response](VariantFiles* files) {
-          return files != nullptr && files->write(key, request, response);
+        [key, request, response, write_tags](VariantFiles* files) {
+          return files != nullptr && files->write(key, request, response, write_tags);
         },
         [this, size, done = std::move(done)](bool written) {
           queued_bytes_ -= size;

@@ -6,6 +6,7 @@
 #include "larder/cache/disk/response_codec.h"
 #include "larder/cache/hash.h"
 #include "larder/proxy/rules/query.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 namespace {
@@ -13,6 +14,11 @@ namespace {
 constexpr uint64_t kMostEntries = 4'000'000;
 constexpr int kMostStepsInSlice = 128;
 constexpr Millis kLongestSlice(50);
+
+// A resource may be written like a path, and is another group.
+uint64_t resource_group(std::string_view url) {
+  return hash_bytes(Key::resource_of(url), 1);
+}
 
 }  // namespace
 
@@ -35,10 +41,7 @@ VariantFiles::VariantFiles(const DiskSettings& settings)
     : store_({.folder = settings.folder + "/proxy-v1",
               .capacity = settings.size,
               .most_entries = kMostEntries,
-              .on_evict =
-                  [this](const disk::Label& evicted) {
-                    scoped_.erase(member_for(Key::from_text(evicted.key)));
-                  },
+              .on_evict = [this](const disk::Label& evicted) { strike_off(evicted); },
               .most_index_bytes = settings.most_index_bytes()}) {}
 
 std::string VariantFiles::trouble() const {
@@ -50,8 +53,28 @@ bool VariantFiles::has_failed_since(uint64_t failures) const {
   return store_.counts().failures != failures && !store_.healthy();
 }
 
-VariantFiles::Member VariantFiles::member_for(const Key& key) {
-  return {hash_bytes(key.resource()), hash_bytes(key.text())};
+std::vector<VariantFiles::Member> VariantFiles::memberships_of(const disk::Label& label) {
+  const Key key = Key::from_text(label.key);
+  std::vector<Member> members;
+  for (const std::string_view group : write_groups_of(key, label.note)) {
+    members.emplace_back(hash_bytes(group), hash_bytes(label.key));
+  }
+  if (key.is_scoped()) {
+    members.emplace_back(resource_group(key.url()), hash_bytes(label.key));
+  }
+  return members;
+}
+
+void VariantFiles::enrol(const disk::Label& label) {
+  for (const Member& member : memberships_of(label)) {
+    members_.insert(member);
+  }
+}
+
+void VariantFiles::strike_off(const disk::Label& label) {
+  for (const Member& member : memberships_of(label)) {
+    members_.erase(member);
+  }
 }
 
 Choice VariantFiles::load(const Key& key, const http::Headers& request, MemoryBudget& budget) {
@@ -81,7 +104,7 @@ bool VariantFiles::holds(const Key& key) {
 }
 
 bool VariantFiles::write(const Key& key, const http::Headers& request,
-                         const http::StoredResponse& response) {
+                         const http::StoredResponse& response, const WriteTags& write_tags) {
   erase_if_selected(key);
   const auto others = response.selecting.empty() ? std::vector<Variant>() : variants_of(key);
   // A put that fails takes the old file with it.
@@ -89,7 +112,7 @@ bool VariantFiles::write(const Key& key, const http::Headers& request,
     return false;
   }
   const std::string name = variant_name(response);
-  disk::Label label{key.text(), http::tags_of(response.response.headers)};
+  disk::Label label{key.text(), write_tags.with_those_of(response)};
   disk::ByteWriter value;
   value.string(name).string(disk::encode_response(response));
   size_t count = 1;
@@ -100,14 +123,20 @@ bool VariantFiles::write(const Key& key, const http::Headers& request,
     if (decoded && !http::may_answer(*decoded, request) && ++count <= kMostTierVariants &&
         bytes <= kMostTierVariantBytes) {
       value.string(other.name).string(other.encoded.view());
-      label.note = http::merge_tags(label.note, http::tags_of(decoded->response.headers));
+      label.note = http::merge_tags(label.note, write_tags.with_those_of(*decoded));
     }
   }
+  const std::shared_ptr<const disk::Label> former = store_.label_with_hash(hash_bytes(key.text()));
+  if (former) {
+    strike_off(*former);
+  }
+  // The variants that stay may be of a caller who did not make this request.
+  if (former && count > 1) {
+    label.note = http::merge_tags(label.note, join(callers_in(former->note), " "));
+  }
   const bool written = store_.put(label, value.take());
-  if (key.is_scoped() && written) {
-    scoped_.insert(member_for(key));
-  } else if (key.is_scoped()) {
-    scoped_.erase(member_for(key));
+  if (written) {
+    enrol(label);
   }
   return written;
 }
@@ -115,8 +144,9 @@ bool VariantFiles::write(const Key& key, const http::Headers& request,
 // The one file whose name is known goes at once, however long indexing takes.
 void VariantFiles::erase(Debt debt, Counted done) {
   Erasure& erasure = erasures_.emplace_back(Erasure{std::move(debt), std::move(done)});
-  if (const http::Selection& selection = erasure.debt.selection;
-      selection.kind == http::Selection::Kind::url) {
+  const http::Selection& selection = erasure.debt.selection;
+  if (selection.kind == http::Selection::Kind::url ||
+      selection.kind == http::Selection::Kind::path) {
     const Key key = Key::from_text(selection.value);
     if (erasure.debt.kind != Debt::Kind::drop) {
       erasure.dropped = variants_of(key).value_or(std::vector<Variant>()).size();
@@ -177,9 +207,8 @@ bool VariantFiles::open_some(Slice& slice) {
 
 void VariantFiles::take_stock() {
   store_.for_each([this](const disk::Label& label) {
-    if (const Key key = Key::from_text(label.key); key.is_scoped()) {
-      scoped_.insert(member_for(key));
-    } else if (mask_unless_masked(label.key) != label.key) {
+    enrol(label);
+    if (!Key::from_text(label.key).is_scoped() && mask_unless_masked(label.key) != label.key) {
       unmasked_.push_back(hash_bytes(label.key));
     }
   });
@@ -202,7 +231,8 @@ bool VariantFiles::mask(uint64_t hash) {
   if (!is_moved && !store_.healthy()) {
     return false;
   }
-  store_.erase(label->key);
+  enrol({key.text(), label->note});
+  erase_file(Key::from_text(label->key));
   return true;
 }
 
@@ -236,7 +266,8 @@ VariantFiles::Files VariantFiles::files_among(const Debt& debt) {
   const auto add = [&](uint64_t hash) {
     return !files.emplace_back(store_.label_with_hash(hash)).expired();
   };
-  if (selection.kind != http::Selection::Kind::url) {
+  const bool is_write = is_of_a_write(selection.kind);
+  if (selection.kind != http::Selection::Kind::url && !is_write) {
     store_.for_each([&](const disk::Label& label) {
       if (selection.matches_tagged(Key::url_in(label.key), label.note)) {
         add(hash_bytes(label.key));
@@ -244,12 +275,14 @@ VariantFiles::Files VariantFiles::files_among(const Debt& debt) {
     });
     return files;
   }
-  add(hash_bytes(selection.value));  // It may have been masked since.
+  // A URL may have been masked since.
+  add(hash_bytes(is_write ? write_group_of(selection) : selection.value));
   if (debt.kind != Debt::Kind::drop) {
-    const uint64_t resource = hash_bytes(Key::resource_of(selection.value));
-    auto member = scoped_.lower_bound({resource, 0});
-    while (member != scoped_.end() && member->first == resource) {
-      member = add(member->second) ? std::next(member) : scoped_.erase(member);
+    const uint64_t group =
+        is_write ? hash_bytes(write_group_of(selection)) : resource_group(selection.value);
+    auto member = members_.lower_bound({group, 0});
+    while (member != members_.end() && member->first == group) {
+      member = add(member->second) ? std::next(member) : members_.erase(member);
     }
   }
   return files;
@@ -266,8 +299,8 @@ void VariantFiles::erase_if_selected(const Key& key) {
 }
 
 void VariantFiles::erase_file(const Key& key) {
-  if (key.is_scoped()) {
-    scoped_.erase(member_for(key));
+  if (const auto label = store_.label_with_hash(hash_bytes(key.text()))) {
+    strike_off(*label);
   }
   store_.erase(key.text());
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "larder/cache/disk/disk_store.h"
+#include "larder/proxy/rules/writes.h"
 #include "larder/proxy/tier/debts.h"
 #include "larder/proxy/tier/disk_settings.h"
 #include "larder/proxy/tier/variants.h"
@@ -13,7 +14,8 @@
 namespace larder::proxy {
 
 /// The files of one proxy. An entry's value is its variants, newest first, as pairs of name and
-/// encoded response; its note is their tags. It blocks, and is used on the disk's thread only.
+/// encoded response; its note is their tags, with those of WriteTags. It blocks, and is used on the
+/// disk's thread only.
 class VariantFiles {
  public:
   /// Throws like DiskStore.
@@ -32,7 +34,8 @@ class VariantFiles {
   bool holds(const Key& key);
 
   /// In place of the variants that answer `request`. Returns whether it was written.
-  bool write(const Key& key, const http::Headers& request, const http::StoredResponse& response);
+  bool write(const Key& key, const http::Headers& request, const http::StoredResponse& response,
+             const WriteTags& write_tags = {});
 
   /// work_some() calls back, once the removals will last or have failed.
   void erase(Debt debt, Counted done);
@@ -63,13 +66,15 @@ class VariantFiles {
     std::optional<Files> files;  // Those that are left, once they are known.
   };
 
-  // The hashes of a scoped key's resource and of its text.
+  // The hashes of a group, and of a key in it. A scoped key is in that of its resource.
   using Member = std::pair<uint64_t, uint64_t>;
 
-  static Member member_for(const Key& key);
+  static std::vector<Member> memberships_of(const disk::Label& label);
   static uint64_t count_responses(const Files& files);
   bool has_failed_since(uint64_t failures) const;
   bool open_some(Slice& slice);
+  void enrol(const disk::Label& label);
+  void strike_off(const disk::Label& label);
   void take_stock();
   bool mask(uint64_t hash);
   bool erase_some(Erasure& erasure, Slice& slice);
@@ -78,7 +83,7 @@ class VariantFiles {
   void erase_file(const Key& key);
   std::optional<std::vector<Variant>> variants_of(const Key& key);
 
-  std::set<Member> scoped_;
+  std::set<Member> members_;
   disk::DiskStore store_;
   std::list<Erasure> erasures_;
 

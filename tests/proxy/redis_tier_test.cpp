@@ -62,8 +62,8 @@ TEST_F(Fleet, WhatOneFetchedTheOthersServeAndEveryKeyIsPrefixedAndExpires) {
   EXPECT_EQ(shared.outcome, Outcome::hit);
   EXPECT_EQ(shared.age, Seconds(30));
   EXPECT_EQ(origin_.request_count(), 1);
-  EXPECT_CONTAINS(redis_.command({"KEYS", "larder:v1:*"}), "*3\r\n");
-  EXPECT_CONTAINS(redis_.command({"INFO", "keyspace"}), "keys=3,expires=3");
+  EXPECT_CONTAINS(redis_.command({"KEYS", "larder:v1:*"}), "*4\r\n");
+  EXPECT_CONTAINS(redis_.command({"INFO", "keyspace"}), "keys=4,expires=4");
 }
 
 TEST_F(Fleet, ABurstMakesOneOriginRequestColdAndAtExpiry) {

@@ -5,6 +5,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/hash.h"
 #include "larder/cache/random.h"
+#include "larder/proxy/rules/digest.h"
 
 namespace larder::proxy::redis {
 
@@ -16,6 +17,11 @@ struct Keys {
   std::string scoped_entry(std::string_view key, std::string_view generation) const {
     return concat({entry(key), " ", generation});
   }
+  // Among the entries, so that whatever clears those away takes it too.
+  std::string group(std::string_view name) const {
+    return entry("group:" + Digest().add(name).hex());
+  }
+
   std::string tag_index(std::string_view tag) const { return concat({prefix, "v1:tag:", tag}); }
 
   // The braces put the two in one slot of a cluster.

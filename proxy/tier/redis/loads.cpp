@@ -33,6 +33,7 @@ Loads::Loads(EntryParts parts, Saves& saves, Millis patience)
 void Loads::start(Tier::Query query, std::function<void(Tier::Found)> done) {
   const auto load = loads_.emplace(loads_.end());
   load->permit.key = query.key;
+  load->permit.write_tags = query.write_tags;
   load->query = std::move(query);
   load->done = std::move(done);
   load->deadline = SteadyClock::now() + patience_;
@@ -80,10 +81,12 @@ void Loads::look_for(std::vector<Key> keys, std::function<void(std::vector<bool>
 // A debt that arises later reaches the flight by itself.
 void Loads::locate(Slot load) {
   const Key& key = load->query.key;
-  if (parts_.debts.select(key, "")) {
+  const std::string& tags = load->query.write_tags.all();
+  if (parts_.debts.select(key, http::has_tag(tags, kQueryTag) ? kQueryTag : "")) {
     give_up(load);
     return;
   }
+  read_groups(load);
   if (!key.is_scoped()) {
     load->permit.entry = parts_.keys.entry(key.text());
     claim(load, kSmallEntryBytes);
@@ -95,14 +98,36 @@ void Loads::locate(Slot load) {
       [this, load](const Value& reply) {
         if (!parts_.succeeded(reply.count())) {
           give_up(load);
-        } else if (reply.text.empty()) {
+        } else if (reply[0].text.empty()) {
           finish(load);
         } else {
-          load->permit.generation = reply.text;
-          load->permit.entry = parts_.keys.scoped_entry(load->query.key.text(), reply.text);
+          load->permit.generation = reply[0].text;
+          load->permit.entry = parts_.keys.scoped_entry(load->query.key.text(), reply[0].text);
+          load->was_written = reply[1].integer == 1;
           claim(load, kSmallEntryBytes);
         }
       });
+}
+
+// Beside the entry, so that a hit takes no further round trip.
+void Loads::read_groups(Slot load) {
+  load->knows_groups = false;
+  Generations::read(parts_, write_groups_of(load->query.key, load->query.write_tags.all()),
+                    [load](Generations found) {
+                      load->permit.of_groups = std::move(found);
+                      load->knows_groups = true;
+                      if (auto then = std::exchange(load->once_groups_are_known, nullptr)) {
+                        then();
+                      }
+                    });
+}
+
+void Loads::with_groups(Slot load, std::function<void()> then) {
+  if (load->knows_groups) {
+    then();
+  } else {
+    load->once_groups_are_known = std::move(then);
+  }
 }
 
 void Loads::claim(Slot load, uint64_t most_bytes) {
@@ -142,7 +167,9 @@ void Loads::take(Slot load, Value reply) {
   load->permit.word = reply[kPermitWord].text;
   if (std::exchange(load->revision, reply[kRevision].text) != reply[kRevision].text) {
     reply.items.erase(reply.items.begin(), reply.items.begin() + kVariants);
-    take_variants(load, std::move(reply.items));
+    with_groups(load, [this, load, variants = std::move(reply.items)]() mutable {
+      take_variants(load, std::move(variants));
+    });
   } else if (reply[kMustWait].integer == 0 || SteadyClock::now() > load->deadline) {
     load->permit.is_leased = load->query.may_wait && reply[kMustWait].integer == 0;
     finish(load);
@@ -152,7 +179,16 @@ void Loads::take(Slot load, Value reply) {
   }
 }
 
+// What 0.2.0 saved has no generations, and ends with a write to its own resource.
+bool Loads::is_ended(const Load& load, const Value& variant) {
+  const std::string& generations = variant[3].text;
+  return generations.empty()
+             ? load.was_written && load.query.key.is_outdated_by_writes(load.query.write_tags.all())
+             : !load.permit.of_groups.include(generations);
+}
+
 void Loads::take_variants(Slot load, std::vector<Value> variants) {
+  std::erase_if(variants, [&](const Value& variant) { return is_ended(*load, variant); });
   std::vector<http::Body> encoded;
   encoded.reserve(variants.size());
   for (Value& variant : variants) {
@@ -207,6 +243,10 @@ void Loads::give_up(Slot load) {
 }
 
 void Loads::finish(Slot load) {
+  if (!load->knows_groups) {
+    load->once_groups_are_known = [this, load] { finish(load); };
+    return;
+  }
   const std::function<void(Tier::Found)> done = std::move(load->done);
   Tier::Found found{std::move(load->response),
                     load->permit.word.empty() ? nullptr : saves_.claim(std::move(load->permit)),

@@ -30,15 +30,21 @@ class Loads {
     std::string revision;  // Of `response`.
     std::optional<http::StoredResponse> response;
     bool is_conclusive = true;
-    uint64_t tag_purges = 0;  // How many had been paid when Redis was asked.
+    uint64_t tag_purges = 0;   // How many had been paid when Redis was asked.
+    bool was_written = false;  // See kGeneration.
+    bool knows_groups = true;  // False while they are being read.
+    std::function<void()> once_groups_are_known;
     Millis pause{};
     std::optional<io::Timer> timer;
   };
   using Slot = std::list<Load>::iterator;
 
   void locate(Slot load);
+  void read_groups(Slot load);
+  static void with_groups(Slot load, std::function<void()> then);
   void claim(Slot load, uint64_t most_bytes);
   void take(Slot load, Value reply);
+  static bool is_ended(const Load& load, const Value& variant);
   void take_variants(Slot load, std::vector<Value> variants);
   void go_on_after_news(Slot load);
   void give_up(Slot load);

@@ -66,7 +66,8 @@ void OldProxies::tell(const http::Selection& selection, Counted done) {
 http::Selection OldProxies::in_their_terms(const http::Selection& selection) {
   const size_t mask = selection.value.find(kMask);
   if (selection.kind == http::Selection::Kind::tag || mask == std::string::npos) {
-    return selection;
+    const bool is_path = selection.kind == http::Selection::Kind::path;
+    return {is_path ? http::Selection::Kind::url : selection.kind, selection.value};
   }
   return {http::Selection::Kind::prefix, selection.value.substr(0, mask)};
 }

@@ -1,6 +1,7 @@
 #include "larder/proxy/tier/redis/purger.h"
 
 #include "larder/proxy/rules/query.h"
+#include "larder/proxy/rules/writes.h"
 #include "larder/proxy/tier/redis/sweep.h"
 
 namespace larder::proxy::redis {
@@ -9,7 +10,7 @@ namespace larder::proxy::redis {
 // master could not be swept, and again once it has been.
 void Purger::pay(const Debt& debt, Counted done) {
   const auto tell = [this, debt](Counted told) {
-    if (debt.kind == Debt::Kind::purge) {
+    if (debt.kind == Debt::Kind::purge && debt.selection.kind != http::Selection::Kind::caller) {
       told = summing(2, std::move(told));
       parts_.old_proxies.tell(debt.selection, told);
     }
@@ -27,7 +28,9 @@ void Purger::pay(const Debt& debt, Counted done) {
 // What is still under its old name would come back under the new one.
 void Purger::remove_once_renamed(const Debt& debt, Counted done) {
   constexpr Seconds kPatience(10);
-  if (debt.selection.kind == http::Selection::Kind::url && !has_secrets(debt.selection.value)) {
+  const http::Selection::Kind kind = debt.selection.kind;
+  if ((kind == http::Selection::Kind::url || is_of_a_write(kind)) &&
+      !has_secrets(debt.selection.value)) {
     remove(debt, std::move(done));
     return;
   }
@@ -42,7 +45,7 @@ void Purger::remove(const Debt& debt, Counted done) {
     return;
   }
   const http::Selection theirs = OldProxies::in_their_terms(ours);
-  if (theirs != ours && debt.kind == Debt::Kind::purge) {
+  if (theirs.value != ours.value && debt.kind == Debt::Kind::purge) {
     done = summing(2, std::move(done));
     parts_.old_proxies.look_for_them([this, theirs, done](const Result<uint64_t>& present) {
       if (is_positive(present)) {

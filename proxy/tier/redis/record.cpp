@@ -8,7 +8,8 @@ namespace larder::proxy::redis {
 namespace {
 
 // Their order is that of Selection::Kind.
-constexpr std::array<std::string_view, 4> kKindNames = {"url", "prefix", "tag", "everything"};
+constexpr std::array<std::string_view, 6> kKindNames = {"url",        "prefix", "tag",
+                                                        "everything", "path",   "caller"};
 
 }  // namespace
 
@@ -25,9 +26,11 @@ Record Record::parse(std::string_view text) {
   if (kind == "drop") {
     record.paid = Debt::to_drop(Key::from_text(text));
   } else if (!kind.empty() && !record.is_joining) {
-    const auto* const name = std::find(kKindNames.begin(), kKindNames.end() - 1, kind);
-    record.paid =
-        Debt{{static_cast<http::Selection::Kind>(name - kKindNames.begin()), std::string(text)}};
+    const auto* const name = std::find(kKindNames.begin(), kKindNames.end(), kind);
+    record.paid = Debt{{name == kKindNames.end()
+                            ? http::Selection::Kind::everything
+                            : static_cast<http::Selection::Kind>(name - kKindNames.begin()),
+                        std::string(text)}};
   }
   return record;
 }

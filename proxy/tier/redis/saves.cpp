@@ -71,7 +71,12 @@ struct Saves::Save {
   std::string variant;
   std::string encoded;
   std::string tags;
+  std::string generations;
   Millis life{};
+
+  std::vector<std::string_view> groups() const {
+    return write_groups_of(permit.key, permit.write_tags.of(response));
+  }
 
   uint64_t bytes() const { return http::heap_bytes_of(response) + 2 * permit.entry.size() + kKiB; }
 };
@@ -125,6 +130,12 @@ void Saves::start(const std::shared_ptr<Save>& save) {
     finish(*save, false);
     return;
   }
+  std::optional<std::string> generations = save->permit.of_groups.text_for(save->groups());
+  if (!generations) {
+    finish(*save, false);
+    return;
+  }
+  save->generations = std::move(*generations);
   save->variant = variant_name(save->response);
   save->encoded = disk::encode_response(save->response);
   save->tags = http::tags_of(save->response.response.headers);
@@ -153,7 +164,7 @@ void Saves::write(const std::shared_ptr<Save>& save) {
   command.insert(command.end(),
                  {TagIndex::marked_as_indexed(save->tags), life, std::to_string(kMostTierVariants),
                   std::to_string(kMostTierVariantBytes), permit.replaces,
-                  save->overwrites ? "overwrites" : ""});
+                  save->overwrites ? "overwrites" : "", save->generations});
   parts_.cluster.send(Lane::saves, permit.entry, std::move(command),
                       [this, save](const Value& reply) {
                         const bool is_saved = parts_.succeeded(reply.count()) && reply.integer == 1;
@@ -173,6 +184,7 @@ void Saves::write(const std::shared_ptr<Save>& save) {
         {"EVAL", scripts::kEnrol, "1", resource, permit.generation, permit.key.text(), life},
         [this](const Value& reply) { parts_.succeeded(reply.count()); });
   }
+  permit.of_groups.prolong(parts_, save->groups(), save->life);
   save->lease.reset();
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "larder/proxy/tier/redis/entry_parts.h"
+#include "larder/proxy/tier/redis/generations.h"
 
 namespace larder::proxy::redis {
 
@@ -16,6 +17,8 @@ struct Permit {
   std::string word;
   bool is_leased = false;
   std::string replaces;  ///< The names of the variants that answer the request.
+  WriteTags write_tags;
+  Generations of_groups;
 };
 
 /// Makes the claims, and carries out their saves. It is used on its loop's thread only.

@@ -5,6 +5,7 @@
 //
 // A URL's key is a hash:
 //   v:NAME    an encoded response, and t:NAME its tags (see TagIndex), for each variant
+//   g:NAME    the generations that its write groups had before its fetch (see Generations)
 //   revision  changes at every save
 //   permit    must be the same at a save as it was at the claim; a purge removes it
 //   lease     "HOLDER DEADLINE", where the holder "-" lets everybody through
@@ -13,12 +14,13 @@
 // puts any number of them out of reach, wherever in a cluster they are. The resource's hash has:
 //   generation  random; a purge removes it
 //   o:KEY       some of the scoped keys, so that a purge can free and count them
+//   written     there has been a write, which ends the scoped keys that have no g:NAME
 namespace larder::proxy::redis::scripts {
 
 /// ARGV: the revision that was found wanting, a new permit, our name or "" to take no lease, the
 /// lease's milliseconds, and the most bytes to send. Returns the revision; the permit, which is
 /// empty in a full Redis; whether to wait; the bytes of the variants if they are new; and, if those
-/// are not too many, each one's name, response and tags.
+/// are not too many, each one's name, response, tags and generations.
 inline constexpr const char* kClaim = R"(
 local key = KEYS[1]
 local revision = redis.call('HGET', key, 'revision') or ''
@@ -39,7 +41,8 @@ if revision ~= ARGV[1] then
     end
   end
   for _, name in ipairs(reply[4] <= tonumber(ARGV[5]) and names or {}) do
-    reply[#reply + 1] = {name, unpack(redis.call('HMGET', key, 'v:' .. name, 't:' .. name))}
+    local fields = redis.call('HMGET', key, 'v:' .. name, 't:' .. name, 'g:' .. name)
+    reply[#reply + 1] = {name, unpack(fields)}
   end
 elseif ARGV[3] ~= '' and reply[2] ~= '' then
   local time = redis.call('TIME')
@@ -63,12 +66,15 @@ local deadline = time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[3]
 return redis.call('HSET', KEYS[1], 'lease', string.format('%s %d', ARGV[2], deadline)))";
 
 /// ARGV: the permit; a new revision; the variant's name, bytes, tags and milliseconds to live; the
-/// most variants and bytes that may stay beside it; the names of those that it replaces; and,
-/// unless empty, a word to void the permit. Returns whether it was saved.
+/// most variants and bytes that may stay beside it; the names of those that it replaces;
+/// unless empty, a word to void the permit; and its generations, if it has any. Returns whether it
+/// was saved.
 inline constexpr const char* kSave = R"(
 local key = KEYS[1]
 if redis.call('HGET', key, 'permit') ~= ARGV[1] then return 0 end
 redis.call('HSET', key, 'revision', ARGV[2], 'v:' .. ARGV[3], ARGV[4], 't:' .. ARGV[3], ARGV[5])
+if (ARGV[11] or '') ~= '' then redis.call('HSET', key, 'g:' .. ARGV[3], ARGV[11])
+else redis.call('HDEL', key, 'g:' .. ARGV[3]) end
 local count, bytes = 1, 0
 for _, field in ipairs(redis.call('HKEYS', key)) do
   local name = field:sub(3)
@@ -76,7 +82,7 @@ for _, field in ipairs(redis.call('HKEYS', key)) do
     count = count + 1
     bytes = bytes + redis.call('HSTRLEN', key, field)
     if count > tonumber(ARGV[7]) or bytes > tonumber(ARGV[8]) or ARGV[9]:find(name, 1, true) then
-      redis.call('HDEL', key, field, 't:' .. name)
+      redis.call('HDEL', key, field, 't:' .. name, 'g:' .. name)
     end
   end
 end
@@ -92,7 +98,7 @@ for _, key in ipairs(KEYS) do
   for _, field in ipairs(redis.call('HKEYS', key)) do
     local tags = field:sub(1, 2) == 't:' and ' ' .. redis.call('HGET', key, field) .. ' '
     if tags and (ARGV[1] == '' or tags:find(' ' .. ARGV[1] .. ' ', 1, true)) then
-      redis.call('HDEL', key, field, 'v:' .. field:sub(3))
+      redis.call('HDEL', key, field, 'v:' .. field:sub(3), 'g:' .. field:sub(3))
       count = count + 1
     end
   end
@@ -104,26 +110,36 @@ inline constexpr const char* kDelete = R"(
 for _, key in ipairs(KEYS) do redis.call('DEL', key) end
 return 0)";
 
-/// Drops a hash's variants, and leaves the scoped keys of its resource alone.
+/// Drops a hash's variants, and leaves the scoped keys of its resource alone. ARGV: unless empty, a
+/// word to say that it is for a write.
 inline constexpr const char* kDrop = R"(
-for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
-  if field ~= 'generation' and field:sub(1, 2) ~= 'o:' then redis.call('HDEL', KEYS[1], field) end
+local key = KEYS[1]
+for _, field in ipairs(redis.call('HKEYS', key)) do
+  local stays = field == 'generation' or field == 'written' or field:sub(1, 2) == 'o:'
+  if not stays then redis.call('HDEL', key, field) end
+end
+if ARGV[1] ~= '' and redis.call('HEXISTS', key, 'generation') == 1 then
+  -- A script that has deleted may go on to write, even in a full Redis.
+  redis.call('HDEL', key, 'written')
+  redis.call('HSET', key, 'written', '')
 end
 return 0)";
 
 /// ARGV: a new generation, for when there is none. Returns the one in force, or in a full Redis
-/// perhaps nothing.
+/// perhaps nothing; and whether there has been a write.
 inline constexpr const char* kGeneration = R"(
 redis.pcall('HSETNX', KEYS[1], 'generation', ARGV[1])
 if redis.call('PTTL', KEYS[1]) < 120000 then redis.call('PEXPIRE', KEYS[1], 120000) end
-return redis.call('HGET', KEYS[1], 'generation'))";
+return {redis.call('HGET', KEYS[1], 'generation'), redis.call('HEXISTS', KEYS[1], 'written')})";
 
-/// ARGV: the generation, a scoped key that was saved in it, and its milliseconds to live.
+/// ARGV: the generation, a scoped key that was saved in it or "", and its milliseconds to live.
 inline constexpr const char* kEnrol = R"(
 local key = KEYS[1]
 if redis.call('HGET', key, 'generation') ~= ARGV[1] then return 0 end
 if redis.call('PTTL', key) < tonumber(ARGV[3]) then redis.call('PEXPIRE', key, ARGV[3]) end
-if redis.call('HLEN', key) <= 256 then redis.call('HSET', key, 'o:' .. ARGV[2], '') end
+if ARGV[2] ~= '' and redis.call('HLEN', key) <= 256 then
+  redis.call('HSET', key, 'o:' .. ARGV[2], '')
+end
 return 1)";
 
 /// Ends the generation. Returns it and the scoped keys that were enrolled in it.

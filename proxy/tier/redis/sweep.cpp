@@ -1,5 +1,7 @@
 #include "larder/proxy/tier/redis/sweep.h"
 
+#include <set>
+#include "larder/proxy/rules/writes.h"
 #include "larder/proxy/tier/redis/scan.h"
 #include "larder/proxy/tier/redis/scripts.h"
 
@@ -25,6 +27,22 @@ void sweep_url(Cluster& cluster, const Keys& keys, const std::string& url, Count
                  }
                });
   purge_each(cluster, {keys.entry(url)}, "", one_done);
+}
+
+// The group's key makes the write hold. The others are entries that may be in no group.
+void sweep_group(Cluster& cluster, const Keys& keys, const http::Selection& selection,
+                 Counted done) {
+  const std::string_view group = write_group_of(selection);
+  std::set<std::string> entries;
+  if (selection.kind == Kind::path) {
+    entries = {keys.entry(group), keys.entry(selection.value),
+               keys.entry(Key::resource_of(selection.value))};
+  }
+  const Counted one_done = summing(entries.size() + 1, std::move(done));
+  run_on_each(cluster, scripts::kDelete, {keys.group(group)}, "", one_done);
+  for (const std::string& entry : entries) {
+    run_on_each(cluster, scripts::kDrop, {entry}, "write", one_done);
+  }
 }
 
 void sweep_all(Cluster& cluster, const std::string& prefix, const char* script,
@@ -59,6 +77,10 @@ void purge_each(Cluster& cluster, const std::vector<std::string>& names, const s
 void sweep(Cluster& cluster, const Keys& keys, const http::Selection& selection, Counted done) {
   if (selection.kind == Kind::url) {
     sweep_url(cluster, keys, selection.value, std::move(done));
+    return;
+  }
+  if (is_of_a_write(selection.kind)) {
+    sweep_group(cluster, keys, selection, std::move(done));
     return;
   }
   if (selection.kind == Kind::everything) {

@@ -1,0 +1,173 @@
+#include "larder/proxy/rules/writes.h"
+
+#include <algorithm>
+
+#include "larder/base/text.h"
+#include "larder/cache/http/internal/bypass.h"
+#include "larder/cache/http/redirect.h"
+#include "larder/proxy/rules/digest.h"
+#include "larder/proxy/rules/query.h"
+
+namespace larder::proxy {
+namespace {
+
+using Kind = http::Selection::Kind;
+using Credentials = std::vector<std::string>;
+
+constexpr size_t kMostCallerTags = 8;
+
+// A caller's tag is its origin, this, and a digest.
+constexpr std::string_view kCallerMark = "/,";
+
+// What a request has that may name its caller, as "name=value".
+struct Names {
+  explicit Names(const Plan& plan) {
+    add_headers(plan, plan.request.headers);
+    add_headers(plan, plan.withheld);
+    for (const Parameter& parameter : parameters_of(plan.key.url())) {
+      if (parameter.is_secret()) {
+        in_url.emplace_back(parameter.text);
+      }
+    }
+  }
+
+  void add_headers(const Plan& plan, const http::Headers& headers) {
+    for (const http::Header header : headers) {
+      if (header.name == kAddressField) {
+        address = header.value;
+      } else if (http::is_credential(header.name) && !is_our_own_field(header.name) &&
+                 !ignores_header(plan.rule.get(), header.name)) {
+        add_header(header);
+      }
+    }
+  }
+
+  void add_header(const http::Header& header) {
+    if (!is_one_of(header.name, {"Cookie"})) {
+      (http::looks_like_credential(header.name) ? secrets : others)
+          .push_back(concat({to_lower(header.name), "=", header.value}));
+      return;
+    }
+    for (const std::string_view cookie : split(header.value, ';')) {
+      const std::string name = to_lower(cookie.substr(0, cookie.find('=')));
+      const bool is_session =
+          http::is_credential(name) || contains(name, "sess") || name.ends_with("sid");
+      (is_session ? secrets : others).emplace_back(cookie);
+    }
+  }
+
+  Credentials secrets;
+  Credentials others;  // Identities and other cookies, which many callers may have in common.
+  Credentials in_url;
+  std::string address;  // It stands for a caller without a credential, even when it is empty.
+};
+
+void append(const Credentials& more, Credentials& all) {
+  all.insert(all.end(), more.begin(), more.end());
+}
+
+// Only the surest that it has, or everybody with the same theme would be one caller.
+Credentials of_reader(const Plan& plan) {
+  const Names names(plan);
+  Credentials all = names.secrets.empty() ? names.others : names.secrets;
+  // A parameter such as "code" may only look like a key. In doubt, a guess goes and a paid answer
+  // stays.
+  if (all.empty() && (names.in_url.empty() || !plan.answers_query)) {
+    all.push_back(names.address);
+  }
+  append(names.in_url, all);
+  return all;
+}
+
+Credentials of_writer(const Plan& plan) {
+  const Names names(plan);
+  Credentials all = names.secrets;
+  append(names.in_url, all);
+  append(names.others, all);
+  return all.empty() ? Credentials{names.address} : all;
+}
+
+// `place` is the origin, or a path.
+std::vector<std::string> tags_for(const Plan& plan, std::string_view place,
+                                  const Credentials& credentials) {
+  std::vector<std::string> tags;
+  for (size_t i = 0; i < std::min(credentials.size(), kMostCallerTags); ++i) {
+    tags.push_back(
+        concat({plan.url.origin(), kCallerMark, Digest().add(place).add(credentials[i]).hex()}));
+  }
+  return tags;
+}
+
+}  // namespace
+
+WriteTags::WriteTags(const Plan& plan)
+    : answers_query_(plan.answers_query), takes_default_(plan.rules.default_ttl.has_value()) {
+  if (answers_query_) {
+    all_ = concat({kQueryTag, " ",
+                   join(tags_for(plan, without_query(plan.key.url()), of_reader(plan)), " ")});
+  } else if (!plan.overrides()) {
+    all_ = join(tags_for(plan, plan.url.origin(), of_reader(plan)), " ");
+  }
+}
+
+// A copy that is validated at each use needs no telling.
+std::string_view WriteTags::of(const http::StoredResponse& stored) const {
+  const bool is_trusted = stored.lifetime > Millis(0) && !stored.always_validate;
+  return answers_query_ || is_trusted ? of_head(stored.response.headers) : "";
+}
+
+std::string WriteTags::with_those_of(const http::StoredResponse& stored) const {
+  const std::string origins = http::tags_of(stored.response.headers);
+  const std::string_view ours = of(stored);
+  return concat({origins, origins.empty() || ours.empty() ? "" : " ", ours});
+}
+
+std::string_view WriteTags::of_head(const http::Headers& response) const {
+  const auto is_guess = [&] {
+    return !http::states_lifetime(response) &&
+           (takes_default_ || !http::response_directives(response).is_public);
+  };
+  return answers_query_ || is_guess() ? std::string_view(all_) : "";
+}
+
+std::vector<std::string_view> callers_in(std::string_view tags) {
+  std::vector<std::string_view> words = split(tags, ' ');
+  std::erase_if(words, [](std::string_view word) { return !contains(word, kCallerMark); });
+  return words;
+}
+
+std::vector<std::string_view> write_groups_of(const Key& key, std::string_view tags) {
+  std::vector<std::string_view> groups = callers_in(tags);
+  if (const std::string_view path = without_query(key.url());
+      path != key.text() && key.is_outdated_by_writes(tags)) {
+    groups.push_back(path);
+  }
+  return groups;
+}
+
+std::string_view write_group_of(const http::Selection& selection) {
+  return without_query(selection.value);
+}
+
+std::vector<http::Selection> outdated_by(const Plan& write, const http::Response& response,
+                                         http::HostEncoder encode_host) {
+  std::vector<http::Selection> selections;
+  for (std::string& url :
+       http::invalidated_keys(write.request.method, write.url, response, encode_host)) {
+    selections.push_back({Kind::path, std::move(url)});
+  }
+  if (selections.empty()) {
+    return selections;
+  }
+  const Credentials credentials = of_writer(write);
+  std::vector<std::string> tags = tags_for(write, write.url.origin(), credentials);
+  if (write.request.method != "POST" || http::stands_for_another_method(write.request.headers)) {
+    append(tags_for(write, without_query(write.key.url()), credentials), tags);
+  }
+  for (std::string& tag : tags) {
+    selections.push_back({Kind::caller, std::move(tag)});
+  }
+  return selections;
+}
+
+}  // namespace larder::proxy

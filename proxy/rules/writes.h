@@ -1,0 +1,62 @@
+#pragma once
+
+// What a write outdates:
+//
+// - everybody's copies of its path, under any query, but for the answers to POSTs;
+// - its caller's answers to POSTs at that path, if it is known to be a write, which a POST is not;
+// - its caller's copies of that origin whose lifetime is a guess.
+//
+// A copy carries tags for the last two, one for each credential. So a write finds it though the two
+// requests have only one in common.
+
+#include <string>
+#include <vector>
+
+#include "larder/cache/http/selection.h"
+#include "larder/proxy/rules/plan.h"
+
+namespace larder::proxy {
+
+/// The tags by which writes find the copies of one plan. A value type.
+class WriteTags {
+ public:
+  WriteTags() = default;
+  explicit WriteTags(const Plan& plan);
+
+  /// Those that a copy may get, with spaces between them.
+  const std::string& all() const { return all_; }
+
+  /// Those that it gets.
+  std::string_view of(const http::StoredResponse& stored) const;
+
+  /// Those, and the origin's.
+  std::string with_those_of(const http::StoredResponse& stored) const;
+
+  /// Those that a response with these headers may get.
+  std::string_view of_head(const http::Headers& response) const;
+
+ private:
+  std::string all_;
+  bool answers_query_ = false;
+  bool takes_default_ = false;  // Then even a public response is its caller's own.
+};
+
+/// The callers' tags among an entry's.
+std::vector<std::string_view> callers_in(std::string_view tags);
+
+/// The groups that writes end an entry with: its path, and its callers' tags. The shared key of a
+/// URL without a query is its own path, and needs no group for that.
+std::vector<std::string_view> write_groups_of(const Key& key, std::string_view tags);
+
+/// The group that a selection of a path or a caller stands for.
+std::string_view write_group_of(const http::Selection& selection);
+
+inline bool is_of_a_write(http::Selection::Kind kind) {
+  return kind == http::Selection::Kind::path || kind == http::Selection::Kind::caller;
+}
+
+/// `response` is empty if it was lost.
+std::vector<http::Selection> outdated_by(const Plan& write, const http::Response& response,
+                                         http::HostEncoder encode_host);
+
+}  // namespace larder::proxy
