@@ -118,7 +118,8 @@ Notices ChangeTracker::notices_after(Position position) const {
 void ChangeTracker::note_content(const Record& record, const http::StoredResponse& stored,
                                  std::string_view owner) {
   const Content content{hash_bytes(owner, http::variant_hash(stored.selecting)),
-                        digest_of(stored.response)};
+                        hash_bytes(stored.response.headers.first("Location").value_or(""),
+                                   digest_of(stored.response))};
   std::vector<Content>& contents = record.contents;
   const auto known = std::find_if(contents.begin(), contents.end(), [&](const Content& other) {
     return other.variant == content.variant;

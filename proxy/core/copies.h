@@ -29,6 +29,9 @@ class Copies {
   /// Drops those that would answer the request, and returns whether there were any.
   bool drop(const Plan& plan);
 
+  /// The same for every variant under one of the plan's keys.
+  bool drop_all(const Key& key) { return store_.drop(key) > 0; }
+
  private:
   Store& store_;
 };

@@ -34,6 +34,7 @@ Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
                 settings_.max_waiters),
       packer_({parts.loop, parts.store, parts.budget, parts.metrics.engine, parts.clock}),
       copies_(parts.store),
+      redirects_({parts.store, parts.tier, parts.budget, parts.clock}),
       quotas_(parts.origin, parts.loop, parts.metrics.engine, parts.clock),
       pieces_(
           {parts.loop, parts.store, copies_, parts.tier, parts.budget, settings_.max_object_bytes}),
@@ -48,15 +49,25 @@ Engine::Engine(EngineSettings settings, RuleSettings rules, Parts parts)
                 parts.clock}),
       bypass_({parts.loop, quotas_, keeper_, planner_, settings_.encode_host,
                std::bind_front(&Engine::invalidate, this)}),
-      for_exchanges_{parts.loop,  settings_,  planner_, copies_,   flights_,
-                     bypass_,     downloads_, tracker_, watchers_, parts.metrics.avoided,
-                     parts.clock, has_tier()},
+      for_exchanges_{parts.loop,
+                     settings_,
+                     planner_,
+                     copies_,
+                     flights_,
+                     bypass_,
+                     downloads_,
+                     redirects_,
+                     tracker_,
+                     watchers_,
+                     parts.metrics.avoided,
+                     parts.clock,
+                     parts.tier},
       sweeper_(parts.loop, parts.store, parts.metrics.avoided) {
   set_rules(std::move(rules));
   if (has_tier()) {
     parts_.tier->subscribe(
         {[this](const Selection& selection) { invalidate_here(masked(selection)); },
-         [this] { distrust_everything(); }});
+         [this] { distrust_everything(); }, std::bind_front(&Engine::drop_replaced, this)});
   }
 }
 
@@ -95,7 +106,7 @@ void Engine::fetch(Call call, Callback<Reply> done) {
 void Engine::purge(const Selection& selection, Callback<uint64_t> done) {
   loop().post([this, place = take_place(selection.value.size()),
                normal = selection.normalised(settings_.encode_host), done = std::move(done)] {
-    invalidate(normal, [place, done](Result<uint64_t> result) { done(std::move(result)); });
+    purge_with_targets(normal, [place, done](Result<uint64_t> result) { done(std::move(result)); });
   });
 }
 
@@ -168,6 +179,25 @@ std::shared_ptr<Engine::Place> Engine::take_place(uint64_t bytes) {
   return place;
 }
 
+// Whoever purges a URL means what a call for it returns.
+void Engine::purge_with_targets(const Selection& selection, Callback<uint64_t> done) {
+  if (selection.kind != Selection::Kind::url) {
+    invalidate(selection, std::move(done));
+    return;
+  }
+  const Callback<uint64_t> one_done = summing(2, std::move(done));
+  invalidate(selection, one_done);
+  const std::string& url = selection.value;
+  redirects_.follow(without_ignored(url, planner_.rules().book()->match(url)),
+                    [this, one_done](const KnownRedirects::Urls& targets) {
+                      const Callback<uint64_t> target_done = summing(targets.size() + 1, one_done);
+                      for (const std::string& target : targets) {
+                        invalidate({Selection::Kind::url, target}, target_done);
+                      }
+                      target_done(uint64_t{0});
+                    });
+}
+
 void Engine::invalidate(const Selection& selection, Callback<uint64_t> done) {
   const std::vector<Selection> selections = planner_.rules().book()->in_keys(selection);
   const Callback<uint64_t> one_done = summing(selections.size(), std::move(done));
@@ -186,6 +216,15 @@ void Engine::invalidate_keys(const Selection& selection, Callback<uint64_t> done
   const Callback<uint64_t> one_done = gathering(2, larger, std::move(done));
   invalidate_here(selection, one_done);
   parts_.tier->purge(selection, one_done);
+}
+
+void Engine::drop_replaced(const Key& key) {
+  flights_.note_replaced(key);
+  store().drop(key);
+  // One caller's own copy says nothing about those that others hold.
+  if (!key.is_scoped()) {
+    tracker_.observe_loss(key.text());
+  }
 }
 
 // Clients are left to confirm their copies, rather than told that all have changed.

@@ -75,8 +75,10 @@ class Engine {
   io::EventLoop& loop() const { return parts_.loop; }
   std::shared_ptr<Place> take_place(uint64_t bytes);
   void invalidate_here(const Selection& selection, Callback<uint64_t> done = nullptr);
+  void purge_with_targets(const Selection& selection, Callback<uint64_t> done);
   void invalidate(const Selection& selection, Callback<uint64_t> done);
   void invalidate_keys(const Selection& selection, Callback<uint64_t> done);
+  void drop_replaced(const Key& key);
   void distrust_everything();
 
   EngineSettings settings_;
@@ -87,6 +89,7 @@ class Engine {
   Watchers watchers_;
   Packer packer_;
   Copies copies_;
+  KnownRedirects redirects_;
   Quotas quotas_;
   Pieces pieces_;
   Downloads downloads_;

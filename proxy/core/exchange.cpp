@@ -176,7 +176,7 @@ void Exchange::lookup() {
   if (stored && stored->response.status == 206) {
     stored.reset();  // It cannot be validated.
   }
-  if (decision.step == Step::ask_caches_only && (!parts_.has_tier || asked_tier_)) {
+  if (decision.step == Step::ask_caches_only && (parts_.tier == nullptr || asked_tier_)) {
     deliver(not_cached_reply());
     return;
   }
@@ -209,6 +209,14 @@ http::Decision Exchange::decide(const http::StoredResponse* stored) const {
 
 void Exchange::serve_stored(const http::StoredResponse& stored, http::Decision decision,
                             bool use_is_counted) {
+  if (http::is_redirect(stored.response) && !follows(stored.response) &&
+      !may_hand_out(stored.response)) {
+    auto doubting = std::make_shared<Plan>(*plan_);
+    doubting->doubts_redirects = true;
+    plan_ = std::move(doubting);
+    lookup();
+    return;
+  }
   if (!use_is_counted) {
     parts_.copies.count_use(*plan_, stored);
   }
@@ -356,9 +364,16 @@ bool Exchange::serve_stale_instead(int origin_status) {
 
 void Exchange::give_up(const Error& error) {
   delivery_.reset();
-  if (!http::origin_failed(error.code()) || !serve_stale_instead(0)) {
-    finish(error);
+  if (http::origin_failed(error.code()) && serve_stale_instead(0)) {
+    return;
   }
+  if (error.code() == ErrorCode::origin_unreachable || error.code() == ErrorCode::origin_broken) {
+    parts_.redirects.note_answer(plan_->key, true);
+    if (doubt_kept_redirects()) {
+      return;
+    }
+  }
+  finish(error);
 }
 
 // `stored` is the whole response that the reply was made of, if that may be shared. The stamp comes
@@ -435,12 +450,12 @@ void Exchange::deliver(Reply reply) {
   } else if (is_shared && !asked_origin_) {
     avoided_.push_back(plan_);
   }
-  if (call_.follow_redirects && http::is_redirect(reply.response) &&
-      !is_left_to_caller(reply.response)) {
+  if (follows(reply.response)) {
     follow(reply);
     return;
   }
-  if (reply.response.status >= 400 && doubt_kept_redirects()) {
+  note_last_hop(reply.response);
+  if (is_dead_end(reply.response.status) && doubt_kept_redirects()) {
     return;
   }
   if (reply.stamp && call_.known_digest &&
@@ -470,8 +485,7 @@ void Exchange::note_explanation(const Reply& reply) {
 void Exchange::finish(Result<Reply> result) {
   deadline_.stop();
   if (std::holds_alternative<Error>(result)) {
-    has_doubted_ = true;
-    doubt_kept_redirects();
+    drop_kept_redirects();
   }
   for (const PlanPtr& hop : std::exchange(avoided_, {})) {
     parts_.avoided.of_engine().add();

@@ -10,6 +10,7 @@
 #include "larder/proxy/core/body_delivery.h"
 #include "larder/proxy/core/bypass.h"
 #include "larder/proxy/core/flights.h"
+#include "larder/proxy/core/known_redirects.h"
 #include "larder/proxy/core/watchers.h"
 
 namespace larder::proxy {
@@ -33,11 +34,12 @@ class Exchange final : public Passenger, public std::enable_shared_from_this<Exc
     Flights& flights;
     Bypass& bypass;
     Downloads& downloads;
+    KnownRedirects& redirects;
     consistency::ChangeTracker& tracker;
     Watchers& watchers;
     SharedCount& avoided;
     const Clock& clock;
-    bool has_tier;
+    Tier* tier;  ///< Null if there is none.
   };
 
   /// `done` is called once, and its owner then lets go of the exchange.
@@ -46,15 +48,16 @@ class Exchange final : public Passenger, public std::enable_shared_from_this<Exc
   void start();
 
  private:
-  // Redirects that a lifetime of the caller's or a rule's has kept, on the chance that they lead to
-  // a success; and the state in which the first of them was asked for.
+  // The stored redirects on the way, which stay only if they lead to a success; and the state in
+  // which the first of them was asked for.
   struct KeptRedirects {
     http::Request request;
     http::RedirectTrail trail;
     size_t explanations = 0;
     size_t avoided = 0;
     std::vector<PlanPtr> plans;
-    bool any_was_hit = false;
+    bool any_is_old = false;
+    bool old_one_overrides = false;
   };
 
   template <class Action>
@@ -88,11 +91,18 @@ class Exchange final : public Passenger, public std::enable_shared_from_this<Exc
   void deliver_with_body(Reply reply, const std::optional<http::StoredResponse>& head);
   void take_delivery(Result<std::optional<Reply>> result);
   void deliver(Reply reply);
-  bool is_left_to_caller(const http::Response& redirect) const;
   void note_explanation(const Reply& reply);
+
+  // In exchange_redirects.cpp.
+  bool follows(const http::Response& response) const;
+  PlanPtr plan_for_target_of(const http::Response& redirect) const;
+  bool may_hand_out(const http::Response& redirect) const;
+  void note_last_hop(const http::Response& response);
   void follow(const Reply& redirect);
-  bool may_start_over() const;
+  void note_kept(const Reply& redirect);
   bool doubt_kept_redirects();
+  void drop_kept_redirects();
+
   void finish(Result<Reply> result);
   Error timeout_error() const;
 

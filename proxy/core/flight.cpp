@@ -6,7 +6,10 @@ namespace larder::proxy {
 
 void Flight::aim(const http::StoredResponse* stored) {
   // An origin ignores If-Modified-Since in a POST (RFC 9110, section 13.1.3).
-  const bool needs_tag = plan->query_method == "POST";
+  // And a date cannot tell two changes in one second apart, which a reload of a guess is there for.
+  const bool is_doubted_guess = stored != nullptr && plan->directives.no_cache &&
+                                !http::states_lifetime(stored->response.headers);
+  const bool needs_tag = plan->query_method == "POST" || is_doubted_guess;
   if (stored != nullptr &&
       (needs_tag ? stored->response.headers.has("ETag")
                  : http::has_validator(stored->response.headers) || request.method == "HEAD")) {

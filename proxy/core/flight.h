@@ -37,6 +37,7 @@ struct Flight {
 
   State state = State::in_tier;
   Race race;
+  bool has_asked_tier_again = false;
   std::shared_ptr<std::atomic<bool>> stream_is_wanted;  ///< For the fetching thread, once sent.
   Quotas::PlaceInLine place_in_line;
   std::optional<http::StoredResponse> validated;  ///< What the origin is asked about.

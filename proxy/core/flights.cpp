@@ -102,6 +102,18 @@ void Flights::invalidate(const Selection& selection) {
   }
 }
 
+void Flights::note_replaced(const Key& key) {
+  const std::string resource = key.resource();
+  for (auto next = flights_.lower_bound({resource, {}});
+       next != flights_.end() && next->first.first == resource; ++next) {
+    for (Flight& flight : next->second) {
+      if (key == flight.plan->key || key == flight.plan->own_key) {
+        flight.race.set_replaced(true);
+      }
+    }
+  }
+}
+
 Flight* Flights::find_joinable(const Plan& plan, const Filter& suits) {
   if (const auto found = flights_.find(destination_of(plan)); found != flights_.end()) {
     for (Flight& flight : found->second) {
@@ -127,9 +139,15 @@ void Flights::ask_tier(FlightList::iterator flight) {
 
 void Flights::take_from_tier(FlightList::iterator flight, TierCopies::Copy loaded) {
   const Plan& plan = *flight->plan;
+  // What was loaded may be from before the replacement.
+  if (flight->race.is_replaced() && !std::exchange(flight->has_asked_tier_again, true)) {
+    flight->race.set_replaced(false);
+    ask_tier(flight);
+    return;
+  }
   const std::optional<http::StoredResponse> known =
       loaded ? parts_.copies.find(plan) : std::nullopt;
-  if (loaded && (flight->race.is_overtaken() || flight->race.was_purged(loaded->response.headers) ||
+  if (loaded && (flight->race.is_lost() || flight->race.was_purged(loaded->response.headers) ||
                  (known && known->received >= loaded->received))) {
     loaded.reset();
   }
@@ -158,7 +176,9 @@ bool Flights::suffices(const Flight& flight, const http::StoredResponse& stored)
   if (flight.purpose == Flight::Purpose::refresh) {
     return !stored.always_validate && !http::is_about_to_expire(stored, parts_.clock.now());
   }
-  return http::judge(stored, flight.plan->directives, parts_.clock.now()) != http::Reuse::validate;
+  const Plan& plan = *flight.plan;
+  return http::judge(as_seen_by(plan, stored), plan.directives, parts_.clock.now()) !=
+         http::Reuse::validate;
 }
 
 void Flights::send_or_finish(FlightList::iterator flight) {

@@ -48,6 +48,9 @@ class Flights {
   /// Keeps what is selected from being stored by the flights that are now under way.
   void invalidate(const Selection& selection);
 
+  /// Keeps them from putting that key in memory but by way of the tier.
+  void note_replaced(const Key& key);
+
  private:
   using FlightList = std::list<Flight>;
   // The resource comes first, so that a purge finds all callers' flights side by side.

@@ -100,7 +100,7 @@ bool HitPath::take(const Call& call, const http::Directives& directives, const O
   const TimePoint now = engine_.clock().now();
   if (!stored || stored->pieces != 0 ||
       http::judge(*stored, directives, now) != http::Reuse::fresh ||
-      (call.follow_redirects && http::is_redirect(stored->response))) {
+      http::is_redirect(stored->response)) {
     return false;
   }
   if (const FiledBody* filed = object.filed()) {

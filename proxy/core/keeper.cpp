@@ -13,9 +13,13 @@ bool shows_a_change(const Flight& flight, int status) {
   if (status == 200 || status == 206) {
     return flight.validated || asks_for_all(flight.request);
   }
-  // A 403 may be a spent quota, but a 401 means that the copy's owner is not known any more.
-  const bool disowned = status == 401 && flight.plan->basis != Basis::origin;
-  return (status < 400 && status != 304) || status == 404 || status == 410 || disowned;
+  return (status < 400 && status != 304) || status == 404 || status == 410;
+}
+
+// Whom an answer that is not kept speaks for.
+http::Audience audience_like(const Flight& flight) {
+  return http::carries_credentials(flight.request.headers) ? http::Audience::caller
+                                                           : http::Audience::anonymous;
 }
 
 // It answers only a request for the very same range, and is never renewed.
@@ -117,9 +121,11 @@ Keeper::Supersedes Keeper::store(const Flight& flight, Micros fetch_time, Arriva
   if (!arrival.is_current() || flight.race.is_overtaken()) {
     return std::nullopt;
   }
+  const Supersedes refused =
+      http::is_refusal(arrival.origin_status) ? drop_refused(flight) : std::nullopt;
   const bool is_news = shows_a_change(flight, arrival.response.status);
   if (!arrival.shareable || arrival.shareable->response.status == 206) {
-    const Supersedes supersedes = is_news ? drop_outdated(flight) : std::nullopt;
+    const Supersedes supersedes = is_news ? drop_outdated(flight) : refused;
     if (arrival.shareable) {
       arrival.not_stored = copies_.put(plan, *arrival.shareable, fetch_time);
     }
@@ -133,7 +139,9 @@ Keeper::Supersedes Keeper::store(const Flight& flight, Micros fetch_time, Arriva
   if (stored.pieces != 0 && is_news && !arrival.revalidated) {
     note_loss(flight);
   }
-  arrival.not_stored = put(plan, stored, fetch_time);
+  // Only the tier knows which of two proxies' answers is the newer.
+  arrival.not_stored =
+      flight.race.is_replaced() ? http::NotStored::invalidated : put(plan, stored, fetch_time);
   if (flight.in_tier) {
     flight.in_tier->save(stored);
   }
@@ -154,8 +162,26 @@ Keeper::Supersedes Keeper::drop_outdated(const Flight& flight) {
     flight.in_tier->drop(was_in_memory);
   }
   note_loss(flight);
-  return http::carries_credentials(flight.request.headers) ? http::Audience::caller
-                                                           : http::Audience::anonymous;
+  return audience_like(flight);
+}
+
+// A public copy owes nothing to the credential that was refused.
+Keeper::Supersedes Keeper::drop_refused(const Flight& flight) {
+  const Plan& plan = *flight.plan;
+  const auto drop = [&](const Key& key) {
+    const bool was_in_memory = copies_.drop_all(key);
+    if (flight.in_tier) {
+      flight.in_tier->drop_all(key, was_in_memory);
+    }
+  };
+  if (plan.own_key) {
+    drop(*plan.own_key);
+  }
+  if (!http::carries_credentials(plan.request.headers)) {
+    drop(plan.key);
+    note_loss(flight);
+  }
+  return audience_like(flight);
 }
 
 // What one signed-in caller is told says nothing about the copies that others hold.

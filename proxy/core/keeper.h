@@ -38,6 +38,7 @@ class Keeper {
 
  private:
   uint64_t id_for(const Plan& plan, const http::Headers& head);
+  Supersedes drop_refused(const Flight& flight);
   void note_loss(const Flight& flight);
   bool stored_outranks_error(const Plan& plan);
 

@@ -16,15 +16,20 @@ class Race {
   /// A later request for the same variant has been answered.
   void note_overtaken() { is_overtaken_ = true; }
 
+  /// Another proxy has replaced the copy, with a response that may be older or newer.
+  void set_replaced(bool is_replaced) { is_replaced_ = is_replaced; }
+
+  bool is_replaced() const { return is_replaced_; }
   bool was_purged(const http::Headers& response) const;
   bool is_overtaken() const { return is_overtaken_; }
 
   /// Whatever the response will be.
-  bool is_lost() const { return is_purged_ || is_overtaken_; }
+  bool is_lost() const { return is_purged_ || is_overtaken_ || is_replaced_; }
 
  private:
   bool is_purged_ = false;
   bool is_overtaken_ = false;
+  bool is_replaced_ = false;
   std::optional<WriteTags> write_tags_;  // Made at the first write.
   bool has_caller_written_ = false;
   std::vector<http::Selection> purged_tags_;  // A response's tags are not known until it arrives.

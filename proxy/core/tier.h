@@ -43,12 +43,14 @@ class Tier {
     std::unique_ptr<Claim> claim;                  ///< Null when nothing may be saved.
     bool is_conclusive = false;                    ///< Whether the tier could tell what it holds.
     std::optional<FiledBody> filed;                ///< Where the response's body can be read again.
+    bool has_variants = false;  ///< Whether the key has any, for this request or another.
   };
 
   /// What a shared tier hears from other proxies.
   struct News {
     std::function<void(const http::Selection&)> purged;
     std::function<void()> missed_purges;
+    std::function<void(const Key&)> replaced;  ///< By newer content, or by none.
   };
 
   virtual ~Tier() = default;
@@ -69,7 +71,7 @@ class Tier {
 
   // What these two select is not loaded from now on. If they fail they are tried again.
 
-  /// Drops a key whose copy turned out to be outdated, without telling anybody.
+  /// Drops a key whose copy turned out to be outdated. Other proxies hear that it was replaced.
   virtual void drop(const Key& key) = 0;
 
   /// The selection is in terms of keys. Calls back with how many responses went, once that will

@@ -123,6 +123,14 @@ void TierCopies::drop(bool was_in_memory) {
   }
 }
 
+void TierCopies::drop_all(const Key& key, bool was_in_memory) {
+  for (const Place& place : places_) {
+    if (place.key == key && (was_in_memory || place.found.has_variants || may_hold_a_copy(place))) {
+      parts_.tier->drop(key);
+    }
+  }
+}
+
 void TierCopies::wave_through() {
   for (const Place& place : places_) {
     if (place.found.claim) {
@@ -132,8 +140,11 @@ void TierCopies::wave_through() {
 }
 
 // A plain miss while the tier fails is no sign of a copy, or an outage would cost all that it saw.
+// A reload's drop also tells the other proxies, whose memory may have what the tier has not.
 bool TierCopies::may_hold_a_copy(const Place& place) const {
-  return place.found.response || (!place.found.is_conclusive && (in_memory_ || plan_->is_reload()));
+  const bool is_likeliest = &place == &places_.front();
+  return place.found.response || (plan_->directives.no_cache && is_likeliest) ||
+         (!place.found.is_conclusive && (in_memory_ || plan_->is_reload()));
 }
 
 bool TierCopies::is_overwritten(const Place& place, const StoredResponse& by) const {

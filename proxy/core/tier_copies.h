@@ -38,6 +38,9 @@ class TierCopies {
   /// that there was one just now.
   void drop(bool was_in_memory);
 
+  /// The same for one of the plan's keys, whichever requests its variants answer.
+  void drop_all(const Key& key, bool was_in_memory);
+
   /// See Tier::Claim.
   void wave_through();
 

@@ -23,6 +23,11 @@ bool is_overridden(const Plan& plan, const http::Response& response) {
   return is_success(response.status) || (plan.follows_redirects && http::is_redirect(response));
 }
 
+bool is_doubted(const Plan& plan, const StoredResponse& stored) {
+  return stored.received <= plan.doubts_up_to ||
+         (plan.doubts_redirects && http::is_redirect(stored.response));
+}
+
 // The cache does not see those headers, and so could not tell the variants apart.
 bool varies_on_transit(const Plan& plan, const http::Headers& response) {
   const std::vector<std::string_view> names =
@@ -139,12 +144,15 @@ StoredResponse as_seen_by(const Plan& plan, StoredResponse stored) {
   if (plan.overrides()) {
     stored.stale_while_revalidate = Seconds(0);
   }
+  stored.always_validate = stored.always_validate || is_doubted(plan, stored);
   return stored;
 }
 
 std::optional<StoredResponse> under_todays_settings(const Plan& plan, StoredResponse loaded) {
   if (plan.overrides()) {
-    return as_seen_by(plan, std::move(loaded));
+    loaded.lifetime = lifetime_under(plan, loaded);
+    loaded.stale_while_revalidate = Seconds(0);
+    return loaded;
   }
   // Taking its birth for the time of the request gives it the same age again.
   const Prepared prepared = prepare_to_keep(plan, http::for_whole_body(plan.request),
@@ -183,6 +191,9 @@ bool may_answer(const Plan& asker, const Plan& fetcher, const StoredResponse& st
 
 // A caller who named an age gets nothing older merely because the origin is away.
 bool may_stand_in(const Plan& plan, const StoredResponse& stored, int status, TimePoint now) {
+  if (plan.overrides() && plan.doubts_redirects && http::is_redirect(stored.response)) {
+    return false;  // It may lead to the answer to a later question.
+  }
   if (status != 0 || plan.basis == Basis::caller) {
     return http::may_replace_error(stored, plan.directives, now);
   }

@@ -17,7 +17,7 @@ std::variant<http::StoredResponse, http::NotStored> prepare_to_keep(const Plan& 
 /// callers ask for different times and rules change.
 Millis lifetime_under(const Plan& plan, const http::StoredResponse& stored);
 
-/// The copy with that lifetime.
+/// The copy with that lifetime, and with the plan's doubts.
 http::StoredResponse as_seen_by(const Plan& plan, http::StoredResponse stored);
 
 /// A copy from a tier, which was stored under settings that may have changed since. Nothing if

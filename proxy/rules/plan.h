@@ -54,6 +54,10 @@ struct Plan {
   bool follows_redirects = true;
   /// False once a copy that is kept in pieces has turned out to lack some.
   bool takes_pieces = true;
+  /// These two make the origin confirm a copy, however fresh: any redirect, and any copy that was
+  /// received up to this time.
+  bool doubts_redirects = false;
+  TimePoint doubts_up_to = TimePoint::min();
 
   /// Why the cache takes no part, if it does not.
   std::optional<http::NotStored> bypass;

@@ -176,7 +176,7 @@ class DiskTier final : public Tier {
     }
     return {std::move(choice.response),
             choice.is_conclusive ? std::make_unique<DiskClaim>(*this, query) : nullptr,
-            choice.is_conclusive, std::move(choice.filed)};
+            choice.is_conclusive, std::move(choice.filed), choice.has_variants};
   }
 
   void save(const Key& key, const http::Headers& request, const http::StoredResponse& response,

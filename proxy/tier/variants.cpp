@@ -11,7 +11,7 @@ std::string variant_name(const http::StoredResponse& response) {
 
 Choice choose_variant(const std::vector<http::Body>& encoded, const http::Headers& request,
                       MemoryBudget& budget) {
-  Choice choice;
+  Choice choice{.has_variants = !encoded.empty()};
   for (size_t position = 0; position < encoded.size(); ++position) {
     std::optional<http::StoredResponse> variant = disk::decode_response(encoded[position]);
     if (!variant || !http::may_answer(*variant, request)) {

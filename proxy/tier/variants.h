@@ -23,8 +23,9 @@ struct Choice {
   std::optional<http::StoredResponse> response;  ///< The newest that may answer it.
   size_t position = 0;                           ///< Of that one.
   std::vector<size_t> answering;                 ///< The positions of all that may.
-  bool is_conclusive = true;                     ///< False if memory for the response was lacking.
-  std::optional<FiledBody> filed;                ///< The disk tier sets it.
+  bool has_variants = false;
+  bool is_conclusive = true;       ///< False if memory for the response was lacking.
+  std::optional<FiledBody> filed;  ///< The disk tier sets it.
 };
 
 /// Damaged variants are passed over.

@@ -255,7 +255,7 @@ TEST_F(Caching, EachHopOfARedirectIsCachedOnItsOwn) {
   EXPECT_EQ(get(url).outcome, Outcome::hit);
   EXPECT_EQ(get(target).outcome, Outcome::hit);
   EXPECT_EQ(client_.fetch({.url = url, .follow_redirects = false}).status, 301);
-  client_.purge(url);
+  client_.purge(target);
   EXPECT_EQ(get(url).outcome, Outcome::miss);
   EXPECT_EQ(origin_.request_count(), 3);
 }

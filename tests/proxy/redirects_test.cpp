@@ -83,7 +83,7 @@ TEST_P(Redirects, AHopsCookiesKeepToTheirOriginPathAndLifetime) {
 }
 
 TEST_P(Redirects, AHopsCookieIsNotGivenToTheNextCaller) {
-  origin_.serve("/b", kCacheable, "hello");
+  origin_.serve("/b", concat({kCacheable, ", public"}), "hello");
   const std::string url =
       redirect("/a", concat({kCacheable, ", public\nSet-Cookie: id=1\nLocation: /b"}));
   EXPECT_EQ(header_of(get(url), "Set-Cookie"), "id=1");

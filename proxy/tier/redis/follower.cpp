@@ -219,8 +219,9 @@ void Follower::take_records(bool can_follow, int64_t first, const std::vector<Va
   for (const Value& text : records) {
     Record record = Record::parse(text.text);
     position.read = {first++, record.id};
-    if (can_follow && record.is_purge() && record.proxy != log_.proxy_name()) {
-      news_.purged(record.paid->selection);
+    if (can_follow && record.paid && record.proxy != log_.proxy_name()) {
+      const http::Selection& selection = record.paid->selection;
+      record.is_purge() ? news_.purged(selection) : news_.replaced(Key::from_text(selection.value));
     }
     position.history.add(position.read.number, std::move(record));
   }

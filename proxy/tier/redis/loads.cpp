@@ -197,6 +197,7 @@ void Loads::take_variants(Slot load, std::vector<Value> variants) {
   Choice choice = choose_variant(encoded, load->query.request, parts_.tier.budget);
   load->response = std::move(choice.response);
   load->is_conclusive = choice.is_conclusive;
+  load->has_variants = choice.has_variants;
   load->permit.replaces.clear();
   for (const size_t position : choice.answering) {
     load->permit.replaces += variants[position][0].text + " ";
@@ -250,7 +251,7 @@ void Loads::finish(Slot load) {
   const std::function<void(Tier::Found)> done = std::move(load->done);
   Tier::Found found{std::move(load->response),
                     load->permit.word.empty() ? nullptr : saves_.claim(std::move(load->permit)),
-                    load->is_conclusive};
+                    load->is_conclusive, std::nullopt, load->has_variants};
   loads_.erase(load);
   done(std::move(found));
 }

@@ -30,6 +30,7 @@ class Loads {
     std::string revision;  // Of `response`.
     std::optional<http::StoredResponse> response;
     bool is_conclusive = true;
+    bool has_variants = false;
     uint64_t tag_purges = 0;   // How many had been paid when Redis was asked.
     bool was_written = false;  // See kGeneration.
     bool knows_groups = true;  // False while they are being read.

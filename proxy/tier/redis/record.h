@@ -12,7 +12,6 @@ struct Record {
   static Record parse(std::string_view text);
   std::string text() const;
 
-  /// Whether other proxies have to act on it.
   bool is_purge() const { return paid && paid->kind != Debt::Kind::drop; }
 
   std::string id;
