@@ -108,7 +108,41 @@ std::string_view version() {
   return LARDER_VERSION;
 }
 
-std::optional<std::vector<std::string>> CommandLine::parse(Arguments arguments) const {
+bool GivenFlags::add(const Flag& flag, std::string_view value) {
+  const auto [first, is_first] = values_.emplace(flag.name, value);
+  if (is_first || flag.set.is_repeatable()) {
+    return true;
+  }
+  // The values are not quoted, since they may hold a password.
+  if (first->second != value) {
+    throw UsageError("it takes one value, and was given two different ones; keep one");
+  }
+  return false;
+}
+
+void GivenFlags::refuse_without(std::string_view needed,
+                                std::initializer_list<std::string_view> names) const {
+  for (const std::string_view name : names) {
+    if (has(name) && !has(needed)) {
+      throw UsageError(
+          concat({"--", name, " has no effect without --", needed, "; add that, or leave it out"}));
+    }
+  }
+}
+
+void GivenFlags::refuse_beside(std::string_view rival,
+                               std::initializer_list<std::string_view> names) const {
+  for (const std::string_view name : names) {
+    if (has(name) && has(rival)) {
+      throw UsageError(concat({"--", name, " has no effect beside --", rival, "; keep one"}));
+    }
+  }
+}
+
+std::optional<std::vector<std::string>> CommandLine::parse(Arguments arguments,
+                                                           GivenFlags* given) const {
+  GivenFlags unwanted;
+  GivenFlags& seen = given != nullptr ? *given : unwanted;
   const GetoptTables tables(flags);
   std::vector<std::string> words = {"larder"};
   words.insert(words.end(), arguments.begin(), arguments.end());
@@ -151,7 +185,10 @@ std::optional<std::vector<std::string>> CommandLine::parse(Arguments arguments) 
       reject_unknown(word, flags);
     }
     try {
-      flag.set(optarg == nullptr ? "true" : optarg);
+      const std::string_view value = optarg == nullptr ? "true" : optarg;
+      if (seen.add(flag, value)) {
+        flag.set(value);
+      }
     } catch (const UsageError& error) {
       throw UsageError(concat({"--", flag.name, ": ", error.what()}));
     }
@@ -159,8 +196,8 @@ std::optional<std::vector<std::string>> CommandLine::parse(Arguments arguments) 
   return operands;
 }
 
-bool CommandLine::parse_flags_only(Arguments arguments) const {
-  const std::optional<std::vector<std::string>> operands = parse(arguments);
+bool CommandLine::parse_flags_only(Arguments arguments, GivenFlags* given) const {
+  const std::optional<std::vector<std::string>> operands = parse(arguments, given);
   if (operands && !operands->empty()) {
     throw UsageError(concat({"unexpected argument ", quote(operands->front()),
                              "; a value with a space needs quotes, and a switch takes =false"}));

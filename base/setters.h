@@ -11,8 +11,6 @@
 // Makers of Flag::set. Each keeps a reference to its target.
 namespace larder {
 
-using Setter = std::function<void(std::string_view)>;
-
 template <class Target, class Parse>
 Setter set(Target& target, Parse parse) {
   return [&target, parse](std::string_view text) { target = parse(text); };
@@ -21,11 +19,16 @@ Setter set(Target& target, Parse parse) {
 /// For a flag that may repeat, and may hold several values with commas between them.
 template <class Target, class Parse>
 Setter append_each(std::vector<Target>& targets, Parse parse) {
-  return [&targets, parse](std::string_view text) {
+  return Setter::repeatable([&targets, parse](std::string_view text) {
     for (const std::string_view item : split(text, ',')) {
       targets.emplace_back(parse(item));
     }
-  };
+  });
+}
+
+/// For a flag that may repeat, and whose values may hold commas.
+inline Setter append_text(std::vector<std::string>& targets) {
+  return Setter::repeatable([&targets](std::string_view text) { targets.emplace_back(text); });
 }
 
 inline Setter set_text(std::string& target) {

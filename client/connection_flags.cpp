@@ -29,8 +29,8 @@ std::vector<Flag> connection_flags(ConnectionOptions& options) {
   };
   return {
       {"proxy", "HOST:PORT",
-       "The proxy; repeat it for failover ($LARDER_PROXY, or 127.0.0.1:9090).", replace_default,
-       'x'},
+       "The proxy; repeat it for failover ($LARDER_PROXY, or 127.0.0.1:9090).",
+       Setter::repeatable(replace_default), 'x'},
       {"timeout", "TIME", "For a whole call (60s).", set_timeout(options.timeout), 'm'},
       {"token-file", "FILE", "Present the first token in this file.",
        set(options.token, read_token)},

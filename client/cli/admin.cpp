@@ -134,12 +134,13 @@ int purge(Arguments arguments) {
   bool everything = false;
   const CommandLine command{
       "Usage: larder purge [FLAGS] [URL...]\n\nDrops stored responses, and prints how many.",
-      all_of({{{"prefix", "URL", "Every URL that starts with this.",
-                [&](std::string_view prefix) { prefixes.emplace_back(prefix); }},
-               {"tag", "TAG", "Every response with this word in its Surrogate-Key header.",
-                [&](std::string_view tag) { tags.emplace_back(tag); }},
-               {"all", "", "Everything.", set(everything, parse_switch)}},
-              connection_flags(connection)}),
+      all_of(
+          {{{"prefix", "URL", "Every URL that starts with this. Repeatable.",
+             append_text(prefixes)},
+            {"tag", "TAG", "Every response with this word in its Surrogate-Key header. Repeatable.",
+             append_text(tags)},
+            {"all", "", "Everything.", set(everything, parse_switch)}},
+           connection_flags(connection)}),
       "Examples:\n  larder purge https://example.com/news\n  larder purge --tag product-42"};
   const std::optional<std::vector<std::string>> urls = command.parse(arguments);
   if (!urls) {

@@ -22,7 +22,8 @@ Seconds parse_cache_for(std::string_view text) {
 
 std::vector<Flag> RequestFlags::flags() {
   const auto negated = [](std::string_view text) { return !parse_switch(text); };
-  const auto add_form = [this](std::string_view text) { add_data(text_or_file(text), "&"); };
+  const Setter add_form =
+      Setter::repeatable([this](std::string_view text) { add_data(text_or_file(text), "&"); });
   const auto add_json = [this](std::string_view text) {
     add_data(text_or_file(text), "");
     defaults_.set("Content-Type", "application/json");
@@ -32,14 +33,17 @@ std::vector<Flag> RequestFlags::flags() {
       {"cache-for", "TIME", "A successful answer up to this old will do, whatever the origin says.",
        set(request_.cache_for, parse_cache_for)},
       {"header", "'NAME: VALUE'", "Send this header. Repeatable.",
-       [this](std::string_view line) { http::add_header_line(line, request_.headers); }, 'H'},
+       Setter::repeatable(
+           [this](std::string_view line) { http::add_header_line(line, request_.headers); }),
+       'H'},
       {"request", "METHOD", "The method (GET, or POST with a body).", set_text(method_), 'X'},
       {"data", "DATA", "Send this body; @FILE sends a file's bytes, and @- standard input.",
        add_form, 'd'},
       {"data-binary", "DATA", "The same.", add_form},
       {"data-raw", "DATA", "The same, but @ is just a character.",
-       [this](std::string_view text) { add_data(text, "&"); }},
-      {"json", "DATA", "Like --data, with Content-Type and Accept for JSON.", add_json},
+       Setter::repeatable([this](std::string_view text) { add_data(text, "&"); })},
+      {"json", "DATA", "Like --data, with Content-Type and Accept for JSON.",
+       Setter::repeatable(add_json)},
       {"user", "USER:PASSWORD", "Sign in with Basic authentication.",
        [this](std::string_view text) { set_user(text); }, 'u'},
       {"user-agent", "TEXT", "Send this User-Agent.",

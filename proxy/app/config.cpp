@@ -37,35 +37,25 @@ std::string variable_for(std::string_view name) {
   return variable;
 }
 
-void set_from(const std::string& place, const Flag& flag, std::string_view value) {
+// Runs `action`, and has its UsageError name the place that the value came from.
+template <class Action>
+void at_place(const std::string& place, Action action) {
   try {
-    flag.set(value);
+    action();
   } catch (const UsageError& error) {
     throw UsageError(concat({place, ": ", error.what()}));
   }
 }
 
-// Returns the names of the flags that were given, or nothing after --help.
-std::optional<std::set<std::string>> apply_arguments(Arguments arguments, std::vector<Flag> flags) {
-  std::set<std::string> given;
-  for (Flag& flag : flags) {
-    flag.set = [&given, name = flag.name, set = flag.set](std::string_view value) {
-      given.insert(name);
-      set(value);
-    };
-  }
-  const CommandLine command{std::string(kUsage), std::move(flags), std::string(kExamples)};
-  return command.parse_flags_only(arguments) ? std::optional(given) : std::nullopt;
-}
-
 void apply_environment(const Environment& environment, const std::vector<Flag>& flags,
-                       std::set<std::string>& given, Config& config) {
+                       GivenFlags& given, Config& config) {
   std::vector<std::string> known;
   for (const Flag& flag : flags) {
     const std::string& variable = known.emplace_back(variable_for(flag.name));
     const auto found = environment.find(variable);
-    if (found != environment.end() && !found->second.empty() && given.insert(flag.name).second) {
-      set_from(variable, flag, found->second);
+    if (found != environment.end() && !found->second.empty() && !given.has(flag.name)) {
+      given.add(flag, found->second);
+      at_place(variable, [&] { flag.set(found->second); });
     }
   }
   for (const auto& [variable, value] : environment) {
@@ -111,21 +101,43 @@ std::vector<Flag> flags_of_table(const FileSetting& setting, Config& config) {
   return setting_flags(config);
 }
 
-void apply_file(const std::string& path, const std::set<std::string>& given, Config& config) {
+void apply_values(const std::vector<std::string>& values, const Flag& flag, GivenFlags& given) {
+  if (values.empty() && !flag.set.is_repeatable()) {
+    throw UsageError("it takes one value, and was given an empty list; give one, or leave it out");
+  }
+  for (const std::string& value : values) {
+    if (given.add(flag, value)) {
+      flag.set(value);
+    }
+  }
+}
+
+void apply_file(const std::string& path, GivenFlags& given, Config& config) {
+  std::map<std::string, GivenFlags> by_table;
   for (const FileSetting& setting : read_config_file(path)) {
     const bool top_level = setting.kind.empty();
     const std::vector<Flag> flags = flags_of_table(setting, config);
     const Flag& flag = flag_for(setting, flags);
-    if (top_level && given.contains(flag.name)) {
+    if (top_level && given.has(flag.name)) {
       continue;
     }
-    for (const std::string& value : setting.values) {
-      set_from(setting.place, flag, value);
-    }
+    GivenFlags& in_table = by_table[top_level ? "" : concat({setting.kind, ".", setting.table})];
+    at_place(setting.place, [&] { apply_values(setting.values, flag, in_table); });
     if (setting.kind == "partition" || (top_level && !is_reloadable(flag.name))) {
       config.fixed_at_start[top_level ? flag.name : "partition." + setting.table] +=
           concat({flag.name, "=", join(setting.values, ","), "\n"});
     }
+  }
+  given.merge(std::move(by_table[""]));
+}
+
+void refuse_idle_settings(const GivenFlags& given, const Config& config) {
+  given.refuse_without("cache-dir", {"disk-size", "disk-index-size"});
+  given.refuse_without("redis", {"redis-prefix"});
+  given.refuse_without("http-listen", {"allow-web-origin"});
+  if (config.http.origin && !config.http.web_origins.empty()) {
+    throw UsageError(
+        "--allow-web-origin is for /thrift, which is not served with --origin; keep one");
   }
 }
 
@@ -238,14 +250,16 @@ std::optional<Config> load_config(Arguments arguments, const Environment& enviro
   typed.insert(typed.begin() + 1,
                {"check", "", "Check the settings and the files that they name, and start nothing.",
                 set(config.only_check, parse_switch)});
-  std::optional<std::set<std::string>> given = apply_arguments(arguments, std::move(typed));
-  if (!given) {
+  const CommandLine command{std::string(kUsage), std::move(typed), std::string(kExamples)};
+  GivenFlags given;
+  if (!command.parse_flags_only(arguments, &given)) {
     return std::nullopt;
   }
-  apply_environment(environment, flags, *given, config);
+  apply_environment(environment, flags, given, config);
   if (!path.empty()) {
-    apply_file(path, *given, config);
+    apply_file(path, given, config);
   }
+  refuse_idle_settings(given, config);
   check_together(config);
   if (const std::string& chain = config.origin_certificate_file; !chain.empty()) {
     config.rules.client_certificate = Digest().add(read_text_file(chain)).hex();

@@ -251,7 +251,7 @@ std::vector<Flag> partition_flags(NamedPartition& partition) {
   const auto add_prefix = [&](std::string_view text) {
     partition.prefixes.push_back(mask_prefix(parse_url(text).key()));
   };
-  return {{"prefix", "URL", "", add_prefix},
+  return {{"prefix", "URL", "", Setter::repeatable(add_prefix)},
           {"size", "SIZE", "", set(partition.size, parse_size)},
           {"policy", "NAME", "", set(partition.policy, policy_name)},
           {"ttl", "TIME", "", set(partition.ttl, parse_duration)},

@@ -64,7 +64,7 @@ std::vector<Flag> rule_flags(Rule& rule) {
   const auto parse_concurrency = [](std::string_view text) {
     return parse_count(text, 1, 1'000'000);
   };
-  return {{"match", "PATTERN", "", add_pattern},
+  return {{"match", "PATTERN", "", Setter::repeatable(add_pattern)},
           {"ttl", "TIME", "", set(rule.ttl, parse_rule_ttl)},
           {"methods", "METHOD", "", append_each(rule.methods, parse_method)},
           {"private", "", "", set(rule.is_private, parse_switch)},

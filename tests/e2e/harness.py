@@ -43,6 +43,12 @@ def run(*command, check=True, timeout=600, **options):
     return result
 
 
+def with_defaults(flags, defaults):
+    """The flags, and those of the defaults that they do not name."""
+    named = {str(word).partition("=")[0] for word in flags}
+    return [word for pair in defaults.items() if pair[0] not in named for word in pair] + [*flags]
+
+
 def eventually(condition, seconds=20):
     """Returns the condition's first true value."""
     deadline = time.monotonic() + seconds
@@ -156,8 +162,8 @@ class Server:
 
 class Proxy(Server):
     def __init__(self, folder, flags, programs=BIN, wrapper=(), **options):
-        super().__init__(folder, [*wrapper, programs / "larder-proxy", "--listen", "127.0.0.1:0",
-                                  "--metrics-listen", "127.0.0.1:0", *flags], **options)
+        flags = with_defaults(flags, {"--listen": "127.0.0.1:0", "--metrics-listen": "127.0.0.1:0"})
+        super().__init__(folder, [*wrapper, programs / "larder-proxy", *flags], **options)
         self.programs = programs
         self.address = self.wait_for(r"listening on ([\d.:]+)")
         self.host, self.port = self.address.split(":")[0], int(self.address.split(":")[1])
@@ -212,7 +218,8 @@ class TestCase(unittest.TestCase):
 
     def start_origin(self, *flags):
         """Returns the demo origin's URL."""
-        origin = self.start(BIN / "larder-bench", "origin", "--listen", "127.0.0.1:0", *flags)
+        origin = self.start(BIN / "larder-bench", "origin",
+                            *with_defaults(flags, {"--listen": "127.0.0.1:0"}))
         return "http://" + origin.wait_for(r"listening on ([\d.:]+)\n")
 
     def make_certificate(self, name="localhost"):

@@ -24,8 +24,9 @@ class Programs(harness.TestCase):
                              (["--cach-size", "1M"], "did you mean --cache-size"),
                              (["--config", self.folder / "none.toml"], "No such file"),
                              (["--listen", "0.0.0.0:0"], "--allow-anonymous")]:
-            result = run(BIN / "larder-proxy", "--listen", "127.0.0.1:0", "--metrics-listen", "off",
-                         *flags, check=False, timeout=20)
+            ports = {"--listen": "127.0.0.1:0", "--metrics-listen": "off"}
+            result = run(BIN / "larder-proxy", *harness.with_defaults(flags, ports), check=False,
+                         timeout=20)
             self.assertEqual(result.returncode, 2)
             (line,) = result.stderr.decode().splitlines()
             self.assertIn(words, line)

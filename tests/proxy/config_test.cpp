@@ -57,6 +57,34 @@ TEST_F(ConfigTest, MistakesNameTheirPlaceAndTheRemedy) {
                   "did you mean LARDER_POLICY?");
 }
 
+TEST_F(ConfigTest, ASecondValueIsRefusedUnlessValuesAddUp) {
+  EXPECT_SAYS(load("", {"--http-listen=127.0.0.1:1", "--origin=http://a", "--origin=http://b"}),
+              "--origin: it takes one value");
+  EXPECT_SAYS(load("policy = ['lru', 'fifo']"), "larder.toml:1: policy: it takes one value");
+  EXPECT_SAYS(load("policy = []"), "an empty list");
+  EXPECT_SAYS(load("cache-size = '1M'\ncache_size = '2M'"), "it takes one value");
+  EXPECT_SAYS(load("[rule.a]\nmatch = 'http://a/*'\nttl = ['1s', '2s']"), "ttl: it takes one");
+  const Config config = load(
+      "[rule.a]\nmatch = ['http://a/*', 'http://b/*']\nttl = '1s'\n"
+      "[rule.c]\nmatch = 'http://c/*'\nttl = '2s'\n"
+      "[partition.a]\nprefix = ['http://a/', 'http://b/']\nsize = '1M'",
+      {"--threads=3", "--threads=3", "--allow-host=a", "--allow-host=b"});
+  EXPECT_EQ(config.serve.threads, 3);
+  EXPECT_EQ(config.rules.allowed_hosts.size(), 2);
+  EXPECT_EQ(config.rules.rules.at(0).patterns.size(), 2);
+  EXPECT_EQ(config.partitions.at(0).prefixes.size(), 2);
+}
+
+TEST_F(ConfigTest, ASettingThatWouldHaveNoEffectIsRefused) {
+  EXPECT_SAYS(load("disk-size = '1G'"), "--disk-size has no effect without --cache-dir");
+  EXPECT_SAYS(load("", {}, {{"LARDER_REDIS_PREFIX", "a:"}}), "without --redis");
+  EXPECT_SAYS(load("", {"--allow-web-origin=http://a"}), "without --http-listen");
+  EXPECT_SAYS(
+      load("http-listen = '127.0.0.1:1'", {"--allow-web-origin=http://a", "--origin=http://b"}),
+      "not served with --origin");
+  EXPECT_EQ(load("cache-dir = 'a'", {"--disk-size=1M"}).disk.size, kMiB);
+}
+
 TEST_F(ConfigTest, PartitionsMustMakeSense) {
   const std::string start = "[partition.a]\nprefix = 'http://a/'\n";
   EXPECT_SAYS(load(start).engine_settings(), "needs a prefix and a size");

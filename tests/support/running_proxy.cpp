@@ -15,9 +15,12 @@ proxy::Config config_from(std::vector<std::string> flags) {
   if (std::find(flags.begin(), flags.end(), "--allow-net") == flags.end()) {
     flags.emplace_back("--allow-net=127.0.0.0/8,::1");
   }
-  flags.insert(flags.begin(), {"--listen=127.0.0.1:0", "--metrics-listen=127.0.0.1:0",
-                               "--threads=2", "--log-level=error"});
-  return proxy::load_config(flags, {}).value();
+  // As variables, the defaults give way to flags.
+  return proxy::load_config(flags, {{"LARDER_LISTEN", "127.0.0.1:0"},
+                                    {"LARDER_METRICS_LISTEN", "127.0.0.1:0"},
+                                    {"LARDER_THREADS", "2"},
+                                    {"LARDER_LOG_LEVEL", "error"}})
+      .value();
 }
 
 io::Lookup lookup_with(RunningProxy::Names names) {

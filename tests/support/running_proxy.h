@@ -17,7 +17,7 @@ class RunningProxy {
   /// Stands in for DNS: gives a name's addresses, and may block.
   using Names = std::function<std::vector<std::string>(const std::string& host)>;
 
-  /// `flags` add to the defaults; any --allow-net among them replaces the one for loopback.
+  /// `flags` win over the defaults; any --allow-net among them replaces the one for loopback.
   /// Without `names`, every name is 127.0.0.1.
   RunningProxy(const std::vector<std::string>& flags, const Clock& clock, Names names = nullptr);
   ~RunningProxy();

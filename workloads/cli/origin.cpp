@@ -23,7 +23,9 @@ int origin(Arguments arguments) {
         set_text(options.cache_control)},
        {"etag", "", "Send ETags (on; =false for off).", set(options.etag, parse_switch)},
        {"header", "'NAME: VALUE'", "Send this header too. Repeatable.",
-        [&](std::string_view line) { http::add_header_line(line, options.headers); }, 'H'}},
+        Setter::repeatable(
+            [&](std::string_view line) { http::add_header_line(line, options.headers); }),
+        'H'}},
       "Examples:\n  larder-bench origin --delay 50ms --sizes lognormal:10K:1.5\n"
       "  curl 'http://127.0.0.1:8080/anything?size=100&delay=1s&max-age=5'"};
   if (!command.parse_flags_only(arguments)) {

@@ -10,7 +10,7 @@ std::vector<Flag> SourceOptions::flags() {
       {"trace", "FILE",
        "Replay an access log, a table of keys and sizes, or a list of keys; plain, gzip or zstd, "
        "or - for standard input.",
-       [this](std::string_view path) { traces.emplace_back(path); }},
+       append_text(traces)},
       {"workload", "NAME", concat({"Generate requests: ", kWorkloadHelp, "."}),
        append_each(workloads, [](std::string_view text) { return text; })},
       {"requests", "N", concat({"In a workload (", std::to_string(workload.requests), ")."}),
@@ -66,7 +66,8 @@ Flag policy_flag(std::vector<std::string>& policies) {
       policies.insert(policies.end(), chosen.begin(), chosen.end());
     }
   };
-  return {"policy", "A,B", concat({"Any of: ", join(policy_names(), ", "), " (all)."}), add};
+  return {"policy", "A,B", concat({"Any of: ", join(policy_names(), ", "), " (all)."}),
+          Setter::repeatable(add)};
 }
 
 Flag cache_size_flag(std::vector<CacheSize>& sizes, std::string_view defaults) {
