@@ -64,21 +64,41 @@ services:
       --workload ${LARDER_WORKLOAD:-zipf} --requests 1000000 --rate ${LARDER_RATE:-100} --duration 365d
 
   # docker compose --profile fleet up
+  redis-password:
+    <<: *larder
+    profiles: [fleet]
+    # A new volume belongs to root.
+    user: root
+    command: make-redis-password /run/redis-password
+    volumes:
+      - redis-password:/run/redis-password
+    healthcheck:
+      disable: true
+
   redis:
     profiles: [fleet]
     image: redis:7.2.7-alpine
-    command: redis-server --save "" --maxmemory 256mb --maxmemory-policy allkeys-lru
+    command: >
+      redis-server /run/redis-password/redis.conf
+      --save "" --maxmemory 256mb --maxmemory-policy allkeys-lru
+    volumes: &password-volume
+      - redis-password:/run/redis-password:ro
+    depends_on:
+      redis-password: { condition: service_completed_successfully }
 
   fleet:
     <<: *larder
     profiles: [fleet]
     environment:
       <<: *proxy-settings
-      LARDER_REDIS: redis://redis:6379
+      LARDER_CONFIG: /run/redis-password/larder.toml
+    volumes: *password-volume
     deploy:
       replicas: 3
     healthcheck: *proxy-health
-    depends_on: [redis]
+    depends_on:
+      redis-password: { condition: service_completed_successfully }
+      redis: { condition: service_started }
 
   fleet-traffic:
     <<: *caller
@@ -115,3 +135,6 @@ services:
     ports:
       - 127.0.0.1:${GRAFANA_PORT:-3000}:3000
     depends_on: [prometheus]
+
+volumes:
+  redis-password:

@@ -24,6 +24,7 @@ if(LARDER_BUILD_PROXY)
   install(TARGETS larder_idl EXPORT larder-targets)
   install(FILES packaging/larder.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/larder)
   install(FILES packaging/larder.service DESTINATION lib/systemd/system)
+  install(FILES packaging/larder.sysusers DESTINATION lib/sysusers.d RENAME larder.conf)
   set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
     ${PROJECT_SOURCE_DIR}/packaging/postinst ${PROJECT_SOURCE_DIR}/packaging/postrm)
 endif()
@@ -34,7 +35,8 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS ca-certificates)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS
+  "ca-certificates, systemd | systemd-standalone-sysusers | systemd-sysusers")
 # To link larder::client.
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libssl-dev, zlib1g-dev")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

@@ -18,9 +18,9 @@ RUN /tmp/scripts/install-packages runtime \
 COPY --from=build /staged/bin/ /usr/local/bin/
 COPY --from=build /staged/share/larder/ /usr/local/share/larder/
 USER 10001
-# On these addresses the proxy starts only with LARDER_TOKEN_FILE or LARDER_ALLOW_ANONYMOUS.
+# On these addresses the proxy starts only with a token and TLS, or when told to do without.
 ENV LARDER_LISTEN=0.0.0.0:9090 LARDER_METRICS_LISTEN=0.0.0.0:9464
 EXPOSE 9090 9464
-COPY docker/healthy /usr/local/bin/
+COPY docker/healthy docker/make-redis-password /usr/local/bin/
 HEALTHCHECK --interval=2s --timeout=3s --retries=15 CMD ["healthy", "9464"]
 CMD ["larder-proxy"]

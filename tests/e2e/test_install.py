@@ -31,7 +31,9 @@ class Install(harness.TestCase):
         self.assertIn(b"libcurl4", run("dpkg-deb", "--field", package, "Depends").stdout)
         root = self.folder / "root"
         run("dpkg-deb", "--raw-extract", package, root)
-        run(root / "DEBIAN/postinst", "configure", env={**os.environ, "DPKG_ROOT": str(root)})
+        (root / "etc").mkdir()
+        run("fakeroot", root / "DEBIAN/postinst", "configure",
+            env={**os.environ, "DPKG_ROOT": str(root)})
         self.assertEqual((root / "usr/share/larder/larder.thrift").read_text(),
                          harness.IDL.read_text())
         self.assertIn("--config /etc/larder/larder.toml",
