@@ -22,6 +22,9 @@ std::vector<Flag> connection_flags(ConnectionOptions& options) {
     if (!std::exchange(*given, true)) {
       options.proxies.clear();
     }
+    if (split(text, ',').empty()) {
+      throw UsageError("the address is empty; write it like 127.0.0.1:9090");
+    }
     add_proxies(text);
   };
   const auto read_token = [](std::string_view path) {
@@ -29,7 +32,8 @@ std::vector<Flag> connection_flags(ConnectionOptions& options) {
   };
   return {
       {"proxy", "HOST:PORT",
-       "The proxy; repeat it for failover ($LARDER_PROXY, or 127.0.0.1:9090).",
+       "The proxy ($LARDER_PROXY, or 127.0.0.1:9090). Among several, a fetch fails over, and "
+       "purge, stats and list go to each.",
        Setter::repeatable(replace_default), 'x'},
       {"timeout", "TIME", "For a whole call (60s).", set_timeout(options.timeout), 'm'},
       {"token-file", "FILE", "Present the first token in this file.",

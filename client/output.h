@@ -7,8 +7,9 @@
 
 namespace larder {
 
-/// Standard output or a file. A file keeps its old content unless commit() is reached.
-/// Not thread-safe.
+/// Standard output or a file. A file keeps its old content unless commit() is reached, and
+/// keeps its mode and the symbolic links to it. A device or pipe is written at once. Not
+/// thread-safe.
 class Output {
  public:
   /// An empty path or "-" is standard output. Throws UsageError.
@@ -17,10 +18,14 @@ class Output {
   Output& operator=(const Output&) = delete;
   ~Output();
 
+  /// Whether commit() has a file to create or replace.
+  bool replaces_file() const { return !temporary_path_.empty(); }
+
   void write(std::string_view bytes);
   void commit();
 
  private:
+  bool open_beside(unsigned mode);
   [[noreturn]] void fail() const;
 
   std::string path_;

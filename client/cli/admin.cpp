@@ -15,7 +15,7 @@ int64_t total_requests(const Stats& stats) {
   return total;
 }
 
-std::string as_json(const Stats& stats) {
+std::string as_json(const Stats& stats, std::string_view proxy) {
   JsonObject outcomes;
   for (const auto& [name, count] : stats.outcomes) {
     outcomes.add(name, count);
@@ -41,6 +41,7 @@ std::string as_json(const Stats& stats) {
                         .text());
   }
   return JsonObject()
+             .add("proxy", proxy)
              .add("version", stats.version)
              .add("uptime_seconds", stats.uptime.count())
              .add("requests", total_requests(stats))
@@ -98,7 +99,7 @@ std::string as_text(const Stats& stats) {
   return text;
 }
 
-std::string as_json(const ListedEntry& entry) {
+std::string as_json(const ListedEntry& entry, std::string_view proxy) {
   return JsonObject()
              .add("url", entry.url)
              .add("status", entry.status)
@@ -106,6 +107,7 @@ std::string as_json(const ListedEntry& entry) {
              .add("age_seconds", entry.age.count())
              .add("ttl_seconds", entry.time_to_live.count())
              .add("partition", entry.partition)
+             .add("proxy", proxy)
              .text() +
          '\n';
 }
@@ -125,6 +127,41 @@ std::string as_text(const ListedEntry& entry) {
                   entry.url);
 }
 
+// Each proxy has a cache of its own, so none can stand in for another. One that fails does not
+// spare the rest; the Error at the end names all that did.
+void for_each_proxy(const ConnectionOptions& connection,
+                    const std::function<void(Client&, const std::string& proxy)>& action) {
+  const std::vector<std::string>& proxies = connection.proxies;
+  if (proxies.empty()) {
+    throw UsageError("LARDER_PROXY names no proxy; write it like 127.0.0.1:9090");
+  }
+  std::optional<ErrorCode> code;
+  std::vector<std::string> failures;
+  for (const std::string& proxy : proxies) {
+    ConnectionOptions one = connection;
+    one.proxies = {proxy};
+    try {
+      Client client(one);
+      action(client, proxy);
+    } catch (const Error& error) {
+      if (proxies.size() == 1) {
+        throw;
+      }
+      code = code.value_or(error.code());
+      failures.push_back(concat({proxy, ": ", error.what()}));
+    }
+  }
+  if (code) {
+    throw Error(*code,
+                concat({"failed at ", std::to_string(failures.size()), " of ",
+                        std::to_string(proxies.size()), " proxies; ", join(failures, "; ")}));
+  }
+}
+
+std::string heading(const ConnectionOptions& connection, const std::string& proxy) {
+  return connection.proxies.size() == 1 ? "" : concat({"== ", printable(proxy), "\n"});
+}
+
 }  // namespace
 
 int purge(Arguments arguments) {
@@ -133,7 +170,8 @@ int purge(Arguments arguments) {
   std::vector<std::string> tags;
   bool everything = false;
   const CommandLine command{
-      "Usage: larder purge [FLAGS] [URL...]\n\nDrops stored responses, and prints how many.",
+      "Usage: larder purge [FLAGS] [URL...]\n\nDrops stored responses from every named proxy, and "
+      "prints how many.",
       all_of(
           {{{"prefix", "URL", "Every URL that starts with this. Repeatable.",
              append_text(prefixes)},
@@ -149,17 +187,19 @@ int purge(Arguments arguments) {
   if (urls->empty() && prefixes.empty() && tags.empty() && !everything) {
     throw UsageError("say what to purge: a URL, --prefix, --tag or --all");
   }
-  Client client(connection);
-  int64_t count = everything ? client.purge_everything() : 0;
-  for (const std::string& url : *urls) {
-    count += client.purge(url);
-  }
-  for (const std::string& prefix : prefixes) {
-    count += client.purge_prefix(prefix);
-  }
-  for (const std::string& tag : tags) {
-    count += client.purge_tag(tag);
-  }
+  int64_t count = 0;
+  for_each_proxy(connection, [&](Client& client, const std::string& /*proxy*/) {
+    count += everything ? client.purge_everything() : 0;
+    for (const std::string& url : *urls) {
+      count += client.purge(url);
+    }
+    for (const std::string& prefix : prefixes) {
+      count += client.purge_prefix(prefix);
+    }
+    for (const std::string& tag : tags) {
+      count += client.purge_tag(tag);
+    }
+  });
   print(concat({"purged ", std::to_string(count), "\n"}));
   return 0;
 }
@@ -169,12 +209,14 @@ int stats(Arguments arguments) {
   bool json = false;
   const CommandLine command{
       "Usage: larder stats [FLAGS]\n\nShows the proxy's counts since it started.",
-      all_of({{{"json", "", "Print one JSON object.", set(json, parse_switch)}},
+      all_of({{{"json", "", "Print one JSON object for each proxy.", set(json, parse_switch)}},
               connection_flags(connection)}),
       "Examples:\n  larder stats\n  larder stats --json | jq .hit_ratio"};
   if (command.parse_flags_only(arguments)) {
-    const Stats stats = Client(connection).stats();
-    print(json ? as_json(stats) : as_text(stats));
+    for_each_proxy(connection, [&](Client& client, const std::string& proxy) {
+      const Stats stats = client.stats();
+      print(json ? as_json(stats, proxy) : heading(connection, proxy) + as_text(stats));
+    });
   }
   return 0;
 }
@@ -188,26 +230,30 @@ int list(Arguments arguments) {
   const CommandLine command{
       "Usage: larder list [FLAGS]\n\nShows the responses in the proxy's memory, in no particular "
       "order.",
-      all_of({{{"prefix", "URL", "Only URLs that start with this.", set_text(prefix)},
-               {"limit", "N", "Stop after this many.", set_count(limit, 1, UINT32_MAX)},
-               {"json", "", "Print one JSON object a line.", set(json, parse_switch)}},
-              connection_flags(connection)}),
+      all_of(
+          {{{"prefix", "URL", "Only URLs that start with this.", set_text(prefix)},
+            {"limit", "N", "Stop after this many of each proxy.", set_count(limit, 1, UINT32_MAX)},
+            {"json", "", "Print one JSON object a line.", set(json, parse_switch)}},
+           connection_flags(connection)}),
       "Examples:\n  larder list --prefix https://api.example.com/ | less"};
   if (!command.parse_flags_only(arguments)) {
     return 0;
   }
-  Client client(connection);
-  std::string text = json ? "" : list_row({"STATUS", "BYTES", "AGE", "TTL"}, "URL");
-  for (std::optional<std::string> cursor = ""; cursor && limit > 0;) {
-    Listing page = client.list(prefix, *cursor, kPage);
-    page.entries.resize(static_cast<size_t>(std::min<uint64_t>(page.entries.size(), limit)));
-    limit -= page.entries.size();
-    for (const ListedEntry& entry : page.entries) {
-      text += json ? as_json(entry) : as_text(entry);
+  for_each_proxy(connection, [&](Client& client, const std::string& proxy) {
+    uint64_t left = limit;
+    std::string text =
+        json ? "" : heading(connection, proxy) + list_row({"STATUS", "BYTES", "AGE", "TTL"}, "URL");
+    for (std::optional<std::string> cursor = ""; cursor && left > 0;) {
+      Listing page = client.list(prefix, *cursor, kPage);
+      page.entries.resize(static_cast<size_t>(std::min<uint64_t>(page.entries.size(), left)));
+      left -= page.entries.size();
+      for (const ListedEntry& entry : page.entries) {
+        text += json ? as_json(entry, proxy) : as_text(entry);
+      }
+      print(std::exchange(text, ""));
+      cursor = page.next_cursor;
     }
-    print(std::exchange(text, ""));
-    cursor = page.next_cursor;
-  }
+  });
   return 0;
 }
 

@@ -36,9 +36,18 @@ struct GetOptions {
 
 // Thrown to leave a download whose body is not wanted.
 struct FailedStatus : std::runtime_error {
-  explicit FailedStatus(int status)
-      : std::runtime_error("the origin answered with status " + std::to_string(status)) {}
+  FailedStatus(int status, std::string_view consequence)
+      : std::runtime_error(
+            concat({"the origin answered with status ", std::to_string(status), consequence})) {}
 };
+
+// An unset variable in a script would otherwise turn the flag off.
+std::string parse_path(std::string_view text) {
+  if (text.empty()) {
+    throw UsageError("the path is empty; give one, or leave the flag out");
+  }
+  return std::string(text);
+}
 
 Keep parse_keep(std::string_view text) {
   return parse_choice<Keep>(text, {{"auto", Keep::automatic},
@@ -47,10 +56,13 @@ Keep parse_keep(std::string_view text) {
                                    {"pinned", Keep::pinned}});
 }
 
-std::vector<Flag> local_cache_flags(GetOptions& options) {
+std::vector<Flag> file_flags(GetOptions& options) {
   return {
+      {"output", "FILE",
+       "Write to this file, which changes only once a whole 2xx response has come.",
+       set(options.output_path, parse_path), 'o'},
       {"cache-dir", "DIR", "Keep copies in this folder, and have the proxy confirm them.",
-       set_text(options.local.folder)},
+       set(options.local.folder, parse_path)},
       {"cache-size", "SIZE", "The folder's bound (64MiB).",
        set(options.local.flash_bytes, parse_size)},
       {"offline", "", "Answer from --cache-dir alone.", set(options.offline, parse_switch)},
@@ -65,9 +77,6 @@ std::vector<Flag> local_cache_flags(GetOptions& options) {
 
 Client open_client(const GetOptions& options) {
   if (options.local.folder.empty()) {
-    if (options.offline || options.keep != Keep::automatic) {
-      throw UsageError("--offline and --keep need --cache-dir");
-    }
     return Client(options.connection);
   }
   Client client(options.connection, options.local);
@@ -77,14 +86,13 @@ Client open_client(const GetOptions& options) {
   return client;
 }
 
-std::vector<Flag> flags_for(GetOptions& options) {
+// Those that 'explain' takes too, so that a pasted command needs only its first words changed.
+std::vector<Flag> common_flags(GetOptions& options) {
   return all_of({
       options.request_flags.flags(),
       {
           {"include", "", "Write the status and headers before the body.",
            set(options.include_headers, parse_switch), 'i'},
-          {"output", "FILE", "Write to this file, which changes only on success.",
-           set_text(options.output_path), 'o'},
           {"verbose", "", "Show the outcome and the time on standard error.",
            set(options.verbose, parse_switch), 'v'},
           {"silent", "", "Show no progress bar or notes.", set(options.silent, parse_switch), 's'},
@@ -93,7 +101,6 @@ std::vector<Flag> flags_for(GetOptions& options) {
           {"show-error", "", "Changes nothing, since errors are always shown.",
            [](std::string_view /*value*/) {}, 'S'},
       },
-      local_cache_flags(options),
       connection_flags(options.connection),
   });
 }
@@ -132,8 +139,12 @@ std::string fetch_to_output(Client& client, const Request& request, const GetOpt
   Download download(client, request);
   const Response& head = download.head();
   const uint64_t size = download.size();
+  if (output.replaces_file() && head.status / 100 != 2) {
+    throw FailedStatus(head.status, concat({", so ", quote(options.output_path),
+                                            " was not written; leave out -o to see the response"}));
+  }
   if (options.fail && head.status >= 400) {
-    throw FailedStatus(head.status);
+    throw FailedStatus(head.status, "");
   }
   if (options.include_headers || options.request_flags.wants_head()) {
     output.write(header_block(head));
@@ -167,12 +178,14 @@ int get(Arguments arguments) {
       "Usage: larder get [FLAGS] URL\n\nWrites the body, and only that, to standard output. An "
       "object "
       "over the proxy's limit\nis fetched by ranges.",
-      flags_for(options), std::string(kGetExamples)};
-  const std::optional<std::vector<std::string>> urls = command.parse(arguments);
+      all_of({common_flags(options), file_flags(options)}), std::string(kGetExamples)};
+  GivenFlags given;
+  const std::optional<std::vector<std::string>> urls = command.parse(arguments, &given);
   if (!urls) {
     return 0;
   }
-  Request request = options.request_flags.request(*urls);
+  given.refuse_without("cache-dir", {"offline", "keep", "cache-size", "account", "tolerance"});
+  Request request = options.request_flags.request(*urls, given);
   request.keep = options.keep;
   request.account = options.account;
   Client client = open_client(options);
@@ -193,14 +206,14 @@ int explain(Arguments arguments) {
   const CommandLine command{
       "Usage: larder explain [FLAGS] URL\n\nMakes the request as 'larder get' does, unless it is a "
       "write. Shows which rule matched, what is\nin the key, and why the response is or is not "
-      "kept; if not, it shows the rule that would keep it.\nIt takes every flag of 'get'; those "
-      "for "
-      "the output and a local cache change nothing.",
-      flags_for(options),
+      "kept; if not, it shows the rule that would keep it.\nIt takes the flags of 'get', except -o "
+      "and those for a local cache.",
+      common_flags(options),
       "Examples:\n  larder explain -H \"Authorization: Bearer $TOKEN\" "
       "https://api.github.com/user"};
-  if (const std::optional<std::vector<std::string>> urls = command.parse(arguments)) {
-    print(as_text(Client(options.connection).explain(options.request_flags.request(*urls))));
+  GivenFlags given;
+  if (const std::optional<std::vector<std::string>> urls = command.parse(arguments, &given)) {
+    print(as_text(Client(options.connection).explain(options.request_flags.request(*urls, given))));
   }
   return 0;
 }

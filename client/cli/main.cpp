@@ -20,7 +20,7 @@ Exit status:
   2  bad flag, URL or header              7  too large
   3  proxy unreachable                    8  proxy overloaded
   4  forbidden, or a token is needed      9  offline, and not stored
-                                         22  HTTP status of 400 or more, with --fail)";
+ 22  an HTTP status of 400 or more with --fail, or any but 2xx with -o FILE)";
 
 int exit_status(ErrorCode code) {
   switch (code) {

@@ -2,6 +2,7 @@
 
 #include "larder/base/files.h"
 #include "larder/base/setters.h"
+#include "larder/cache/http/url.h"
 
 namespace larder::cli {
 namespace {
@@ -16,6 +17,37 @@ Seconds parse_cache_for(std::string_view text) {
     throw UsageError(quote(text) + " is less than a second; write a time like 30s or 1h");
   }
   return std::chrono::floor<Seconds>(time);
+}
+
+// The proxy writes these headers itself, so one is obeyed only if it asks for what happens anyway.
+bool is_dropped(http::Header header, const Request& request) {
+  if (is_one_of(header.name, {"Host"})) {
+    const http::Url url = http::Url::parse(request.url);
+    return !is_one_of(concat({url.scheme, "://", header.value}), {url.origin()});
+  }
+  if (is_one_of(header.name, {"Content-Length"})) {
+    return parse_unsigned(header.value) != request.body.size();
+  }
+  // Commands that a browser has copied have these, which ask nothing of the response.
+  if (header.value.empty() || is_one_of(header.value, {"keep-alive", "close", "trailers"})) {
+    return false;
+  }
+  return http::is_hop_by_hop(header.name) || is_one_of(header.name, {"Expect", "Trailer"});
+}
+
+void refuse_what_the_proxy_drops(const Request& request) {
+  for (const http::Header header : request.headers) {
+    if (is_dropped(header, request)) {
+      throw UsageError(
+          concat({"--header: the proxy would not send this ", quote(header.name),
+                  ", since the URL, the body and its own connection decide that; leave it out"}));
+    }
+  }
+  if (request.cache_for > Seconds(0) &&
+      !is_one_of(request.method, {"GET", "HEAD", "POST", "QUERY"})) {
+    throw UsageError(concat({"--cache-for is for GET, HEAD, POST and QUERY; the answer to ",
+                             quote(request.method), " is never kept, so leave it out"}));
+  }
 }
 
 }  // namespace
@@ -62,7 +94,11 @@ std::vector<Flag> RequestFlags::flags() {
   };
 }
 
-Request RequestFlags::request(const std::vector<std::string>& urls) const {
+Request RequestFlags::request(const std::vector<std::string>& urls, const GivenFlags& given) const {
+  given.refuse_beside("no-location", {"location"});
+  if (request_.timeout) {
+    given.refuse_beside("max-time", {"timeout"});
+  }
   if (urls.size() != 1) {
     throw UsageError("give one URL, as in: larder get https://example.com/");
   }
@@ -89,6 +125,7 @@ Request RequestFlags::request(const std::vector<std::string>& urls) const {
   if (!method_.empty()) {
     request.method = method_;
   }
+  refuse_what_the_proxy_drops(request);
   return request;
 }
 

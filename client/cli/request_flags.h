@@ -14,7 +14,7 @@ class RequestFlags {
   std::vector<Flag> flags();
 
   /// Once the flags are parsed. `urls` are the other arguments. Throws UsageError.
-  Request request(const std::vector<std::string>& urls) const;
+  Request request(const std::vector<std::string>& urls, const GivenFlags& given) const;
 
   bool wants_head() const { return head_; }
 

@@ -136,9 +136,12 @@ int run(Arguments arguments) {
               connection_flags(options.connection)}),
       "Examples:\n  larder-bench run --workload zipf:keys=5000 --sizes lognormal:10K:1.5 -c 32\n"
       "  larder-bench run --urls urls.txt --workload exponential --rate 20 --duration 1m"};
-  if (!command.parse_flags_only(arguments)) {
+  GivenFlags given;
+  if (!command.parse_flags_only(arguments, &given)) {
     return 0;
   }
+  SourceOptions::refuse_idle_flags(given);
+  given.refuse_beside("urls", {"origin", "sizes", "keys"});
   if (options.concurrency == 0) {
     options.concurrency = options.rate > 0 ? 64 : 8;
   }

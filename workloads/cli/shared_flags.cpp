@@ -31,6 +31,13 @@ std::vector<Flag> SourceOptions::flags() {
   };
 }
 
+void SourceOptions::refuse_idle_flags(const GivenFlags& given) {
+  given.refuse_without("trace", {"columns", "key-per-line", "skip-bad-lines"});
+  if (given.has("trace") || given.has("urls")) {
+    given.refuse_without("workload", {"requests", "keys"});
+  }
+}
+
 std::vector<TraceSource> SourceOptions::open() const {
   if (traces.empty() && workloads.empty()) {
     throw UsageError("give a --trace FILE or a --workload, such as zipf");

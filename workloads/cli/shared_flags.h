@@ -19,6 +19,9 @@ struct SourceOptions {
 
   std::vector<Flag> flags();
 
+  /// Throws UsageError for a flag that the chosen kind of source has no use for.
+  static void refuse_idle_flags(const GivenFlags& given);
+
   /// One for each trace and workload. Prints what reading the traces had to note.
   /// Throws UsageError, also when there is none.
   std::vector<TraceSource> open() const;

@@ -57,9 +57,11 @@ int simulate(Arguments arguments) {
       "Examples:\n  larder-bench simulate --trace access.log.gz --policy auto,lru --cache-size "
       "64M,1G\n"
       "  larder-bench simulate --workload zipf+loop --sizes lognormal:10K:1.5 --format csv"};
-  if (!command.parse_flags_only(arguments)) {
+  GivenFlags given;
+  if (!command.parse_flags_only(arguments, &given)) {
     return 0;
   }
+  SourceOptions::refuse_idle_flags(given);
   if (options.source.traces.size() + options.source.workloads.size() > 1) {
     throw UsageError("simulate takes one trace or workload; sweep compares several");
   }

@@ -1,8 +1,9 @@
 #include <filesystem>
+#include <set>
 
-#include "larder/base/files.h"
 #include "larder/base/setters.h"
 #include "larder/cache/policies/registry.h"
+#include "larder/client/output.h"
 #include "larder/workloads/cli/commands.h"
 #include "larder/workloads/cli/shared_flags.h"
 #include "larder/workloads/report/report.h"
@@ -17,15 +18,29 @@ Goal parse_goal(std::string_view text) {
   return parse_choice<Goal>(text, {{"hits", Goal::hits}, {"bytes", Goal::bytes}});
 }
 
+// An earlier report outlasts a write that fails.
+void replace_file(const std::string& path, std::string_view content) {
+  Output output(path);
+  output.write(content);
+  output.commit();
+}
+
 void write_plots(const std::string& folder, const std::vector<Sweep>& sweeps,
                  const SweepOptions& options) {
+  std::set<std::string> taken;
   for (const Sweep& sweep : sweeps) {
     std::string name = sweep.workload;
     std::replace_if(
         name.begin(), name.end(), [](char c) { return !is_letter(c) && !is_digit(c); }, '-');
+    // Traces in different folders may have one name.
+    const size_t stem = name.size();
+    for (int number = 2; !taken.insert(name).second; ++number) {
+      name = concat({name.substr(0, stem), "-", std::to_string(number)});
+    }
     const SweepPlots plots = plot_sweep(sweep, options);
-    write_file(concat({folder, "/", name, "-hit-rate.svg"}), render_svg(plots.hit_rate));
-    write_file(concat({folder, "/", name, "-response-time.svg"}), render_svg(plots.response_time));
+    replace_file(concat({folder, "/", name, "-hit-rate.svg"}), render_svg(plots.hit_rate));
+    replace_file(concat({folder, "/", name, "-response-time.svg"}),
+                 render_svg(plots.response_time));
   }
 }
 
@@ -75,9 +90,13 @@ int sweep(Arguments arguments) {
       "Examples:\n  larder-bench sweep --trace access.log --html report.html\n"
       "  larder-bench sweep --workload zipf,scan --policy auto,lru --cache-size 1M,10M --format "
       "csv"};
-  if (!command.parse_flags_only(arguments)) {
+  GivenFlags given;
+  if (!command.parse_flags_only(arguments, &given)) {
     return 0;
   }
+  SourceOptions::refuse_idle_flags(given);
+  given.refuse_without("live", {"concurrency"});
+  given.refuse_beside("bodies-only", {"header-size"});
   options.sizes = sizes_or(options.sizes, kSweptSizes);
   options.seed = source.workload.seed;
   if (options.policies.empty()) {
@@ -99,7 +118,7 @@ int sweep(Arguments arguments) {
     print_remark(format, concat({each.workload, ": ", recommend(each, options).text}));
   }
   if (!html_path.empty()) {
-    write_file(html_path, render_html(sweeps, options));
+    replace_file(html_path, render_html(sweeps, options));
   }
   if (!plot_folder.empty()) {
     write_plots(plot_folder, sweeps, options);
