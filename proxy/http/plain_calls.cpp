@@ -1,8 +1,8 @@
 #include "larder/proxy/http/plain_calls.h"
 
 #include "larder/proxy/core/vetting.h"
+#include "larder/proxy/http/browsers.h"
 #include "larder/proxy/http/refusal.h"
-#include "larder/proxy/http/relocation.h"
 
 namespace larder::proxy {
 namespace {
@@ -18,11 +18,24 @@ std::optional<Millis> cache_for_in(const http::Headers& headers) {
   }
 }
 
+bool must_follow_redirects(const Call& call, const Viewpoint& viewpoint) {
+  if (viewpoint.form != Target::Form::in_path) {
+    return viewpoint.spreads_token;  // No Location can lead back here from another origin.
+  }
+  // To this caller every origin is the door, so it would take its credentials to the next one; but
+  // a browser minds its cookies' paths. And a copy that is kept on the caller's terms includes the
+  // redirects that led to it.
+  return call.cache_for ||
+         (!viewpoint.is_browser && http::carries_credentials(call.request.headers));
+}
+
 }  // namespace
 
 void PlainCalls::handle(Incoming request, Caller& caller) {
   const SteadyClock::time_point started = SteadyClock::now();
-  const Ticket ticket{Manner::of(request.head), request.target.form, request.transit};
+  const Ticket ticket{Manner::of(request.head),
+                      Viewpoint::of(request.head, request.target.form, caller.uses_tls),
+                      request.transit};
   Call call{.request = {std::move(request.target.url), std::move(request.head.method),
                         std::move(request.head.headers), std::move(request.body)},
             .transit = std::move(request.transit),
@@ -31,7 +44,7 @@ void PlainCalls::handle(Incoming request, Caller& caller) {
     return Visit{started, caller.peer, call.request.method, call.request.url};
   };
   try {
-    vet(call, ticket.form);
+    vet(call, ticket.viewpoint);
     if (std::optional<Reply> hit = hit_path_.answer(call)) {
       answer(caller.reply_now(), *hit, ticket, visit());
       return;
@@ -43,18 +56,18 @@ void PlainCalls::handle(Incoming request, Caller& caller) {
   forward(std::move(call), ticket, caller, started);
 }
 
-void PlainCalls::vet(Call& call, Target::Form form) const {
+void PlainCalls::vet(Call& call, const Viewpoint& viewpoint) const {
   http::Headers& headers = call.request.headers;
   call.cache_for = cache_for_in(headers);
   if (headers.has("Larder-Cache-For") || headers.has("Larder-Token")) {
     headers.remove("Larder-Cache-For");
     headers.remove("Larder-Token");
   }
+  if (viewpoint.is_browser) {
+    remove_ambient_credentials(headers);
+  }
   vet_request(call.request, context_.engine.settings().limits);
-  // To this caller every origin is the door, so it would take its credentials to the next one.
-  // And a copy that is kept on the caller's terms includes the redirects that led to it.
-  call.follow_redirects =
-      form == Target::Form::in_path && (call.cache_for || http::carries_credentials(headers));
+  call.follow_redirects = must_follow_redirects(call, viewpoint);
   call.follows_safe_redirects_itself = true;
 }
 
@@ -62,9 +75,12 @@ void PlainCalls::forward(Call call, const Ticket& ticket, Caller& caller,
                          SteadyClock::time_point started) {
   const Caller::Resume resume = caller.defer(true);
   if (!ticket.manner.is_http_1_0) {
-    call.on_interim = [resume](const http::Response& response) {
-      resume([response](OutputQueue& output) {
-        write_interim(output, response);
+    call.on_interim = [this, resume, url = call.request.url,
+                       viewpoint = ticket.viewpoint](const http::Response& response) {
+      Reply interim{response};
+      relocate(interim, url, viewpoint, settings_);
+      resume([head = std::move(interim.response)](OutputQueue& output) {
+        write_interim(output, head);
         return Sequel{Sequel::more};
       });
     };
@@ -102,7 +118,7 @@ Sequel PlainCalls::answer_late(OutputQueue& output, Result<Reply> result, const 
 }
 
 void PlainCalls::dress(Reply& reply, const Ticket& ticket, const Visit& visit) const {
-  relocate(reply, ticket.form, visit.url, settings_);
+  relocate(reply, visit.url, ticket.viewpoint, settings_);
   reply.response.headers.add("Via", via_in(*ticket.transit));
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "larder/proxy/core/hit_path.h"
+#include "larder/proxy/http/relocation.h"
 #include "larder/proxy/http/reply_feed.h"
-#include "larder/proxy/http/target.h"
 
 namespace larder::proxy {
 
@@ -34,11 +34,11 @@ class PlainCalls {
   // What the answer needs of its request.
   struct Ticket {
     Manner manner;
-    Target::Form form;
+    Viewpoint viewpoint;
     std::shared_ptr<const http::Headers> transit;
   };
 
-  void vet(Call& call, Target::Form form) const;
+  void vet(Call& call, const Viewpoint& viewpoint) const;
   void forward(Call call, const Ticket& ticket, Caller& caller, SteadyClock::time_point started);
   Sequel answer_late(OutputQueue& output, Result<Reply> result, const Ticket& ticket,
                      const LastingVisit& visit, const Caller::Resume& resume);

@@ -3,6 +3,8 @@
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/cache/http/redirect.h"
+#include "larder/proxy/http/browsers.h"
+#include "larder/proxy/http/links.h"
 
 namespace larder::proxy {
 namespace {
@@ -42,18 +44,9 @@ std::optional<std::string> beneath(std::string_view base, std::string_view text)
   if (rest.empty() || rest.front() == '?' || rest.front() == '#') {
     return concat({"/", rest});
   }
-  // With two slashes the rest would name another host.
-  return rest.starts_with('/') && !rest.starts_with("//") ? std::optional(std::string(rest))
-                                                          : std::nullopt;
-}
-
-std::string location_behind(const Site& site, const http::Url& url, std::string_view location) {
-  const std::optional<std::string> target = resolved(url, location);
-  const bool names_no_host = !contains(location.substr(0, location.find('?')), "//");
-  if (!target || (names_no_host && site.url.target == "/")) {
-    return std::string(location);
-  }
-  return beneath(site.base, *target).value_or(*target);
+  // With two slashes the rest would name another host, and many clients take a backslash for one.
+  const bool is_path = rest.starts_with('/') && !rest.starts_with("//") && !rest.starts_with("/\\");
+  return is_path ? std::optional(std::string(rest)) : std::nullopt;
 }
 
 struct Cookie {
@@ -84,8 +77,11 @@ std::string cookie_in_path(const http::Url& setter, std::string_view field) {
     const std::string_view target = setter.written_target();
     cookie.path = target.substr(0, target.rfind('/', target.find_first_of("?;")));
   }
-  cookie.parts.push_back(
-      concat({"Path=/", setter.origin(), cookie.path == "/" ? "" : cookie.path}));
+  // A browser ignores a longer attribute, and would choose a path that covers other origins.
+  constexpr size_t kLongestAttribute = 1024;
+  const std::string root = "/" + setter.origin();
+  const bool is_root = cookie.path == "/" || root.size() + cookie.path.size() > kLongestAttribute;
+  cookie.parts.push_back(concat({"Path=", root, is_root ? "" : cookie.path}));
   return join(cookie.parts, "; ");
 }
 
@@ -113,36 +109,142 @@ const http::Url& setter_of(size_t cookie, const Reply& reply, const http::Url& l
   return last_hop;
 }
 
-}  // namespace
+// Whether every client would resolve it on the host that it asked.
+bool names_no_host(std::string_view reference) {
+  const std::string_view path = trim(reference.substr(0, reference.find_first_of("?#")));
+  return !path.starts_with("//") && path.find_first_of("\\\t") == std::string_view::npos &&
+         !contains(path.substr(0, path.find('/')), ':');
+}
 
-void relocate(Reply& reply, Target::Form form, std::string_view url, const HttpSettings& settings) {
-  http::Headers& response = reply.response.headers;
-  const bool was_led_on = !reply.final_url.empty();
-  if (form == Target::Form::forward ||
-      !(response.has("Location") || response.has("Set-Cookie") || was_led_on)) {
-    return;
+// A load balancer that ends TLS says so in one of these.
+bool came_over_tls(const http::Headers& request) {
+  return to_lower(request.first("X-Forwarded-Proto").value_or("")).starts_with("https") ||
+         contains(to_lower(request.first("Forwarded").value_or("")), "proto=https");
+}
+
+// Rewrites the headers of one reply.
+class Relocator {
+ public:
+  Relocator(const Reply& reply, std::string_view url, const Viewpoint& viewpoint,
+            const HttpSettings& settings)
+      : reply_(reply),
+        viewpoint_(viewpoint),
+        site_(settings.origin),
+        home_(http::Url::parse(url).origin()),
+        last_hop_(http::Url::parse(reply.final_url.empty() ? url : reply.final_url)) {}
+
+  http::Headers headers() const {
+    const Rewrite relative = [this](std::string_view text) { return lead_back(text); };
+    const Rewrite absolute = [this](std::string_view text) {
+      return leads_back(text) ? std::string(text) : with_port(lead_back(text));
+    };
+    http::Headers headers;
+    size_t cookies = 0;
+    for (const auto [name, value] : reply_.response.headers) {
+      if (is_one_of(name, {"Location", "Content-Location"})) {
+        headers.add(name, relative(value));
+      } else if (is_one_of(name, {"Refresh"})) {
+        headers.add(name, rewrite_refresh(value, relative));
+      } else if (is_one_of(name, {"Link"})) {
+        // Clients resolve the other three, but ask for a Link's target as it stands.
+        headers.add(name, rewrite_link(value, absolute));
+      } else if (is_one_of(name, {"Set-Cookie"})) {
+        add_cookie(setter_of(cookies++, reply_, last_hop_), value, headers);
+      } else if (!viewpoint_.is_browser || !is_one_of(name, {"WWW-Authenticate"})) {
+        headers.add(name, value);  // A browser is not asked for a password that would be removed.
+      }
+    }
+    if (!reply_.final_url.empty() && !headers.has("Content-Location")) {
+      headers.add("Content-Location", lead_back(reply_.final_url));
+    }
+    return headers;
   }
-  const bool is_in_path = form == Target::Form::in_path;
-  const http::Url last_hop = http::Url::parse(was_led_on ? reply.final_url : url);
-  http::Headers headers;
-  size_t cookies = 0;
-  for (const http::Header header : response) {
-    if (is_one_of(header.name, {"Location"})) {
-      headers.add(header.name, is_in_path
-                                   ? location_in_path(last_hop, header.value)
-                                   : location_behind(*settings.origin, last_hop, header.value));
-    } else if (is_one_of(header.name, {"Set-Cookie"})) {
-      const http::Url& setter = setter_of(cookies++, reply, last_hop);
-      headers.add(header.name, is_in_path ? cookie_in_path(setter, header.value)
-                                          : cookie_behind(*settings.origin, header.value));
-    } else {
-      headers.add(header.name, header.value);
+
+  bool has_left_origin() const { return last_hop_.origin() != home_; }
+
+ private:
+  // Where the port's paths are the origin's, a relative reference needs no help.
+  bool leads_back(std::string_view reference) const {
+    return viewpoint_.form != Target::Form::in_path && (!site_ || site_->url.target == "/") &&
+           reply_.final_url.empty() && names_no_host(reference);
+  }
+
+  std::string lead_back(std::string_view reference) const {
+    if (viewpoint_.form == Target::Form::in_path) {
+      return location_in_path(last_hop_, reference);
+    }
+    if (http::has_other_scheme(reference) || leads_back(reference)) {
+      return std::string(reference);
+    }
+    const std::optional<std::string> target = resolved(last_hop_, reference);
+    if (target && site_) {
+      if (std::optional<std::string> path = beneath(site_->base, *target)) {
+        return std::move(*path);
+      }
+    } else if (target && target->starts_with("http:")) {
+      return *target;  // The caller of a forward proxy asks it for every such URL.
+    }
+    if (!viewpoint_.spreads_token) {
+      return target.value_or(std::string(reference));
+    }
+    return concat({site_ ? "" : home_, kWithheldPath, target ? *target : reference});
+  }
+
+  std::string with_port(std::string reference) const {
+    if (viewpoint_.host.empty() || !reference.starts_with('/') || reference.starts_with("//")) {
+      return reference;
+    }
+    return concat({viewpoint_.uses_tls ? "https://" : "http://", viewpoint_.host, reference});
+  }
+
+  void add_cookie(const http::Url& setter, std::string_view field, http::Headers& headers) const {
+    if (viewpoint_.form == Target::Form::in_path) {
+      const std::string cookie = cookie_in_path(setter, field);
+      headers.add("Set-Cookie", viewpoint_.is_browser ? marked_cookie(cookie) : cookie);
+    } else if (setter.origin() == home_) {
+      headers.add("Set-Cookie", site_ ? cookie_behind(*site_, field) : std::string(field));
     }
   }
-  if (was_led_on && !headers.has("Content-Location")) {
-    headers.add("Content-Location", "/" + reply.final_url);
+
+  const Reply& reply_;
+  const Viewpoint& viewpoint_;
+  const std::optional<Site>& site_;
+  std::string home_;  // The origin that the caller asked.
+  http::Url last_hop_;
+};
+
+bool needs_rewriting(const Reply& reply) {
+  const http::Headers& headers = reply.response.headers;
+  return !reply.final_url.empty() || headers.has("Location") || headers.has("Content-Location") ||
+         headers.has("Link") || headers.has("Refresh") || headers.has("Set-Cookie") ||
+         reply.response.status == 401;
+}
+
+}  // namespace
+
+Viewpoint Viewpoint::of(RequestHead& head, Target::Form form, bool uses_tls) {
+  const http::Headers& headers = head.headers;
+  // A client that knows of its proxy keeps Proxy-Authorization for it.
+  const bool spreads_token = headers.has("Larder-Token") ||
+                             (form != Target::Form::forward && headers.has("Proxy-Authorization"));
+  return {form, std::move(head.host).value_or(""), uses_tls || came_over_tls(headers),
+          spreads_token, form == Target::Form::in_path && is_from_browser(headers)};
+}
+
+void relocate(Reply& reply, std::string_view url, const Viewpoint& viewpoint,
+              const HttpSettings& settings) {
+  if (viewpoint.form == Target::Form::forward && !viewpoint.spreads_token) {
+    return;
   }
-  response = std::move(headers);
+  bool is_foreign = viewpoint.form == Target::Form::in_path;
+  if (needs_rewriting(reply)) {
+    const Relocator relocator(reply, url, viewpoint, settings);
+    is_foreign = is_foreign || relocator.has_left_origin();
+    reply.response.headers = relocator.headers();
+  }
+  if (is_foreign) {
+    confine(reply.response.headers);
+  }
 }
 
 }  // namespace larder::proxy

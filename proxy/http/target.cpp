@@ -28,6 +28,17 @@ void refuse_tunnels(const RequestHead& head) {
   throw Error(ErrorCode::forbidden, "this port serves only what is under the proxy's --origin");
 }
 
+void refuse_withheld(std::string_view target) {
+  if (const size_t start = target.find(kWithheldPath); start < target.find('?')) {
+    throw Error(
+        ErrorCode::forbidden,
+        concat(
+            {"the origin's link to ",
+             quote(http::redact_url(target.substr(start + kWithheldPath.size()))),
+             " would take the proxy's token past this port; ask for that URL without the token"}));
+  }
+}
+
 Target reverse_target(std::string_view target, const Site& site) {
   const auto& [origin, base] = site;
   if (!target.starts_with('/')) {
@@ -72,6 +83,7 @@ Target target_of(const RequestHead& head, const HttpSettings& settings) {
   if (target == "*") {
     throw Refusal(501, ErrorCode::invalid_request, "the target * is not served; name a path");
   }
+  refuse_withheld(target);
   if (settings.origin) {
     return reverse_target(target, *settings.origin);
   }

@@ -18,6 +18,10 @@ struct Target {
   std::string url;  ///< Empty for Thrift.
 };
 
+/// Where a link leads that would take the caller's token to a host that the port does not serve.
+/// The link's URL follows it, and a request for it is refused with the reason.
+inline constexpr std::string_view kWithheldPath = "/.larder-withheld/";
+
 /// Throws Error for a request that the door does not serve.
 Target target_of(const RequestHead& head, const HttpSettings& settings);
 

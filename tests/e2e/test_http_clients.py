@@ -84,6 +84,42 @@ class HttpClients(harness.TestCase):
         self.assertEqual(len(self.seen), 2)
         self.assertNotIn("hunter2", "".join(str(request.headers) for request in self.seen))
 
+    def test_later_pages_come_through_the_port_and_keep_the_token_there(self):
+        def answer(request):
+            tokens.append(request.headers["Larder-Token"])
+            page = int(request.path.partition("page=")[2] or 1)
+            link = {"Link": f'<{site.url}/items?page={page + 1}>; rel="next"'} if page < 3 else {}
+            request.send(200, {"Cache-Control": "max-age=600", **link}, str(page).encode())
+
+        site, token = self.start_app(answer), self.folder / "token"
+        token.write_text("hunter2")
+        for flags, path in [([], f"/{site.url}/items"), (["--origin", site.url], "/items")]:
+            tokens = []
+            proxy = self.start_proxy(*harness.WITH_DOOR, "--ca-file", self.certificate, *flags,
+                                     "--token-file", token, "--tls-cert", self.certificate,
+                                     "--tls-key", self.key)
+            with requests.Session() as session:
+                session.trust_env, session.verify = False, str(self.certificate)
+                session.headers["Larder-Token"] = "hunter2"
+                for _ in range(2):
+                    pages = [session.get(f"https://localhost:{proxy.door_port}{path}")]
+                    while pages[-1].links:
+                        pages.append(session.get(pages[-1].links["next"]["url"]))
+                    self.assertEqual([page.text for page in pages], ["1", "2", "3"])
+            self.assertEqual(tokens, [None] * 3)
+
+    def test_cookies_that_a_program_sets_reach_the_origin(self):
+        cookies = []
+
+        def answer(request):
+            cookies.append(request.headers["Cookie"])
+            request.send(200, {}, b"")
+
+        url = f"{self.proxy.door}/{self.start_app(answer).url}/"
+        run("curl", "-sSf", "-A", "Mozilla/5.0", "-b", "a=curl", url, env=BARE)
+        run("node", "-e", "fetch(process.argv[1], {headers: {Cookie: 'a=node'}})", url, env=BARE)
+        self.assertEqual(cookies, ["a=curl", "a=node"])
+
     def test_openai_streams(self):
         first_has_arrived = threading.Event()
 
@@ -161,7 +197,7 @@ class HttpClients(harness.TestCase):
         site, token = self.start_site(), self.folder / "token"
         token.write_text("hunter2")
         proxy = self.start_proxy(*harness.WITH_DOOR, "--ca-file", self.certificate, "--token-file",
-                                 token)
+                                 token, "--admin-token-file", token)
         self.enterContext(mock.patch.dict(os.environ, BARE, clear=True))
         for protocol in [TBinaryProtocol.TBinaryProtocol, TCompactProtocol.TCompactProtocol,
                          TJSONProtocol.TJSONProtocol]:
