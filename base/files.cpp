@@ -124,15 +124,12 @@ std::string read_text_file(const std::string& path) {
 
 std::vector<std::string> read_tokens(const std::string& path) {
   constexpr size_t kMostTokens = 256;
-  const std::string text = read_text_file(path);
-  const std::vector<std::string_view> lines = split(text, '\n');
+  std::string text = read_text_file(path);
+  std::replace(text.begin(), text.end(), '\r', '\n');
   std::vector<std::string> tokens;
-  for (const std::string_view line : lines) {
-    // A file's only line is a token as it stands, which is how 0.1.0 read it.
-    if (lines.size() == 1 && line != "#" && !line.starts_with("# ")) {
-      tokens.emplace_back(line);
-    } else if (!line.starts_with('#')) {
-      tokens.emplace_back(trim(line.substr(0, std::min(line.find(" # "), line.find("\t# ")))));
+  for (const std::string_view line : split(text, '\n')) {
+    if (!line.starts_with('#')) {
+      tokens.emplace_back(trim(line.substr(0, std::min(line.find(" #"), line.find("\t#")))));
     }
   }
   const auto is_long = [](const std::string& token) { return token.size() > kKiB; };
@@ -143,15 +140,6 @@ std::vector<std::string> read_tokens(const std::string& path) {
                      "make one with 'openssl rand -hex 32'");
   }
   return tokens;
-}
-
-std::string read_token_file(const std::string& path) {
-  std::string token(trim(read_text_file(path)));
-  if (token.empty() || contains(token, '\n') || token.size() > kKiB) {
-    throw UsageError(quote(path) +
-                     " must hold one token of at most 1 KiB; make one with 'openssl rand -hex 32'");
-  }
-  return token;
 }
 
 }  // namespace larder

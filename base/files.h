@@ -56,10 +56,8 @@ class TextDecoder {
 /// A small text file as UTF-8, however an editor saved it. Throws UsageError.
 std::string read_text_file(const std::string& path);
 
-/// The tokens of a file, one a line, without its comments. Throws UsageError if it has none.
+/// The tokens of a file, one a line. A # at the start of a line or after a blank begins a comment.
+/// Throws UsageError if there is no token.
 std::vector<std::string> read_tokens(const std::string& path);
-
-/// The one line of a file that must hold no more. Throws UsageError.
-std::string read_token_file(const std::string& path);
 
 }  // namespace larder

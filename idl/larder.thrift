@@ -301,7 +301,7 @@ service CacheProxy {
   /**
    * Drops every stored variant of the URL; returns how many there were. A fetch that is under
    * way is not stored. Redirects are not followed: to drop what one leads to, purge the
-   * response's final_url. Needs the admin token if the proxy has one.
+   * response's final_url. Needs an admin token if the proxy has any tokens.
    */
   i64 purge(1: string url) throws (1: ProxyError error)
 
@@ -313,7 +313,7 @@ service CacheProxy {
   /** Like purge(), for many URLs at once. */
   i64 purgeMatching(1: Selection selection) throws (1: ProxyError error)
 
-  /** Pages through what is in memory. Needs the admin token if the proxy has one. */
+  /** Pages through what is in memory. Needs an admin token if the proxy has any tokens. */
   Listing listEntries(1: ListRequest request) throws (1: ProxyError error)
 
   /** Presents the token or the admin token. It holds for the rest of this connection. */

@@ -233,9 +233,19 @@ void Config::check_exposure(const Endpoint& port) const {
   const std::string& address = port.host;
   const std::optional<io::IpAddress> parsed = io::IpAddress::parse(address);
   const bool is_local = parsed ? parsed->is_loopback() : address == "localhost";
-  if (!is_local && serve.tokens.empty() && !allow_anonymous) {
+  if (is_local) {
+    return;
+  }
+  if (serve.tokens.empty() && !allow_anonymous) {
     throw UsageError(concat({"anybody who can reach ", port.to_string(),
                              " could use this proxy; add --token-file, or --allow-anonymous"}));
+  }
+  const bool has_tokens = !serve.tokens.empty() || !serve.admin_tokens.empty();
+  if (has_tokens && serve.tls_certificate_file.empty() && !allow_cleartext_tokens) {
+    throw UsageError(
+        concat({"tokens would travel to ", port.to_string(),
+                " in the clear; add --tls-cert and --tls-key, or --allow-cleartext-tokens if "
+                "something else protects them, such as a load balancer that ends TLS"}));
   }
 }
 

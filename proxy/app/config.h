@@ -34,6 +34,7 @@ struct Config {
   std::optional<Endpoint> metrics_listen = Endpoint{"127.0.0.1", 9464};
   HttpSettings http;
   bool allow_anonymous = false;
+  bool allow_cleartext_tokens = false;
   /// The whole cache. Named partitions take their sizes out of it and inherit the rest.
   PartitionSettings cache;
   std::vector<NamedPartition> partitions;
@@ -68,7 +69,7 @@ struct Config {
   /// Reads the client certificate. Throws UsageError.
   OriginSettings origin_settings() const;
 
-  /// Throws UsageError if strangers could use a port that is bound there.
+  /// Throws UsageError if strangers could use a port that is bound there, or read its tokens.
   void check_exposure(const Endpoint& port) const;
 };
 

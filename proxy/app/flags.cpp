@@ -136,7 +136,8 @@ std::vector<Flag> http_flags(HttpSettings& http) {
       {"origin", "URL", "Make that port a reverse proxy for this origin, and no other.",
        set(http.origin, [](std::string_view text) { return Site(parse_origin(text)); })},
       {"http-host", "HOST",
-       "A dotted name that callers reach that port by, like *.internal. Repeatable.",
+       "A dotted name that callers reach that port or the metrics port by, like *.internal. "
+       "Repeatable.",
        append_each(http.hosts, parse_host_pattern)},
       {"allow-web-origin", "URL", "Let the web pages of this origin call its /thrift. Repeatable.",
        append_each(http.web_origins,
@@ -163,6 +164,10 @@ std::vector<Flag> tier_flags(Config& config) {
 }
 
 std::vector<Flag> access_flags(Config& config) {
+  const auto add_allowed_hosts = [&config](std::string_view text) {
+    append_each(config.rules.allowed_hosts, parse_host_pattern)(text);
+    config.origin.allowed_hosts = config.rules.allowed_hosts;
+  };
   return {
       {"allow-net", "CIDR",
        "Also fetch from these addresses, though they are not public. Repeatable.",
@@ -171,7 +176,7 @@ std::vector<Flag> access_flags(Config& config) {
        "Fetch from this exact name whatever its address, as for a container. Repeatable.",
        append_each(config.origin.private_hosts, parse_host)},
       {"allow-host", "HOST", "Fetch only from these hosts, like *.example.com. Repeatable.",
-       append_each(config.rules.allowed_hosts, parse_host_pattern)},
+       Setter::repeatable(add_allowed_hosts)},
       {"ca-file", "FILE", "Also trust these PEM certificates for HTTPS origins and rediss://.",
        set(config.origin.ca_file, parse_certificate_file)},
       {"origin-cert", "FILE", "Show this PEM certificate chain to origins that ask for one.",
@@ -187,10 +192,14 @@ std::vector<Flag> access_flags(Config& config) {
       {"tls-key", "FILE", "The certificate's key.", set_text(config.serve.tls_key_file)},
       {"token-file", "FILE", "Callers must present a token of this file, which has one a line.",
        set(config.serve.tokens, parse_token_file)},
-      {"admin-token-file", "FILE", "Purging and listing need a token of this file.",
+      {"admin-token-file", "FILE",
+       "Purging and listing need a token of this file, once there are any tokens.",
        set(config.serve.admin_tokens, parse_token_file)},
       {"allow-anonymous", "", "Listen beyond loopback although there is no --token-file.",
        set(config.allow_anonymous, parse_switch)},
+      {"allow-cleartext-tokens", "",
+       "Take tokens beyond loopback without TLS, as when a load balancer ends it.",
+       set(config.allow_cleartext_tokens, parse_switch)},
   };
 }
 

@@ -4,6 +4,7 @@
 
 #include "larder/base/text.h"
 #include "larder/io/process.h"
+#include "larder/proxy/http/gate.h"
 #include "larder/proxy/http/http_door.h"
 #include "larder/proxy/observe/exposition.h"
 #include "larder/proxy/observe/live_page.h"
@@ -245,6 +246,12 @@ void Proxy::open_metrics_port() {
 }
 
 http::Response Proxy::serve_http(const http::Request& request) const {
+  // This holds on any address, since a container's port may be published on its host's loopback.
+  if (!is_safe_host(request.headers.first("Host").value_or(""), config_.http)) {
+    return text_response(403,
+                         "This Host may be a web page's way in; use an address like 127.0.0.1, or "
+                         "name it with --http-host.\n");
+  }
   const std::string path = request.url.substr(0, request.url.find('?'));
   if (path == "/") {
     return live_page();

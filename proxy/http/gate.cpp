@@ -62,11 +62,16 @@ void refuse_stranger(Target::Form form) {
                 missing_token().what());
 }
 
+bool is_safe_host(std::string_view authority, const HttpSettings& settings) {
+  const std::string host = host_of(authority);
+  return is_listed(host, settings.hosts) || is_beyond_rebinding(host);
+}
+
 PageGuard::Verdict PageGuard::judge(std::string_view authority) const {
   const std::string host = host_of(authority);
   const bool is_named = is_listed(host, settings_.hosts);
   const bool is_origin = settings_.origin && host == settings_.origin->url.host;
-  return {std::string(authority), is_named, is_named || is_origin || is_beyond_rebinding(host)};
+  return {std::string(authority), is_named, is_origin || is_safe_host(authority, settings_)};
 }
 
 void PageGuard::check(const RequestHead& head, Target::Form form, bool has_token) {

@@ -14,6 +14,9 @@ std::optional<Tokens::Proof> token_in(const http::Headers& headers, Target::Form
 [[noreturn]] void refuse_stranger(Target::Form form);
 Error missing_token();
 
+/// Whether a Host is one that no web page can have pointed at this machine (DNS rebinding).
+bool is_safe_host(std::string_view authority, const HttpSettings& settings);
+
 /// Keeps out requests that a web page may have made without the operator's leave. Not thread-safe.
 class PageGuard {
  public:

@@ -52,11 +52,15 @@ void GuardVerdicts::check(const std::string& host, Callback done) {
   question->done = std::move(done);
   question->on_resolved = std::make_shared<io::Resolver::Callback>(
       [this, question](const Result<io::Addresses>& found) { answer(question, found); });
-  question->patience.emplace(loop_, [this, question] { answer(question, io::Addresses()); });
   try {
     resolver_.resolve(host, question->on_resolved);
+    // The question stays open, so that a late answer replaces this verdict.
+    question->patience.emplace(loop_, [this, question] {
+      std::exchange(question->done, nullptr)(judge(question->host, {}));
+    });
     question->patience->start(kPatienceForVerdict);
   } catch (const Error&) {
+    question->patience.emplace(loop_, [this, question] { answer(question, io::Addresses()); });
     question->patience->start_soon();
   }
 }
@@ -78,7 +82,9 @@ void GuardVerdicts::answer(std::list<Question>::iterator question,
   const bool forbids = judge(question->host, addresses != nullptr ? *addresses : io::Addresses());
   const Callback done = std::move(question->done);
   questions_.erase(question);
-  done(forbids);
+  if (done) {
+    done(forbids);
+  }
 }
 
 }  // namespace larder::proxy

@@ -12,8 +12,8 @@ io::Addresses allowed_among(io::Addresses addresses, const std::string& host,
                             const OriginSettings& settings);
 
 /// What the address guard says about hosts that are not being fetched from. A host is looked up
-/// once, and passes if that fails or is slow: its copies are most needed when it cannot be reached.
-/// It is used on its loop's thread only.
+/// once, and passes if that fails, or for as long as it is slow: its copies are most needed when it
+/// cannot be reached. It is used on its loop's thread only.
 class GuardVerdicts {
  public:
   using Callback = std::function<void(bool forbids)>;
@@ -29,7 +29,7 @@ class GuardVerdicts {
  private:
   struct Question {
     std::string host;
-    Callback done;
+    Callback done;  // Null once patience has run out.
     std::shared_ptr<io::Resolver::Callback> on_resolved;
     std::optional<io::Timer> patience;
   };
@@ -41,7 +41,7 @@ class GuardVerdicts {
   io::Resolver& resolver_;
   const OriginSettings* settings_ = nullptr;
   std::optional<Cache<bool>> verdicts_;
-  std::list<Question> questions_;  // The flights bound them.
+  std::list<Question> questions_;  // The flights and the resolver's lookups bound them.
 };
 
 }  // namespace larder::proxy

@@ -7,7 +7,7 @@ namespace larder::proxy {
 namespace {
 
 // Behind an egress proxy there may be no name server that answers.
-constexpr Millis kPatienceWhenVetting(1000);
+constexpr Millis kPatienceForNamedHost(1000);
 
 }  // namespace
 
@@ -41,16 +41,27 @@ void RouteSearch::begin() {
     });
     return;
   }
-  // The egress proxy chooses among the addresses, so all of them must pass.
-  is_only_vetting_ = true;
-  look_up(host_, kPatienceWhenVetting, [this](const Result<io::Addresses>& found) {
-    if (const io::Addresses* addresses = std::get_if<io::Addresses>(&found)) {
-      for (const io::IpAddress& address : *addresses) {
-        allowed_among({address}, host_, settings_);
-      }
+  const bool is_named =
+      is_listed(host_, settings_.allowed_hosts) || is_listed(host_, settings_.private_hosts);
+  vetting_ = is_named ? Vetting::if_possible : Vetting::required;
+  look_up(host_, is_named ? kPatienceForNamedHost : settings_.connect_timeout,
+          [this](const Result<io::Addresses>& found) { vet(found); });
+}
+
+void RouteSearch::vet(const Result<io::Addresses>& found) {
+  const io::Addresses* addresses = std::get_if<io::Addresses>(&found);
+  if (addresses != nullptr && !addresses->empty()) {
+    // The egress proxy chooses among the addresses, so all of them must pass.
+    for (const io::IpAddress& address : *addresses) {
+      allowed_among({address}, host_, settings_);
     }
-    go_through_egress();
-  });
+  } else if (vetting_ == Vetting::required) {
+    throw Error(ErrorCode::origin_unreachable,
+                concat({"cannot look up ", quote(host_),
+                        " to check its address; to leave that to the egress proxy, name it with "
+                        "--allow-host or --allow-private-host"}));
+  }
+  go_through_egress();
 }
 
 void RouteSearch::look_up(const std::string& host, Millis patience,
@@ -69,7 +80,7 @@ void RouteSearch::look_up(const std::string& host, Millis patience,
 }
 
 void RouteSearch::go_through_egress() {
-  is_only_vetting_ = false;
+  vetting_ = Vetting::none;
   route_.egress = &*settings_.egress;
   look_up(route_.egress->host, settings_.connect_timeout, [this](Result<io::Addresses> found) {
     const io::Addresses* addresses = std::get_if<io::Addresses>(&found);
@@ -88,8 +99,9 @@ void RouteSearch::arrive_at(io::Addresses addresses) {
 }
 
 void RouteSearch::on_timer() {
-  if (!failure_ && is_only_vetting_) {
-    attempt([this] { go_through_egress(); });
+  if (!failure_ && vetting_ != Vetting::none) {
+    on_resolved_.reset();
+    attempt([this] { vet(io::Addresses()); });
     return;
   }
   const std::string& host = route_.egress != nullptr ? route_.egress->host : host_;

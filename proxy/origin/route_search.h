@@ -17,12 +17,16 @@ class RouteSearch {
               std::string host, Callback done);
 
  private:
+  // How much hangs on a lookup that only serves the guard, since the egress proxy makes its own.
+  enum class Vetting { none, if_possible, required };
+
   template <class Step>
   void attempt(Step step);
 
   void begin();
   void look_up(const std::string& host, Millis patience,
                std::function<void(Result<io::Addresses>)> then);
+  void vet(const Result<io::Addresses>& found);
   void go_through_egress();
   void arrive_at(io::Addresses addresses);
   void on_timer();
@@ -34,7 +38,7 @@ class RouteSearch {
   io::Timer timer_;
   std::optional<Error> failure_;  // To be reported when the timer fires.
   std::shared_ptr<io::Resolver::Callback> on_resolved_;
-  bool is_only_vetting_ = false;  // The lookup under way is not needed to connect.
+  Vetting vetting_ = Vetting::none;
   Route route_;
 };
 

@@ -20,6 +20,7 @@ struct ClientCertificate {
 struct OriginSettings {
   std::vector<Network> allowed_networks;   ///< Besides the public internet.
   std::vector<std::string> private_hosts;  ///< Names that may resolve to any address.
+  std::vector<std::string> allowed_hosts;  ///< Of --allow-host, which the planner enforces.
   std::string ca_file;                     ///< Authorities besides the system's.
   ClientCertificate client_certificate;
   std::optional<http::Url> egress;        ///< The HTTP proxy that origins are reached through.

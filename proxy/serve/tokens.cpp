@@ -32,13 +32,10 @@ Tokens::Proof Tokens::proof_of(std::string_view token) {
 }
 
 Role Tokens::role_for(const std::optional<Proof>& presented) const {
-  if (is_among(presented, admin_tokens_)) {
+  if ((tokens_.empty() && admin_tokens_.empty()) || is_among(presented, admin_tokens_)) {
     return Role::admin;
   }
-  if (tokens_.empty() || is_among(presented, tokens_)) {
-    return admin_tokens_.empty() ? Role::admin : Role::caller;
-  }
-  return Role::stranger;
+  return tokens_.empty() || is_among(presented, tokens_) ? Role::caller : Role::stranger;
 }
 
 void Tokens::require(Role needed, Role held) {
@@ -50,7 +47,8 @@ void Tokens::require(Role needed, Role held) {
                 "the proxy needs a token; call authenticate() first, or give larder --token-file");
   }
   throw Error(ErrorCode::forbidden,
-              "purging and listing need the token in the proxy's --admin-token-file");
+              "purging and listing need a token of the proxy's --admin-token-file; if the proxy "
+              "has no such file, give it one");
 }
 
 }  // namespace larder::proxy

@@ -16,7 +16,7 @@ class Tokens {
   /// What a connection keeps of its token, so that a reload can weigh it again.
   using Proof = std::array<unsigned char, 32>;
 
-  /// Either may be empty. Without an admin token every caller is an admin.
+  /// Either may be empty. Only when both are is every caller an admin.
   Tokens(const std::vector<std::string>& tokens, const std::vector<std::string>& admin_tokens);
 
   static Proof proof_of(std::string_view token);

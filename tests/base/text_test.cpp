@@ -46,17 +46,14 @@ TEST(TokenFile, MayHoldSeveralWithComments) {
     return join(read_tokens(folder.write("a", text)), "|");
   };
   EXPECT_EQ(tokens_in("# new\r\none # ours\r\n\r\n#gone\ntw#o\n"), "one|tw#o");
-  EXPECT_EQ(tokens_in("#one\n"), "#one");
-  EXPECT_EQ(tokens_in("one # two\n"), "one # two");
-  EXPECT_SAYS(tokens_in("# no token\n"), "one token");
-}
-
-TEST(TokenFile, HoldsOneLine) {
-  const test::ScratchFolder folder;
-  EXPECT_EQ(read_token_file(folder.write("a", "\xef\xbb\xbfsecret\r\n")), "secret");
-  EXPECT_SAYS(read_token_file(folder.write("b", "\n")), "one token");
-  EXPECT_SAYS(read_token_file(folder.write("c", "one\ntwo\n")), "one token");
-  EXPECT_SAYS(read_token_file(folder.path() + "/missing"), "No such file");
+  for (const char* text :
+       {"one # two\n", "one\t#two", "one #\n", "# a\rone\r", "\xef\xbb\xbfone\r\n"}) {
+    EXPECT_EQ(tokens_in(text), "one") << text;
+  }
+  for (const char* text : {"# no token\n", "#gone\n", "\n"}) {
+    EXPECT_SAYS(tokens_in(text), "one token");
+  }
+  EXPECT_SAYS(read_tokens(folder.path() + "/missing"), "No such file");
 }
 
 TEST(Text, ACopyOfAnyLengthWritesItsOwnBytesAndNoOthers) {

@@ -27,6 +27,42 @@ class InBrowser(harness.TestCase):
         control = "no-store" if "never" in request.path else "max-age=600"
         request.send(200, {"Cache-Control": control, "Content-Type": "text/html"}, b"hello")
 
+    def start_site(self):
+        """It signs a visitor in at /login, and its other pages show the cookies that came."""
+        def answer(request):
+            headers = {"Cache-Control": "no-store", "Content-Type": "text/html"}
+            if request.path == "/login":
+                cookie = f"session={request.server.server_port}; Path=/"
+                request.send(302, {**headers, "Set-Cookie": cookie, "Location": "/home"})
+            else:
+                script = "<script>document.title = 'ran'</script>"
+                request.send(200, headers, f"{request.headers['Cookie']}{script}".encode())
+        site = origins.App(answer)
+        self.addCleanup(site.stop)
+        return site
+
+    def test_an_origin_in_the_path_gets_its_own_cookies_and_runs_no_script(self):
+        proxy = self.start_proxy(*harness.WITH_DOOR, "--http-host", "lan.test")
+        site, other = self.start_site(), self.start_site()
+        # Only the first of these gets Sec-Fetch-* headers.
+        for host in ["127.0.0.1", "lan.test"]:
+            with self.subTest(host):
+                def visit(url):
+                    self.browser.open(f"http://{host}:{proxy.door_port}/{url}")
+                    return self.browser.text_of("body")
+
+                self.browser.open(f"http://{host}:{self.app.server_port}/")
+                self.browser.evaluate("document.cookie = 'neighbour=secret; Path=/'")
+                self.assertEqual(visit(site.url + "/home"), "None")
+                self.assertEqual(visit(site.url + "/login"), f"session={site.server_port}")
+                self.assertEqual(visit(other.url + "/home"), "None")
+                self.assertEqual(self.browser.evaluate("[document.title, origin]"), ["", "null"])
+
+    def test_a_page_cannot_read_the_metrics_by_rebinding(self):
+        port = self.start_proxy().metrics_address.split(":")[1]
+        self.browser.open(f"http://rebound.test:{port}/metrics")
+        self.assertIn("--http-host", self.browser.text_of("body"))
+
     def wait_for_text(self, selector, text):
         harness.eventually(lambda: text in self.browser.text_of(selector))
 

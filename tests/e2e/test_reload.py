@@ -144,6 +144,22 @@ class Reload(harness.TestCase):
                          ["UNAUTHENTICATED", "HIT"])
         self.assertRaises(self.types.ProxyError, old.authenticate, "#old")
 
+    def test_a_start_a_check_and_a_reload_all_refuse_tokens_in_the_clear(self):
+        tokens = self.folder / "tokens"
+        tokens.write_text("sesame\n")
+        settings = f"listen = '0.0.0.0:0'\nmetrics-listen = 'off'\ntoken-file = '{tokens}'\n"
+        command = ["unshare", "--map-root-user", "--net", harness.BIN / "larder-proxy", "--config",
+                   self.config]
+        self.config.write_text(settings + "allow-cleartext-tokens = true")
+        proxy = self.start(*command)
+        proxy.wait_for("(listening on)")
+        self.config.write_text(settings)
+        proxy.process.send_signal(signal.SIGHUP)
+        self.assertIn("--allow-cleartext-tokens", proxy.wait_for("nothing was reloaded: (.*)\n"))
+        for mode in [[], ["--check"]]:
+            result = harness.run(*command, *mode, check=False, timeout=20)
+            self.assertIn(b"--allow-cleartext-tokens", result.stderr)
+
     def test_a_new_certificate_is_shown_to_new_connections(self):
         certificate, key = self.make_certificate()
         proxy = self.start_proxy("--tls-cert", certificate, "--tls-key", key)

@@ -1,6 +1,7 @@
 // Who may call, and what may be fetched.
 
 #include "larder/proxy/origin/address_guard.h"
+#include "larder/tests/support/http_caller.h"
 #include "larder/tests/support/proxy_fixture.h"
 
 namespace larder::test {
@@ -137,6 +138,56 @@ TEST_F(Access, TokensSeparateStrangersCallersAndAdmins) {
   EXPECT_EQ(with_token("admin").purge(url), 1);
 }
 
+TEST_F(Access, OnceThereAreTokensNobodyIsAnAdminUnasked) {
+  const ScratchFolder folder;
+  restart({"--token-file", folder.write("token", "caller\n"), "--http-listen=127.0.0.1:0"});
+  ConnectionOptions options = proxy_->client_options();
+  options.token = "caller";
+  Client client(options);
+  const std::string url = origin_.serve("/a", kCacheable, "hello");
+  client.get(url);
+  EXPECT_SAYS(client.list(), "--admin-token-file");
+  EXPECT_ERROR(client.purge_everything(), forbidden);
+  HttpCaller http(proxy_->http_endpoint());
+  EXPECT_EQ(http.get("/" + url, "Host: any.test\nLarder-Token: caller").receive().body, "hello");
+  EXPECT_EQ(origin_.request_count(), 1);
+}
+
+TEST_F(Access, TheMetricsPortRefusesAHostThatAPageMayHaveChosen) {
+  restart({"--http-host=*.internal"});
+  const auto status_for = [&](std::string_view path, const std::string& host) {
+    return HttpCaller(proxy_->metrics_endpoint()).get(path, "Host: " + host).receive_head().status;
+  };
+  for (const char* path : {"/", "/metrics", "/healthz"}) {
+    EXPECT_EQ(status_for(path, "rebound.test:9464"), 403) << path;
+  }
+  for (const char* host :
+       {"localhost:9464", "10.0.0.5:9464", "[::1]", "proxy:9464", "a.internal"}) {
+    EXPECT_EQ(status_for("/metrics", host), 200) << host;
+  }
+}
+
+TEST_F(Access, ASlowLookupStillEndsTheUseOfAPrivateHostsCopiesInATier) {
+  const ScratchFolder folder;
+  const std::string site = "http://inside.test:" + std::to_string(origin_.endpoint().port);
+  origin_.serve("*", kCacheable, "hello");
+  restart({"--cache-dir", folder.path()});
+  get(site + "/a");
+  get(site + "/b");
+
+  std::promise<void> over;
+  restart({"--cache-dir", folder.path(), "--allow-net", ""},
+          [ended = over.get_future().share()](const std::string& /*host*/) {
+            ended.wait();
+            return std::vector<std::string>{"127.0.0.1"};
+          });
+  EXPECT_EQ(get(site + "/a").outcome, Outcome::hit);
+  over.set_value();
+  EXPECT_ERROR(get(site + "/never-stored"), forbidden);
+  EXPECT_ERROR(get(site + "/b"), forbidden);
+  proxy_.reset();
+}
+
 TEST_F(ProxyFixture, BehindAnEgressProxyTheGuardRefusesWhatItCanSee) {
   const ScriptedOrigin& egress = origin_;
   origin_.serve("*", "", "through");
@@ -149,11 +200,31 @@ TEST_F(ProxyFixture, BehindAnEgressProxyTheGuardRefusesWhatItCanSee) {
           });
   EXPECT_ERROR(get(egress.url("/")), forbidden);
   EXPECT_ERROR(get("http://mixed.test/"), forbidden);
+  EXPECT_SAYS(get("http://unknown.test/"), "--allow-host");
   EXPECT_EQ(egress.request_count(), 0);
-  for (const std::string url : {"http://allowed.test/a", "http://unknown.test/a"}) {
-    EXPECT_EQ(body_of(get(url)), "through");
-    EXPECT_EQ(egress.last_request().url, url);
+  EXPECT_EQ(body_of(get("http://allowed.test/a")), "through");
+  EXPECT_EQ(egress.last_request().url, "http://allowed.test/a");
+}
+
+TEST_F(Access, WithoutNameServersOnlyANamedHostIsLeftToTheEgressProxy) {
+  origin_.serve("*", "", "through");
+  const std::string egress = "--egress-proxy=" + origin_.endpoint().to_string();
+  const auto no_names = [](const std::string& /*host*/) { return std::vector<std::string>(); };
+  for (const char* flag : {"--allow-host=*.test", "--allow-private-host=a.test"}) {
+    restart({egress, flag}, no_names);
+    EXPECT_EQ(body_of(get("http://a.test/")), "through") << flag;
   }
+  EXPECT_ERROR(get("http://b.test/"), origin_unreachable);
+
+  std::promise<void> over;
+  restart({egress, "--connect-timeout=50ms"},
+          [ended = over.get_future().share()](const std::string&) {
+            ended.wait();
+            return std::vector<std::string>();
+          });
+  EXPECT_SAYS(get("http://slow.test/"), "--allow-host");
+  over.set_value();
+  EXPECT_EQ(origin_.request_count(), 2);
 }
 
 }  // namespace

@@ -85,6 +85,17 @@ TEST_F(ConfigTest, ASettingThatWouldHaveNoEffectIsRefused) {
   EXPECT_EQ(load("cache-dir = 'a'", {"--disk-size=1M"}).disk.size, kMiB);
 }
 
+TEST_F(ConfigTest, TokensBeyondLoopbackNeedTlsOrLeaveToDoWithout) {
+  const std::string file = folder_.write("token", "a\n");
+  const Endpoint exposed{"0.0.0.0", 1};
+  EXPECT_SAYS(load("", {"--token-file", file}).check_exposure(exposed), "--allow-cleartext-tokens");
+  EXPECT_SAYS(load("allow-anonymous = true", {"--admin-token-file", file}).check_exposure(exposed),
+              "in the clear");
+  EXPECT_NO_THROW(load("", {"--token-file", file}).check_exposure({"127.0.0.1", 1}));
+  EXPECT_NO_THROW(
+      load("allow-cleartext-tokens = true", {"--token-file", file}).check_exposure(exposed));
+}
+
 TEST_F(ConfigTest, PartitionsMustMakeSense) {
   const std::string start = "[partition.a]\nprefix = 'http://a/'\n";
   EXPECT_SAYS(load(start).engine_settings(), "needs a prefix and a size");
