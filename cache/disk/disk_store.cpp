@@ -38,7 +38,7 @@ bool is_lack_of_room(int error) {
 
 DiskStore::DiskStore(DiskOptions options)
     : options_(std::move(options)),
-      folder_(std::make_unique<EntryFolder>(options_.folder)),
+      folder_(std::make_unique<EntryFolder>(options_.folder, options_.holds_pins)),
       evictable_({.capacity = options_.capacity,
                   .policy = "lru",
                   .on_evict =
@@ -50,7 +50,13 @@ DiskStore::DiskStore(DiskOptions options)
                           options_.on_evict(entry);
                         }
                       }}),
-      pinned_({.capacity = UINT64_MAX, .policy = "fifo"}) {}
+      pinned_({.capacity = UINT64_MAX, .policy = "fifo"}) {
+  if (options_.holds_pins && !index_some(SIZE_MAX)) {
+    throw FolderUnavailable(
+        concat({"cannot read ", quote(concat({options_.folder, "/", next_to_index_})), ": ",
+                system_message(failure_), "; try again when it can be read, or remove it"}));
+  }
+}
 
 DiskStore::~DiskStore() = default;
 
@@ -109,6 +115,10 @@ bool DiskStore::contains(std::string_view key) const {
   return evictable_.contains(id) || pinned_.contains(id);
 }
 
+bool DiskStore::is_pinned(std::string_view key) const {
+  return pinned_.contains(id_of(key));
+}
+
 void DiskStore::count_use(std::string_view key) {
   evictable_.get(id_of(key));
 }
@@ -120,28 +130,59 @@ std::shared_ptr<const Label> DiskStore::label_with_hash(uint64_t hash) const {
 }
 
 bool DiskStore::put(const Label& label, std::string_view value) {
+  if (label.pinned && !index_some(SIZE_MAX)) {
+    return false;
+  }
+  if (is_pinned(label.key)) {
+    return replace_pin(label.key, label, value);
+  }
   const std::string head = encode_entry_head(label, value);
   if (!indexed_) {
     bytes_ahead_of_index_ += head.size() + value.size() + kBlockBytes;
-    if (bytes_ahead_of_index_ <= options_.capacity / 16 && !label.pinned) {
+    if (bytes_ahead_of_index_ <= options_.capacity / 16) {
       return put_ahead_of_index(label, head, value);
     }
   }
   // Room is made first, so that the folder is within its bound at every moment.
   erase(label.key);
-  const uint64_t size = head.size() + value.size();
-  if (!index_some(SIZE_MAX) || !add_to_index(std::make_shared<Indexed>(Indexed{label, size}))) {
+  const auto entry = std::make_shared<Indexed>(Indexed{label, head.size() + value.size()});
+  return index_some(SIZE_MAX) && fits_beside_pins(*entry) && add(entry, head, value);
+}
+
+// The pin leaves the index to make room, but its file stays until the new one is in place.
+bool DiskStore::replace_pin(std::string_view pin_key, const Label& label, std::string_view value) {
+  if (!is_pinned(pin_key)) {
+    return put(label, value);
+  }
+  const std::shared_ptr<const Indexed> pin = pinned_.find(id_of(pin_key)).share();
+  const std::string head = encode_entry_head(label, value);
+  const auto entry = std::make_shared<Indexed>(Indexed{label, head.size() + value.size()});
+  remove_from_index(id_of(pin_key));
+  erase(label.key);
+  const bool is_no_larger = label.pinned && weight_of(*entry) <= weight_of(*pin);
+  if (!(is_no_larger || fits_beside_pins(*entry)) || !add(entry, head, value)) {
+    add_to_index(pin);
     return false;
   }
-  const std::string name = file_name_of(label.key);
-  bool written = write_file(name, head, value);
+  if (pin->key != label.key) {
+    remove_file(file_name_of(pin->key));
+  }
+  return true;
+}
+
+bool DiskStore::add(const std::shared_ptr<const Indexed>& entry, std::string_view head,
+                    std::string_view value) {
+  if (!add_to_index(entry)) {
+    return false;
+  }
+  bool written = write_file(*entry, head, value);
   // Blocks and the folder's own growth may take more than the file's size.
   for (int round = 0; round < 2 && !written && is_lack_of_room(failure_); ++round) {
     ++counts_.times_full;
-    written = make_way(size) && write_file(name, head, value);
+    written = make_way(entry->file_size) && write_file(*entry, head, value);
   }
   if (!written) {
-    remove_from_index(id_of(label.key));
+    remove_from_index(id_of(entry->key));
   }
   return written;
 }
@@ -150,7 +191,7 @@ bool DiskStore::put_ahead_of_index(const Label& label, std::string_view head,
                                    std::string_view value) {
   erase(label.key);
   const std::string name = file_name_of(label.key);
-  const bool written = write_file(name, head, value);
+  const bool written = write_file(label, head, value);
   if (written && !index_file(name)) {
     remove_file(name);
     return false;
@@ -218,7 +259,7 @@ bool DiskStore::index_file(const std::string& name) {
   Label& label = file.head->label;
   const std::string id = id_of(label.key);
   remove_from_index(id);
-  if (index_bytes_ + index_bytes_of(label) > options_.most_index_bytes) {
+  if (!label.pinned && index_bytes_ + index_bytes_of(label) > options_.most_index_bytes) {
     remove_file(name);
     return true;
   }
@@ -239,29 +280,41 @@ void DiskStore::finish_index() {
   std::sort(by_age.begin(), by_age.end(),
             [](const Found& a, const Found& b) { return a.written < b.written; });
   for (const Found& found : by_age) {
-    if (!add_to_index(found.entry)) {
+    const bool may_stay = found.entry->pinned || fits_beside_pins(*found.entry);
+    if (!may_stay || !add_to_index(found.entry)) {
       remove_file(file_name_of(found.entry->key));
     }
   }
 }
 
+uint64_t DiskStore::weight_of(const Indexed& entry) const {
+  const uint64_t blocks = (entry.file_size + kBlockBytes - 1) / kBlockBytes;
+  return std::max(blocks * kBlockBytes, options_.capacity / options_.most_entries);
+}
+
+bool DiskStore::fits_beside_pins(const Indexed& entry) const {
+  return weight_of(entry) <= evictable_.capacity() &&
+         pinned_index_bytes_ + index_bytes_of(entry) <= options_.most_index_bytes;
+}
+
 bool DiskStore::add_to_index(const std::shared_ptr<const Indexed>& entry) {
-  const uint64_t blocks = (entry->file_size + kBlockBytes - 1) / kBlockBytes;
-  const Weight weight{std::max(blocks * kBlockBytes, options_.capacity / options_.most_entries)};
+  const Weight weight{weight_of(*entry)};
   const uint64_t index_bytes = index_bytes_of(*entry);
-  if (weight.size > evictable_.capacity() || index_bytes > options_.most_index_bytes) {
-    return false;
-  }
   while (index_bytes_ + index_bytes > options_.most_index_bytes && evictable_.entry_count() > 0) {
     evict_oldest();
   }
   index_bytes_ += index_bytes;
   if (entry->pinned) {
-    evictable_.resize(evictable_.capacity() - weight.size);
+    pinned_index_bytes_ += index_bytes;
+    fit_evictable_to(pinned_.used_bytes() + weight.size);
     return pinned_.put(id_of(entry->key), entry, weight);
   }
   evictable_file_bytes_ += entry->file_size;
   return evictable_.put(id_of(entry->key), entry, weight);
+}
+
+void DiskStore::fit_evictable_to(uint64_t pinned_bytes) {
+  evictable_.resize(options_.capacity - std::min(options_.capacity, pinned_bytes));
 }
 
 void DiskStore::remove_from_index(const std::string& id) {
@@ -273,12 +326,13 @@ void DiskStore::remove_from_index(const std::string& id) {
   } else if (const auto pinned = pinned_.find(id)) {
     count_out(*pinned);
     pinned_.erase(id);
-    evictable_.resize(options_.capacity - pinned_.used_bytes());
+    fit_evictable_to(pinned_.used_bytes());
   }
 }
 
 void DiskStore::count_out(const Indexed& entry) {
   index_bytes_ -= index_bytes_of(entry);
+  pinned_index_bytes_ -= entry.pinned ? index_bytes_of(entry) : 0;
   evictable_file_bytes_ -= entry.pinned ? 0 : entry.file_size;
 }
 
@@ -299,8 +353,9 @@ bool DiskStore::make_way(uint64_t bytes) {
   return true;
 }
 
-bool DiskStore::write_file(const std::string& name, std::string_view head, std::string_view value) {
-  if (!succeeded(folder_->write(name, head, value))) {
+bool DiskStore::write_file(const Label& label, std::string_view head, std::string_view value) {
+  const std::string name = file_name_of(label.key);
+  if (!succeeded(folder_->write(name, head, value, label.pinned))) {
     return false;
   }
   failure_ = 0;

@@ -26,6 +26,9 @@ struct DiskOptions {
   uint64_t most_entries = 0;  ///< Bounds the index, which is in memory.
   std::function<void(const Label&)> on_evict;
   uint64_t most_index_bytes = UINT64_MAX;  ///< See DiskStore::index_bytes().
+  /// Any file may be a pin. So all are indexed at the start, and one to which access is denied, as
+  /// on a locked phone, is not taken for damaged.
+  bool holds_pins = false;
 };
 
 struct DiskCounts {
@@ -41,9 +44,13 @@ struct DiskCounts {
 /// unlink. So a crash, a full disk or a damaged file costs that one entry. A file that merely
 /// cannot be read just now stays, and one that cannot be removed is not read again. The folder is
 /// locked against other processes. Not thread-safe.
+///
+/// A pin goes only by erase(), or once its successor is whole on disk. Pins that exceed a bound
+/// stay, and then nothing else is stored.
 class DiskStore {
  public:
-  /// Quick, however much is stored. Throws UsageError, also when the folder is in use.
+  /// Without pins it is quick, however much is stored. Throws UsageError, also when the folder is
+  /// in use.
   explicit DiskStore(DiskOptions options);
   DiskStore(const DiskStore&) = delete;
   DiskStore& operator=(const DiskStore&) = delete;
@@ -64,15 +71,21 @@ class DiskStore {
   /// read, written or removed again.
   std::weak_ptr<const OpenValue> open_value(std::string_view key);
 
-  /// These two ask the index as far as it is complete.
+  /// These three ask the index as far as it is complete.
   bool contains(std::string_view key) const;
+  bool is_pinned(std::string_view key) const;
   void count_use(std::string_view key);
 
   /// The label whose key has this hash_bytes(), once the index is complete; or null.
   std::shared_ptr<const Label> label_with_hash(uint64_t hash) const;
 
-  /// Returns whether the value is stored. The key's old value is gone either way.
+  /// Returns whether the value is stored. The key's old value is gone either way, unless it is a
+  /// pin.
   bool put(const Label& label, std::string_view value);
+
+  /// Stores the value in the room of a pin, whose key may be another. The pin stays if that fails.
+  /// The label's key must not be that of a second pin.
+  bool replace_pin(std::string_view pin_key, const Label& label, std::string_view value);
 
   /// Returns whether the key was there.
   bool erase(std::string_view key);
@@ -114,12 +127,17 @@ class DiskStore {
   bool index_file(const std::string& name);
   void finish_index();
   bool put_ahead_of_index(const Label& label, std::string_view head, std::string_view value);
+  uint64_t weight_of(const Indexed& entry) const;
+  bool fits_beside_pins(const Indexed& entry) const;
+  bool add(const std::shared_ptr<const Indexed>& entry, std::string_view head,
+           std::string_view value);
   bool add_to_index(const std::shared_ptr<const Indexed>& entry);
+  void fit_evictable_to(uint64_t pinned_bytes);
   void remove_from_index(const std::string& id);
   void count_out(const Indexed& entry);
   void evict_oldest();
   bool make_way(uint64_t bytes);
-  bool write_file(const std::string& name, std::string_view head, std::string_view value);
+  bool write_file(const Label& label, std::string_view head, std::string_view value);
   bool remove_file(const std::string& name);
   bool succeeded(int error);
 
@@ -131,6 +149,7 @@ class DiskStore {
   Cache<Indexed> evictable_;                      // Both by the hash that names the file.
   Cache<Indexed> pinned_;
   uint64_t index_bytes_ = 0;
+  uint64_t pinned_index_bytes_ = 0;
   uint64_t evictable_file_bytes_ = 0;
   uint64_t bytes_ahead_of_index_ = 0;
   DiskCounts counts_;

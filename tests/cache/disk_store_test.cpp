@@ -69,6 +69,40 @@ TEST_F(DiskStoreTest, EvictsTheLeastRecentlyUsedButNothingPinned) {
   EXPECT_TRUE(smaller.get("pinned"));
 }
 
+TEST_F(DiskStoreTest, PinsOverAnyBoundStayAndThenNothingElseIsStored) {
+  std::vector<DiskOptions> smaller = {options(2), options(), options()};
+  smaller[1].most_entries = 2;
+  smaller[2].most_index_bytes = 1000;
+  for (const DiskOptions& bounds : smaller) {
+    {
+      DiskStore store(options());
+      for (const char* key : {"a", "b", "c"}) {
+        store.put({key, "", true}, "old");
+      }
+      store.put({"other"}, "x");
+    }
+    DiskStore store(bounds);
+    store.index_some(SIZE_MAX);
+    EXPECT_FALSE(store.put({"d"}, "x") || store.put({"e", "", true}, "x"));
+    EXPECT_TRUE(store.put({"a", "", true}, "new"));
+    EXPECT_EQ(files().size(), 3);
+    EXPECT_TRUE(store.get("a") == "new" && store.get("b") && store.get("c"));
+    EXPECT_TRUE(store.erase("a") && store.erase("b") && store.put({"other"}, "x"));
+  }
+}
+
+TEST_F(DiskStoreTest, APinStaysIfItsSuccessorIsNotStored) {
+  DiskStore store(options(2));
+  store.put({"a", "", true}, "old");
+  EXPECT_FALSE(store.put({"a", "", true}, std::string(2 * kBlock, 'x')));
+  std::optional<test::LoweredLimit> tight(std::in_place, RLIMIT_FSIZE, 1000);
+  const bool stored = store.put({"a", "", true}, std::string(2000, 'x'));
+  tight.reset();
+  EXPECT_FALSE(stored);
+  EXPECT_EQ(store.get("a"), "old");
+  EXPECT_EQ(store.used_bytes(), kBlock);
+}
+
 TEST_F(DiskStoreTest, ASecondUserOfTheFolderIsRefused) {
   const DiskStore first(options());
   EXPECT_SAYS(DiskStore{options()}, "in use by another");

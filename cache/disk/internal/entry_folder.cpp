@@ -50,15 +50,10 @@ std::pair<int64_t, int64_t> modification_time(const struct stat& status) {
 #endif
 }
 
-bool may_lie_in_the_file(int error) {
-  return error != 0 && error != ENOENT && error != EMFILE && error != ENFILE && error != ENOMEM &&
-         error != EINTR && error != EAGAIN;
-}
-
 }  // namespace
 
-EntryFolder::EntryFolder(std::string path)
-    : path_(std::move(path)), folder_(open_folder(path_), ::closedir) {
+EntryFolder::EntryFolder(std::string path, bool holds_pins)
+    : path_(std::move(path)), holds_pins_(holds_pins), folder_(open_folder(path_), ::closedir) {
   if (::flock(descriptor(), LOCK_EX | LOCK_NB) != 0) {
     throw UsageError(concat(
         {"the folder ", quote(path_), " is in use by another Larder cache; give each its own"}));
@@ -76,6 +71,14 @@ int EntryFolder::next_name(std::string& name) {
   const int error = error_unless(file != nullptr);
   name = file != nullptr ? file->d_name : "";
   return error;
+}
+
+bool EntryFolder::may_lie_in_the_file(int error) const {
+  if (error == EACCES || error == EPERM) {
+    return !holds_pins_;
+  }
+  return error != 0 && error != ENOENT && error != EMFILE && error != ENFILE && error != ENOMEM &&
+         error != EINTR && error != EAGAIN;
 }
 
 // A file that fails twice, around a write that works, is as good as damaged.
@@ -111,9 +114,10 @@ EntryFolder::Entry EntryFolder::read_once(const std::string& name, bool with_val
   return entry;
 }
 
-int EntryFolder::write(const std::string& name, std::string_view head, std::string_view value) {
+int EntryFolder::write(const std::string& name, std::string_view head, std::string_view value,
+                       bool syncs) {
   open_.erase(name);
-  int error = write_unfinished(head, value);
+  int error = write_unfinished(head, value, syncs);
   if (error == 0) {
     error =
         error_unless(::renameat(descriptor(), kUnfinishedName, descriptor(), name.c_str()) == 0);
@@ -124,10 +128,11 @@ int EntryFolder::write(const std::string& name, std::string_view head, std::stri
   return error;
 }
 
-int EntryFolder::write_unfinished(std::string_view head, std::string_view value) {
+int EntryFolder::write_unfinished(std::string_view head, std::string_view value, bool syncs) {
   const FileDescriptor file(
       ::openat(descriptor(), kUnfinishedName, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600));
-  return error_unless(file && write_all(file.get(), head) && write_all(file.get(), value));
+  return error_unless(file && write_all(file.get(), head) && write_all(file.get(), value) &&
+                      (!syncs || ::fsync(file.get()) == 0));
 }
 
 // A read-only disk refuses even to remove what is not there.
@@ -145,7 +150,7 @@ int EntryFolder::sync() {
 }
 
 int EntryFolder::probe() {
-  const int error = write_unfinished("probe", "");
+  const int error = write_unfinished("probe", "", false);
   const int removal = remove(kUnfinishedName);
   return error != 0 ? error : removal;
 }

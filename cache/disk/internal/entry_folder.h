@@ -21,13 +21,15 @@ class EntryFolder {
   };
 
   /// Makes the folder if it is missing, and locks it. Throws UsageError.
-  explicit EntryFolder(std::string path);
+  /// See DiskOptions for `holds_pins`.
+  EntryFolder(std::string path, bool holds_pins);
 
   /// Leaves `name` empty after the last.
   int next_name(std::string& name);
 
   Entry read(const std::string& name, bool with_value);
-  int write(const std::string& name, std::string_view head, std::string_view value);
+  /// With `syncs`, a loss of power leaves the old file or the new one, whole.
+  int write(const std::string& name, std::string_view head, std::string_view value, bool syncs);
   int remove(const std::string& name);
   int sync();
 
@@ -47,9 +49,11 @@ class EntryFolder {
  private:
   int descriptor() const { return ::dirfd(folder_.get()); }
   Entry read_once(const std::string& name, bool with_value);
-  int write_unfinished(std::string_view head, std::string_view value);
+  bool may_lie_in_the_file(int error) const;
+  int write_unfinished(std::string_view head, std::string_view value, bool syncs);
 
   std::string path_;
+  bool holds_pins_;
   std::unique_ptr<DIR, int (*)(DIR*)> folder_;
   Cache<OpenValue> open_{{.policy = "lru"}};
 };
