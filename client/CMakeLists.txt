@@ -6,8 +6,8 @@ larder_library(client
   translate.cpp tunnel.cpp
   local/background.cpp local/catalogue.cpp local/classifier.cpp local/confirmer.cpp
   local/device_clock.cpp local/flights.cpp local/hop.cpp local/local_cache.cpp
-  local/pinned_pieces.cpp local/record.cpp local/sha256.cpp local/shelves.cpp local/storable.cpp
-  local/upkeep.cpp local/vouching.cpp)
+  local/pinned_pieces.cpp local/pins.cpp local/record.cpp local/sha256.cpp local/shelves.cpp
+  local/storable.cpp local/upkeep.cpp local/vouching.cpp)
 set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON
   LARDER_PUBLIC_HEADERS "client.h;download.h;larder.h;module.modulemap;transport.h;types.h")
 set(client_needs Threads::Threads ZLIB::ZLIB)

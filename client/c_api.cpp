@@ -293,6 +293,10 @@ larder_code larder_doubt(larder_client* client, const char* url) {
   return guarded([&] { required(client, "client")->client.doubt(required(url, "url")); });
 }
 
+larder_code larder_drop(larder_client* client, const char* url) {
+  return guarded([&] { required(client, "client")->client.drop(required(url, "url")); });
+}
+
 larder_code larder_stat(larder_client* client, const char* name, uint64_t* value) {
   return guarded([&] {
     *required(value, "value") = larder::stat_named(

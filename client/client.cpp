@@ -73,9 +73,15 @@ struct Client::Parts {
             request.cancellation ? request.cancellation->latch_.get() : nullptr};
   }
 
-  int64_t purge(std::string_view method, const Fields& arguments, std::string_view url = "") const {
+  int64_t purge(std::string_view method, const Fields& arguments,
+                const http::Selection& selection) {
+    const std::string_view url = selection.kind == Kind::url ? selection.value : std::string_view();
     const RemoteCall call{method, arguments, Retry::only_if_unsent, {.changes = true, .url = url}};
-    return carrier->call(call, deadline_for()).success(Type::i64).integer();
+    const int64_t count = carrier->call(call, deadline_for()).success(Type::i64).integer();
+    if (cache) {
+      cache->take_purge(selection.normalised(nullptr));
+    }
+    return count;
   }
 
   void discard(const http::Selection& selection, local::Fate fate) {
@@ -140,27 +146,22 @@ std::vector<Explanation> Client::explain(const Request& request) {
   return hops;
 }
 
-// The notice of our own purge may come later than our next read.
 int64_t Client::purge(const std::string& url) {
-  const int64_t count = parts_->purge("purge", Fields().text(1, url), url);
-  parts_->discard({Kind::url, url}, local::Fate::changed);
-  return count;
+  return parts_->purge("purge", Fields().text(1, url), {Kind::url, url});
 }
 
 int64_t Client::purge_prefix(const std::string& prefix) {
-  const int64_t count = parts_->purge("purgeMatching", Fields().part(1, Fields().text(1, prefix)));
-  parts_->discard({Kind::prefix, prefix}, local::Fate::changed);
-  return count;
+  return parts_->purge("purgeMatching", Fields().part(1, Fields().text(1, prefix)),
+                       {Kind::prefix, prefix});
 }
 
 int64_t Client::purge_tag(const std::string& tag) {
-  return parts_->purge("purgeMatching", Fields().part(1, Fields().text(2, tag)));
+  return parts_->purge("purgeMatching", Fields().part(1, Fields().text(2, tag)), {Kind::tag, tag});
 }
 
 int64_t Client::purge_everything() {
-  const int64_t count = parts_->purge("purgeMatching", Fields().part(1, Fields().flag(3, true)));
-  parts_->discard({Kind::everything}, local::Fate::changed);
-  return count;
+  return parts_->purge("purgeMatching", Fields().part(1, Fields().flag(3, true)),
+                       {Kind::everything});
 }
 
 Stats Client::stats() {
@@ -190,7 +191,13 @@ size_t Client::refresh(uint64_t byte_budget) {
 }
 
 void Client::doubt(const std::string& url) {
-  parts_->discard({Kind::url, url}, local::Fate::doubted);
+  if (parts_->cache) {
+    parts_->cache->doubt(http::Url::parse(url));
+  }
+}
+
+void Client::drop(const std::string& url) {
+  parts_->discard({Kind::url, url}, local::Fate::changed);
 }
 
 void Client::forget(const std::string& url) {

@@ -54,8 +54,12 @@ class Client {
   /// bytes have come. Returns how many it fetched.
   size_t refresh(uint64_t byte_budget);
 
-  /// The URL may have changed without the proxy's knowing. Its copies stay for offline use only.
+  /// The URL was written without the proxy's knowing. The copies of its path, under any query, and
+  /// those of its origin whose lifetime was guessed stay for offline use only.
   void doubt(const std::string& url);
+
+  /// The origin refused the URL without the proxy's knowing. Its copies go, unless they are pinned.
+  void drop(const std::string& url);
 
   /// Drops one URL, pinned or not, or everything, as when a user signs out.
   void forget(const std::string& url);

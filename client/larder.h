@@ -158,8 +158,12 @@ larder_code larder_refresh(larder_client* client, uint64_t byte_budget);
 /* Drops one URL's copy, or with NULL all of them. */
 larder_code larder_forget(larder_client* client, const char* url);
 
-/* The URL may have changed without the proxy's knowing. Its copies stay for offline use only. */
+/* The URL was written without the proxy's knowing. The copies of its path, under any query, and
+ * those of its origin whose lifetime was guessed stay for offline use only. */
 larder_code larder_doubt(larder_client* client, const char* url);
+
+/* The origin refused the URL without the proxy's knowing. Its copies go, unless they are pinned. */
+larder_code larder_drop(larder_client* client, const char* url);
 
 /* A count since the client was opened: "hits", "confirmed", "downloads", "downloaded_bytes",
  * "confirm_calls", "invalidations", "flash_writes" or "flash_written_bytes"; or the present

@@ -54,7 +54,7 @@ enum class Keep {
   once,     ///< In memory, and dropped first.
   briefly,  ///< In memory.
   lasting,  ///< On flash too.
-  pinned,   ///< On flash and served offline, until a newer success replaces it or it is forgotten.
+  pinned,   ///< On flash and served offline, until a newer 200 replaces it or it is forgotten.
 };
 
 /// What the system tells an app.

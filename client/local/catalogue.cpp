@@ -2,6 +2,7 @@
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
+#include "larder/cache/http/redirect.h"
 #include "larder/client/local/classifier.h"
 #include "larder/client/local/storable.h"
 
@@ -10,6 +11,7 @@ namespace {
 
 constexpr size_t kMostIdOnlyRecords = 2048;
 constexpr size_t kMostVariants = 8;
+constexpr std::string_view kRangeMark = " range:";
 
 // A suspended app has a few seconds, and flash should not pay for every glance at the phone.
 constexpr uint64_t kMostPersistedBytes = 2 * kMiB;
@@ -83,9 +85,10 @@ std::optional<Held> Catalogue::newest_under(const std::string& start, const Hop&
   for (const std::string& key : keys_from(start, kVariantMark)) {
     const StoredPtr stored = shelves_.load(key);
     Record& record = records_.at(key);
-    if (!stored) {
+    // A pin that is still on flash may be read the next time.
+    if (!stored && !is_pinned(key)) {
       drop_data(key);
-    } else if (!record.unclaimed && may_answer(*stored, hop) &&
+    } else if (stored && !record.unclaimed && may_answer(*stored, hop) &&
                (!newest || stored->received > newest->stored->received)) {
       newest = Held{key, stored};
       record.secret_url = contains(hop.name, '#') ? hop.url.key() : "";
@@ -106,10 +109,16 @@ void Catalogue::claim(const Hop& hop) {
   auto claimed = std::make_shared<http::StoredResponse>(*stored);
   claimed->selecting = http::selecting_headers(hop.seen.headers, stored->response.headers);
   http::remove_credentials(claimed->response.headers);
-  Record arrival{.outdated = true, .digest = old->digest};
-  arrival.hint = std::max(old->hint, Keep::lasting);
-  discard(old_key, Fate::forgotten);
-  place({key_for(hop, *claimed), claimed}, hop, std::move(arrival));
+  Record arrival{.outdated = true, .hint = Keep::lasting, .digest = old->digest};
+  const Held held{key_for(hop, *claimed), claimed};
+  const bool is_replaced = held.key != old_key && is_pinned(held.key);
+  const std::string pin = is_pinned(old_key) ? old_key : "";
+  if (is_replaced || pin.empty()) {
+    discard(old_key, Fate::forgotten);
+  }
+  if (!is_replaced) {
+    place(held, hop, std::move(arrival), pin);
+  }
 }
 
 bool Catalogue::has_smaller_pieces(const Hop& hop) const {
@@ -135,14 +144,19 @@ void Catalogue::note_use(const Held& held, Keep hint) {
   if (!is_to_pin && (shelves_.on_flash(held.key) || class_of(held, record) < Keep::lasting)) {
     return;
   }
+  if (mend_folder() && is_pinned(held.key)) {
+    return;  // The record is now that of the pin that was found.
+  }
   const bool is_written = shelves_.put_on_flash(label_for(held.key, record), *held.stored);
   record.has_data = record.has_data || is_written;  // A lost folder may have taken its old file.
-  if (!is_written && record.hint == Keep::pinned) {
+  if (record.hint == Keep::pinned && !is_pinned(held.key)) {
     record.hint = Keep::lasting;
   }
 }
 
-std::string Catalogue::store(const Hop& hop, const StoredPtr& stored, Record arrival) {
+std::optional<std::string> Catalogue::store(const Hop& hop, const StoredPtr& stored,
+                                            Record arrival) {
+  mend_folder();
   while (lost_.size() > kMostIdOnlyRecords) {
     if (const Record* oldest = find(lost_.front()); oldest != nullptr && !oldest->has_data) {
       records_.erase(lost_.front());
@@ -150,23 +164,39 @@ std::string Catalogue::store(const Hop& hop, const StoredPtr& stored, Record arr
     lost_.pop_front();
   }
   const Held held{key_for(hop, *stored, arrival.version), stored};
-  arrival.hint = std::max(arrival.hint, replace_others(hop, held.key, arrival));
-  place(held, hop, std::move(arrival));
+  const Versions versions = pinned_versions(hop, held.key);
+  const bool succeeds_pieces = versions.size() > versions.count(arrival.version);
+  const std::optional<Held> old = newest_under(arrival.version != 0 ? hop.part : hop.stem, hop);
+  // Pinned pieces go together, in retire_versions().
+  const bool replaces_old =
+      old && old->key != held.key && !(succeeds_pieces && is_pinned(old->key));
+  const std::string& predecessor = replaces_old && !is_pinned(held.key) ? old->key : held.key;
+  const std::string pin = is_pinned(predecessor) ? predecessor : "";
+  if (!pin.empty() && !may_replace_pin(pin, hop, held, arrival)) {
+    discard(pin, Fate::changed);
+    return std::nullopt;
+  }
+  if (replaces_old && !is_pinned(old->key)) {
+    discard(old->key, Fate::forgotten);
+  }
+  if (succeeds_pieces) {
+    arrival.hint = hop.hint == Keep::once ? Keep::once : Keep::pinned;
+  }
+  arrival.hint = std::max(arrival.hint, make_way(hop, held.key, arrival));
+  if (!place(held, hop, std::move(arrival), pin)) {
+    discard(pin, Fate::changed);
+    return std::nullopt;
+  }
+  if (replaces_old && is_pinned(old->key)) {
+    discard(old->key, stored->response.status == 200 ? Fate::forgotten : Fate::changed);
+  }
   retire_versions(hop, held);
   return held.key;
 }
 
 // Returns how the others were kept, if the newcomer is to follow them.
-Keep Catalogue::replace_others(const Hop& hop, const std::string& key, const Record& arrival) {
-  const Versions pinned = pinned_versions(hop, key);
-  const bool succeeds_pin = pinned.size() > pinned.count(arrival.version);
-  Keep followed = succeeds_pin ? Keep::pinned : Keep::automatic;
-  const std::string& start = arrival.version != 0 ? hop.part : hop.stem;
-  if (const std::optional<Held> old = newest_under(start, hop);
-      old && old->key != key && !(succeeds_pin && is_pinned(old->key))) {
-    followed = is_pinned(old->key) ? Keep::pinned : followed;
-    discard(old->key, Fate::forgotten);
-  }
+Keep Catalogue::make_way(const Hop& hop, const std::string& key, const Record& arrival) {
+  Keep followed = Keep::automatic;
   for (const std::string& other : keys_from(hop.name, " ")) {
     const Record& record = records_.at(other);
     if (other == key) {
@@ -176,10 +206,11 @@ Keep Catalogue::replace_others(const Hop& hop, const std::string& key, const Rec
       discard(other, Fate::changed);
     } else if (record.digest == arrival.digest && shelves_.on_flash(other) &&
                hop.hint == Keep::automatic) {
-      followed = std::max(followed, Keep::lasting);  // As after a new token.
+      followed = Keep::lasting;  // As after a new token.
     }
   }
-  std::vector<std::string> variants = keys_from(start, kVariantMark);
+  std::vector<std::string> variants =
+      keys_from(arrival.version != 0 ? hop.part : hop.stem, kVariantMark);
   std::erase_if(variants,
                 [&](const std::string& other) { return other == key || is_pinned(other); });
   if (variants.size() >= kMostVariants) {
@@ -190,33 +221,52 @@ Keep Catalogue::replace_others(const Hop& hop, const std::string& key, const Rec
   return followed;
 }
 
-void Catalogue::place(const Held& held, const Hop& hop, Record arrival) {
-  const Keep hint = arrival.hint;
-  Record& record = records_[held.key];
-  const Record before = std::exchange(record, std::move(arrival));
-  const bool same_content = before.downloads > 0 && before.digest == record.digest;
-  record.hint = before.hint;
-  record.downloads = same_content ? before.downloads + (before.has_data ? 0 : 1) : 1;
-  record.first_use = same_content ? before.first_use : clock_.now();
-  record.fresh_until = held.stored->born + held.stored->lifetime;
-  record.secret_url = contains(hop.name, '#') ? hop.url.key() : "";
-  if (!same_content || before.unclaimed) {
-    shelves_.erase(held.key);
+// A digest is of the status and the body, and a redirect's content is in neither.
+bool Catalogue::has_same_content(const Held& held, const Record& arrival) {
+  const Record* before = find(held.key);
+  if (before == nullptr || before->downloads == 0 || before->digest != arrival.digest) {
+    return false;
+  }
+  const http::Response& response = held.stored->response;
+  const StoredPtr old = http::is_redirect(response) ? shelves_.load(held.key) : nullptr;
+  return !old || old->response.headers.first("Location") == response.headers.first("Location");
+}
+
+// `pin` is the key of the pin that it replaces, or empty. Returns false if that stays instead.
+bool Catalogue::place(const Held& held, const Hop& hop, Record arrival, const std::string& pin) {
+  const bool same_content = has_same_content(held, arrival);
+  const Record* known = find(held.key);
+  const Record before = known != nullptr ? *known : Record();
+  const bool is_new = !same_content || before.unclaimed;
+  Keep hint = std::exchange(arrival.hint, pin.empty() ? before.hint : Keep::pinned);
+  arrival.downloads = same_content ? before.downloads + (before.has_data ? 0 : 1) : 1;
+  arrival.first_use = same_content ? before.first_use : clock_.now();
+  arrival.fresh_until = held.stored->born + held.stored->lifetime;
+  arrival.secret_url = contains(hop.name, '#') ? hop.url.key() : "";
+  const disk::Label label = label_for(held.key, arrival);
+  if (pin != held.key && (is_new || !pin.empty())) {
+    drop_data(held.key);
+  }
+  if (!pin.empty() && (is_new || pin != held.key)) {
+    if (!shelves_.replace_on_flash(pin, label, *held.stored)) {
+      return false;
+    }
+    hint = Keep::automatic;  // Its file needs no check.
   } else if (shelves_.on_flash(held.key) &&
              (before.outdated || is_worth_amending(*held.stored, shelves_.load(held.key)))) {
-    shelves_.amend_on_flash(label_for(held.key, record), held.stored.get());
+    shelves_.amend_on_flash(label, held.stored.get());
   }
+  if (!pin.empty() && pin != held.key) {
+    discard(pin, Fate::forgotten);
+  }
+  Record& record = records_[held.key] = std::move(arrival);
   note_use(held, hint);
   shelves_.put_in_memory(held.key, held.stored, class_of(held, record) == Keep::once);
   record.has_data = true;  // Only now, since making room may have evicted the key's old copy.
   if (!shelves_.holds(held.key)) {
     note_loss(held.key);
   }
-}
-
-bool Catalogue::is_pinned(const std::string& key) const {
-  const auto found = records_.find(key);
-  return found != records_.end() && found->second.hint == Keep::pinned && shelves_.on_flash(key);
+  return true;
 }
 
 void Catalogue::discard(const std::string& key, Fate fate) {
@@ -228,11 +278,52 @@ void Catalogue::discard(const std::string& key, Fate fate) {
     drop_data(key);
   } else if (!std::exchange(record.outdated, true)) {
     record.versions_behind = std::max(record.versions_behind, 1U);
-    shelves_.amend_on_flash(label_for(key, record), nullptr);
+    outdate_on_flash(key);
   }
   if (fate == Fate::forgotten) {
     record = {};
+    std::erase_if(successors_, [&](const Successor& each) { return each.pin == key; });
   }
+}
+
+// A restart must not make the copy current again, even if there is no room for an amendment.
+void Catalogue::outdate_on_flash(const std::string& key) {
+  const disk::Label label = label_for(key, records_.at(key));
+  if (shelves_.amend_on_flash(label, nullptr) || !shelves_.on_flash(key)) {
+    return;
+  }
+  if (!is_pinned(key)) {
+    drop_data(key);
+  } else if (const StoredPtr stored = shelves_.load(key)) {
+    shelves_.put_on_flash(label, *stored);
+  }
+}
+
+void Catalogue::end_copies(const Hop& hop) {
+  for (const std::string& key : keys_from(hop.stem, kVariantMark)) {
+    if (const StoredPtr stored = shelves_.load(key); !stored || may_answer(*stored, hop)) {
+      discard(key, Fate::changed);
+    }
+  }
+  // Pieces are too many to read for their variant.
+  for (const std::string_view mark : {kPieceMark, kRangeMark}) {
+    for (const std::string& key : keys_from(hop.stem, mark)) {
+      if (key != hop.stem) {
+        discard(key, Fate::changed);
+      }
+    }
+  }
+}
+
+bool Catalogue::mend_folder() {
+  if (!shelves_.mend_folder()) {
+    return false;
+  }
+  for (const disk::Label& label : shelves_.labels_on_flash()) {
+    shelves_.erase_from_memory(label.key);
+    records_[label.key] = record_from(label);
+  }
+  return true;
 }
 
 void Catalogue::drop_data(const std::string& key) {
@@ -241,7 +332,7 @@ void Catalogue::drop_data(const std::string& key) {
 }
 
 void Catalogue::persist() {
-  shelves_.mend_folder();
+  mend_folder();
   std::vector<Records::value_type*> candidates;
   for (Records::value_type& entry : records_) {
     const Record& record = entry.second;

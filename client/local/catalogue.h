@@ -50,12 +50,26 @@ class Catalogue {
   void note_use(const Held& held, Keep hint);
 
   /// Takes a response that was downloaded or confirmed, in place of those that answered the same
-  /// request. `arrival` has its digest, stamp and run. Returns its key.
-  std::string store(const Hop& hop, const StoredPtr& stored, Record arrival);
+  /// request. `arrival` has its digest, stamp and run. Returns its key, or nothing if a pin
+  /// stays in its place.
+  std::optional<std::string> store(const Hop& hop, const StoredPtr& stored, Record arrival);
 
-  bool is_pinned(const std::string& key) const;
+  bool is_pinned(const std::string& key) const { return shelves_.is_pinned(key); }
+
+  /// For the answer to a hop that asked for a pin: whether it is pinned. It lets go of what the
+  /// answer has now replaced, or of the pieces of a pin that has failed.
+  bool settle_pin(const Hop& hop, const Response& response);
+
+  /// The URL in normal form, and those to which the stored redirects lead from it.
+  std::vector<std::string> reached_from(const std::string& url, bool by_pins_only);
 
   void discard(const std::string& key, Fate fate);
+
+  /// Discards, as changed, the copies and ranges that the hop's caller has of its URL.
+  void end_copies(const Hop& hop);
+
+  /// See Shelves. It takes over the pins that it finds.
+  bool mend_folder();
 
   /// Writes the most recently used of what only memory has, unless it is about to expire.
   void persist();
@@ -66,22 +80,38 @@ class Catalogue {
  private:
   using Versions = std::map<uint64_t, std::vector<std::string>>;
 
+  // A redirect that is to replace a pinned one, once what it leads to is pinned.
+  struct Successor {
+    std::string pin;
+    Hop hop;
+    Held held;
+    Record arrival;
+  };
+
   // The pinned pieces of the object and variant that the key is a piece of, if it is one.
   Versions pinned_versions(const Hop& hop, const std::string& key) const;
-  uint64_t oldest_of(const Versions& versions);
+  std::optional<uint64_t> version_to_keep(const Versions& versions);
   void retire_versions(const Hop& hop, const Held& piece);
+  void abandon_version(const Hop& hop, const http::Headers& piece);
+
+  bool may_replace_pin(const std::string& pin, const Hop& hop, const Held& held,
+                       const Record& arrival);
+  void pin_redirects_to(const std::string& url);
 
   std::optional<Held> newest_under(const std::string& start, const Hop& hop);
   void claim(const Hop& hop);
-  Keep replace_others(const Hop& hop, const std::string& key, const Record& arrival);
-  void place(const Held& held, const Hop& hop, Record arrival);
+  Keep make_way(const Hop& hop, const std::string& key, const Record& arrival);
+  bool has_same_content(const Held& held, const Record& arrival);
+  bool place(const Held& held, const Hop& hop, Record arrival, const std::string& pin);
+  void outdate_on_flash(const std::string& key);
   void drop_data(const std::string& key);
   void note_loss(const std::string& key);
   Keep class_of(const Held& held, const Record& record) const;
 
   const Clock& clock_;
   Records records_;
-  std::deque<std::string> lost_;  // Keys whose data went, oldest first.
+  std::deque<std::string> lost_;      // Keys whose data went, oldest first.
+  std::deque<Successor> successors_;  // Oldest first.
   Shelves shelves_;
 };
 

@@ -18,6 +18,13 @@ bool needs_validators(const Hop& hop, const http::StoredResponse& stored) {
          (hop.has_credentials || http::response_directives(headers).is_private);
 }
 
+bool has_guessed_lifetime(const Hop& hop, const http::StoredResponse& stored) {
+  const http::Headers& headers = stored.response.headers;
+  return (stored.lifetime > Millis(0) || headers.has("Last-Modified")) &&
+         hop.cache_for == Seconds(0) && !http::states_lifetime(headers) &&
+         !http::response_directives(headers).is_public;
+}
+
 uint64_t version_in(const http::Response& response) {
   if (response.status != 206) {
     return 0;
@@ -96,13 +103,27 @@ FlightPtr Flights::prepare(const Hop& hop, std::optional<Held> held) {
   return flight;
 }
 
-void Flights::note(const http::Selection& selection, Fate fate) {
+void Flights::note(const http::Selection& selection, Fate fate, bool spares_posts) {
   for (const FlightPtr& flight : flights_) {
-    if (selection.matches_tagged(flight->hop.url.key(), "")) {
+    if (selection.matches_tagged(flight->hop.url.key(), "") &&
+        (!spares_posts || http::is_retrieval(flight->hop.request.method))) {
       flight->fate = std::max(flight->fate.value_or(fate), fate);
       flight->is_joinable = false;
     }
   }
+}
+
+void Flights::note_write(const std::string& origin) {
+  for (const FlightPtr& flight : flights_) {
+    flight->saw_write = flight->saw_write || flight->hop.url.origin() == origin;
+  }
+}
+
+void Flights::take_refusal(const Hop& hop, const Flight* own) {
+  for (auto older = flights_.begin(); older != flights_.end() && older->get() != own; ++older) {
+    (*older)->is_overtaken = (*older)->is_overtaken || (*older)->hop.stem == hop.stem;
+  }
+  holdings_.catalogue.end_copies(hop);
 }
 
 void Flights::close_to_newcomers() {
@@ -136,13 +157,32 @@ void Flights::run(const FlightPtr& flight, Deadline deadline, Lock& lock) {
   flight->done.fire();
 }
 
+Request Flights::request_for(const Flight& flight, bool validates) {
+  Request request = for_upstream(flight.hop);
+  if (!flight.held) {
+    return request;
+  }
+  const http::StoredResponse& stored = *flight.held->stored;
+  const Record* record = holdings_.catalogue.find(flight.held->key);
+  const bool is_outdated = record != nullptr && record->outdated;
+  if (validates) {
+    request.headers = http::with_validators(flight.hop.request, stored.response.headers).headers;
+  }
+  // A date cannot show a change within its own second, and the proxy may have guessed as we did.
+  if (is_outdated) {
+    request.headers.remove("If-Modified-Since");
+  }
+  if (is_outdated && has_guessed_lifetime(flight.hop, stored) &&
+      !flight.hop.directives.only_if_cached) {
+    request.headers.add("Cache-Control", "no-cache");
+  }
+  return request;
+}
+
 Response Flights::download(Flight& flight, Deadline deadline, Lock& lock) {
   const StoredPtr stored = flight.held ? flight.held->stored : nullptr;
   const bool validates = stored && needs_validators(flight.hop, *stored);
-  Request request = for_upstream(flight.hop);
-  if (validates) {
-    request.headers = http::with_validators(flight.hop.request, stored->response.headers).headers;
-  }
+  const Request request = request_for(flight, validates);
   const Millis asked = holdings_.clock.ticks();
   TrackedResponse tracked;
   {
@@ -196,7 +236,11 @@ void Flights::keep(Flight& flight, const TrackedResponse& tracked, http::Timing 
   if (flight.fate == Fate::forgotten || flight.is_overtaken || response.status == 416) {
     return;
   }
+  if (http::is_refusal(response.status)) {
+    take_refusal(hop, &flight);
+  }
   Record arrival{.plain = hop.is_plain,
+                 .answers_post = !http::is_retrieval(hop.request.method),
                  .hint = hop.hint,
                  .digest = consistency::digest_of(response),
                  .version = version_in(response)};
@@ -211,17 +255,19 @@ void Flights::keep(Flight& flight, const TrackedResponse& tracked, http::Timing 
     arrival.hint = takes_pin ? Keep::pinned : Keep::automatic;
   }
   std::optional<http::StoredResponse> stored = storable(hop, response, timing, takes_pin);
+  arrival.guessed = stored && has_guessed_lifetime(hop, *stored);
+  arrival.outdated = arrival.outdated || (arrival.guessed && flight.saw_write);
   if (!stored || (!takes_pin && (arrival.outdated || was_pinned))) {
     if (old) {
-      catalogue.discard(old->key, takes_pin ? Fate::forgotten : Fate::changed);
+      catalogue.discard(old->key, Fate::changed);
     }
     return;
   }
   const bool is_current = !arrival.outdated;
   const auto shared = std::make_shared<const http::StoredResponse>(std::move(*stored));
-  const std::string key = catalogue.store(hop, shared, std::move(arrival));
-  if (is_current) {
-    flight.kept = Held{key, shared};
+  const std::optional<std::string> key = catalogue.store(hop, shared, std::move(arrival));
+  if (key && is_current) {
+    flight.kept = Held{*key, shared};
   }
 }
 

@@ -13,6 +13,7 @@ struct Flight {
   std::optional<Held> held;   ///< The copy that it may confirm.
   std::optional<Fate> fate;   ///< What has become of its URL since it left.
   bool is_overtaken = false;  ///< A later one has landed.
+  bool saw_write = false;     ///< To its origin, since it left.
   bool is_joinable = true;
   const std::shared_ptr<Arrival> arrival = std::make_shared<Arrival>();
 
@@ -46,7 +47,12 @@ class Flights {
   FlightPtr send_ahead(const Hop& hop, std::optional<Held> held, Deadline deadline);
 
   /// Tells those whose URL the normalised selection matches.
-  void note(const http::Selection& selection, Fate fate);
+  void note(const http::Selection& selection, Fate fate, bool spares_posts);
+  void note_write(const std::string& origin);
+
+  /// Ends the copies of the caller who was refused, and keeps earlier flights than `own`, which may
+  /// be null, from bringing one back.
+  void take_refusal(const Hop& hop, const Flight* own);
 
   /// Those that are under way may be on connections that have died.
   void close_to_newcomers();
@@ -54,6 +60,7 @@ class Flights {
  private:
   FlightPtr prepare(const Hop& hop, std::optional<Held> held);
   void run(const FlightPtr& flight, Deadline deadline, Lock& lock);
+  Request request_for(const Flight& flight, bool validates);
   Response download(Flight& flight, Deadline deadline, Lock& lock);
   void keep(Flight& flight, const TrackedResponse& tracked, http::Timing timing);
   void take_outage(const Flight& flight, const std::optional<consistency::Stamp>& stamp);

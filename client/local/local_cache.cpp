@@ -55,10 +55,63 @@ void add_hop(const Response& earlier, Response& response) {
   }
 }
 
+// An answer that the proxy may not store has come from the origin, even if its body was ours.
+bool was_stored(const Response& response) {
+  return response.outcome == Outcome::hit || response.outcome == Outcome::stale ||
+         (response.outcome == Outcome::revalidated && response.not_stored_reason.empty());
+}
+
+// A 412 or 416 is about the caller's request, and not about where it was sent.
+bool is_dead_end(int status) {
+  return status >= 400 && status != 412 && status != 416;
+}
+
+// Without what may have sent it past the cache.
+http::Request as_plain_read(http::Request request) {
+  request.headers.remove_if([](std::string_view name) {
+    return equals_ignoring_case(name, "Cache-Control") || to_lower(name).starts_with("if-");
+  });
+  return request;
+}
+
 }  // namespace
 
-// Redirects are followed here, so that each hop has a copy of its own for offline use.
+// A stored redirect may outlive what it leads to, as one to a signed link does.
 Response LocalCache::fetch(const Request& request, Deadline deadline, uint64_t span) {
+  Way way;
+  std::optional<Response> first;
+  try {
+    first = follow(request, deadline, span, way);
+    if (!is_dead_end(first->status) || !may_ask_again(request, way)) {
+      return std::move(*first);
+    }
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::origin_unreachable || !may_ask_again(request, way)) {
+      throw;
+    }
+  }
+  Request again = request;
+  again.headers.add("Cache-Control", "no-cache");
+  try {
+    return follow(again, deadline, span, way);
+  } catch (const Error& error) {
+    // too_large is a success, for a caller who can go on by ranges.
+    if (!first || error.code() == ErrorCode::too_large) {
+      throw;
+    }
+    return std::move(*first);
+  }
+}
+
+bool LocalCache::may_ask_again(const Request& request, const Way& way) const {
+  const http::Directives directives = http::request_directives(request.headers);
+  const Lock lock(holdings_.mutex);
+  return way.has_stored_redirect && !way.has_write && !offline_ && !directives.only_if_cached &&
+         !directives.no_cache;
+}
+
+// Redirects are followed here, so that each hop has a copy of its own for offline use.
+Response LocalCache::follow(const Request& request, Deadline deadline, uint64_t span, Way& way) {
   http::Url url = http::Url::parse(request.url);
   http::Request next{"", request.method, request.headers, request.body};
   http::RedirectTrail trail;
@@ -67,9 +120,11 @@ Response LocalCache::fetch(const Request& request, Deadline deadline, uint64_t s
     http::add_url_credentials(url, next.headers);
     const Hop hop = plan_hop(url, next, request, span, holdings_.options.token_header);
     const Response earlier = std::move(response);
+    way.has_write = way.has_write || (hop.bypasses && !http::is_safe(next.method));
     try {
       Lock lock(holdings_.mutex);
       response = fetch_hop(hop, deadline, lock);
+      take_refusal(hop, request, response);
       response.pin_failure = hop.hint == Keep::pinned ? check_pin(hop, response) : "";
     } catch (const Unsent& error) {
       if (trail.empty()) {
@@ -84,6 +139,7 @@ Response LocalCache::fetch(const Request& request, Deadline deadline, uint64_t s
       trail.add_cookies_to(response.headers);
       return response;
     }
+    way.has_stored_redirect = way.has_stored_redirect || was_stored(response);
     next.url = hop.request.url;
     url = trail.follow(next, url, head, response.outcome, holdings_.clock.now());
   }
@@ -242,6 +298,19 @@ void LocalCache::await(const Flight& flight, const Hop& hop, Deadline deadline, 
   deadline.wait_through(*flight.arrival, timeout, flight.done);
 }
 
+// For a read that went past the cache. A flight sees to its own.
+void LocalCache::take_refusal(const Hop& hop, const Request& wishes, const Response& response) {
+  if (!http::is_refusal(response.status) || response.from_device ||
+      (!hop.bypasses && fills_cache(hop))) {
+    return;
+  }
+  const Hop read =
+      plan_hop(hop.url, as_plain_read(hop.request), wishes, 0, holdings_.options.token_header);
+  if (!read.bypasses) {
+    flights_.take_refusal(read, nullptr);
+  }
+}
+
 // The notice for our own write may come later than our next read.
 Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock) {
   if (offline_) {
@@ -255,16 +324,15 @@ Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock)
     throw;
   } catch (const std::exception&) {
     if (hop.is_write) {
-      discard_locked({http::Selection::Kind::url, hop.url.key()}, Fate::doubted);
+      take_write(hop.request.method, hop.url, {hop.url.key()}, Fate::doubted);
     }
     throw;
   }
   holdings_.is_silent = false;
   if (hop.is_write) {
-    for (const std::string& url : http::invalidated_keys(
-             hop.request.method, hop.url, {response.status, response.headers}, nullptr)) {
-      discard_locked({http::Selection::Kind::url, url}, Fate::changed);
-    }
+    const http::Response head{response.status, response.headers};
+    take_write(hop.request.method, hop.url,
+               http::invalidated_keys(hop.request.method, hop.url, head, nullptr), Fate::changed);
   }
   return response;
 }
@@ -319,22 +387,15 @@ Response LocalCache::serve(const Hop& hop, const Held& held, Outcome outcome) {
   return response;
 }
 
-// Returns why the response is not pinned, if it is not. A part of a large object is of no use.
+// Returns why the response is not pinned, if it is not.
 std::string LocalCache::check_pin(const Hop& hop, const Response& response) {
   Catalogue& catalogue = holdings_.catalogue;
-  const std::vector<Held> copies = hop.bypasses ? std::vector<Held>() : catalogue.copies_for(hop);
   const http::Response head{response.status, response.headers};
   if (!is_success(head) && response.status != 304) {
     return "its status is " + std::to_string(response.status);
   }
-  if (std::any_of(copies.begin(), copies.end(),
-                  [&](const Held& held) { return catalogue.is_pinned(held.key); })) {
+  if (!hop.bypasses && catalogue.settle_pin(hop, response)) {
     return "";
-  }
-  if (hop.is_piece()) {
-    for (const std::string& key : catalogue.keys_from(hop.stem, kPieceMark)) {
-      catalogue.discard(key, key == hop.stem ? Fate::changed : Fate::forgotten);
-    }
   }
   if (!catalogue.shelves().has_flash()) {
     return "the local cache has no folder";
@@ -344,6 +405,13 @@ std::string LocalCache::check_pin(const Hop& hop, const Response& response) {
   }
   if (!storable(hop, head, {}, true)) {
     return "the origin forbids keeping it, or names no version for its ranges";
+  }
+  const std::vector<Held> copies = catalogue.copies_for(hop);
+  if (response.status != 200 && response.status != 206 && !copies.empty() &&
+      catalogue.is_pinned(copies.back().key) &&
+      copies.back().stored->response.status != response.status) {
+    return concat({"its status is ", std::to_string(response.status),
+                   ", and only a 200 replaces the pin that is there; forget the URL first"});
   }
   return concat({"it does not fit beside the other pins in the folder's ",
                  format_size(holdings_.options.flash_bytes),

@@ -28,8 +28,13 @@ class LocalCache {
   size_t refresh(uint64_t byte_budget, const std::function<Deadline()>& next_deadline);
   LocalCacheStats stats() const;
 
-  /// For a normalised selection. Tags are not known here; the proxy's notices cover them.
+  void doubt(const http::Url& url);
+
+  /// For a normalised selection, but not of a tag, since those are not known here.
   void discard(const http::Selection& selection, Fate fate);
+
+  /// The proxy has just purged this normalised selection.
+  void take_purge(const http::Selection& selection);
 
   // As in Vouching.
   Subscription subscription() const;
@@ -42,6 +47,15 @@ class LocalCache {
     std::optional<Held> held;
     http::Decision decision;
   };
+
+  // What a call has learnt of its hops.
+  struct Way {
+    bool has_stored_redirect = false;
+    bool has_write = false;
+  };
+
+  Response follow(const Request& request, Deadline deadline, uint64_t span, Way& way);
+  bool may_ask_again(const Request& request, const Way& way) const;
 
   // These need the lock, and some give it up while they wait.
   Response fetch_hop(const Hop& hop, Deadline deadline, Lock& lock);
@@ -56,10 +70,13 @@ class LocalCache {
   bool may_make_do(const Hop& hop);
   void await(const Flight& flight, const Hop& hop, Deadline deadline, Lock& lock);
   Response pass_through(const Hop& hop, Deadline deadline, Lock& lock);
+  void take_refusal(const Hop& hop, const Request& wishes, const Response& response);
   std::optional<Held> stand_in_for(const Hop& hop, int status);
   Response serve(const Hop& hop, const Held& held, Outcome outcome);
   std::string check_pin(const Hop& hop, const Response& response);
-  void discard_locked(const http::Selection& selection, Fate fate);
+  void take_write(std::string_view method, const http::Url& url,
+                  const std::vector<std::string>& written, Fate fate);
+  void discard_locked(const http::Selection& selection, Fate fate, bool spares_posts = false);
 
   Holdings holdings_;
   Confirmer confirmer_{holdings_, background_};

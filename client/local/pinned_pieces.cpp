@@ -3,6 +3,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/answer.h"
 #include "larder/client/local/catalogue.h"
+#include "larder/client/local/storable.h"
 
 namespace larder::local {
 namespace {
@@ -13,6 +14,21 @@ std::string_view without_version(std::string_view key) {
 
 std::string_view variant_in(std::string_view key) {
   return without_version(key).substr(key.rfind(kVariantMark));
+}
+
+uint64_t total_in(const http::Headers& piece) {
+  const auto range = http::parse_content_range(piece.first("Content-Range").value_or(""));
+  return range ? range->total : UINT64_MAX;
+}
+
+// For the keys of one version and variant. Pieces of different sizes do not add up.
+bool are_whole(const std::vector<std::string>& keys, uint64_t total) {
+  std::map<uint64_t, uint64_t> bytes_by_span;
+  return std::any_of(keys.begin(), keys.end(), [&](std::string_view key) {
+    const std::string_view rest = key.substr(key.find(kPieceMark) + kPieceMark.size());
+    const uint64_t span = parse_unsigned(rest.substr(0, rest.find(':'))).value_or(0);
+    return (bytes_by_span[span] += span) >= total;
+  });
 }
 
 }  // namespace
@@ -30,46 +46,72 @@ Catalogue::Versions Catalogue::pinned_versions(const Hop& hop, const std::string
   return versions;
 }
 
-uint64_t Catalogue::oldest_of(const Versions& versions) {
-  std::pair oldest{TimePoint::max(), versions.begin()->first};
-  for (const auto& [version, keys] : versions) {
-    if (const StoredPtr stored = versions.size() > 1 ? shelves_.load(keys.front()) : nullptr) {
-      oldest = std::min(oldest, {stored->received, version});
-    }
+// The oldest that is whole, or else the oldest. Nothing while one cannot be read.
+std::optional<uint64_t> Catalogue::version_to_keep(const Versions& versions) {
+  if (versions.size() == 1) {
+    return versions.begin()->first;
   }
-  return oldest.second;
+  std::tuple best{true, TimePoint::max(), uint64_t{0}};
+  for (const auto& [version, keys] : versions) {
+    const StoredPtr stored = shelves_.load(keys.front());
+    if (!stored) {
+      return std::nullopt;
+    }
+    const bool lacks_pieces = !are_whole(keys, total_in(stored->response.headers));
+    best = std::min(best, {lacks_pieces, stored->received, version});
+  }
+  return std::get<uint64_t>(best);
 }
 
 void Catalogue::retire_versions(const Hop& hop, const Held& piece) {
   Versions others = pinned_versions(hop, piece.key);
   const auto own = others.extract(records_.at(piece.key).version);
-  if (others.empty()) {
-    return;
-  }
-  const auto range =
-      http::parse_content_range(piece.stored->response.headers.first("Content-Range").value_or(""));
-  const bool is_whole = own && range && own.mapped().size() * hop.span >= range->total;
-  const bool needs_room = hop.hint == Keep::pinned && !is_pinned(piece.key);
-  if (!is_whole && !needs_room) {
-    others.erase(oldest_of(others));
+  if (own && are_whole(own.mapped(), total_in(piece.stored->response.headers))) {
+    // The object may have been small enough to come at once when it was pinned.
+    const std::optional<Held> whole = newest_under(hop.stem, hop);
+    if (whole && whole->stored->received <= piece.stored->received) {
+      discard(whole->key, Fate::forgotten);
+    }
+  } else if (!others.empty()) {
+    const std::optional<uint64_t> kept = version_to_keep(others);
+    if (!kept) {
+      return;
+    }
+    others.erase(*kept);
   }
   for (const auto& [version, keys] : others) {
     for (const std::string& key : keys) {
       discard(key, Fate::forgotten);
     }
   }
-  if (needs_room) {
-    note_use(piece, Keep::pinned);
+}
+
+// A part of a large object is of no use, and would hold its room for ever.
+void Catalogue::abandon_version(const Hop& hop, const http::Headers& piece) {
+  const uint64_t version = version_of(piece, total_in(piece));
+  std::map<std::string, std::vector<std::string>> variants;
+  for (const std::string& key : keys_from(hop.stem, kPieceMark)) {
+    if (is_pinned(key) && records_.at(key).version == version) {
+      variants[std::string(variant_in(key))].push_back(key);
+    }
+  }
+  for (const auto& [variant, keys] : variants) {
+    if (are_whole(keys, total_in(piece))) {
+      continue;
+    }
+    for (const std::string& key : keys) {
+      discard(key, Fate::forgotten);
+    }
   }
 }
 
 Held Catalogue::of_whole_version(const Hop& hop, const Held& held) {
   const Versions versions = pinned_versions(hop, held.key);
-  if (versions.empty()) {
+  const std::optional<uint64_t> kept = versions.empty() ? std::nullopt : version_to_keep(versions);
+  if (!kept) {
     return held;
   }
-  const std::string key =
-      concat({without_version(held.key), kVersionMark, to_hex(oldest_of(versions))});
+  const std::string key = concat({without_version(held.key), kVersionMark, to_hex(*kept)});
   const StoredPtr stored = is_pinned(key) ? shelves_.load(key) : nullptr;
   return stored ? Held{key, stored} : held;
 }

@@ -7,7 +7,7 @@ namespace larder::local {
 namespace {
 
 // A note of version 1 ends where this number would be.
-constexpr uint64_t kNoteVersion = 2;
+constexpr uint64_t kNoteVersion = 3;
 
 }  // namespace
 
@@ -21,20 +21,26 @@ disk::Label label_for(const std::string& key, const Record& record) {
       .number(kNoteVersion)
       .number(record.version)
       .number(record.outdated ? 1 : 0)
-      .number(record.unclaimed ? 1 : 0);
+      .number(record.unclaimed ? 1 : 0)
+      .number(record.guessed ? 1 : 0)
+      .number(record.answers_post ? 1 : 0);
   return {key, note.take(), record.hint == Keep::pinned};
 }
 
+// Where a note is too old to say, the lifetime counts as guessed, which costs one request.
 Record record_from(const disk::Label& label) {
   disk::ByteReader note(label.note);
-  Record record{
-      .has_data = true, .hint = label.pinned ? Keep::pinned : Keep::automatic, .downloads = 1};
+  Record record{.has_data = true,
+                .guessed = true,
+                .hint = label.pinned ? Keep::pinned : Keep::automatic,
+                .downloads = 1};
   record.digest = note.number();
   record.object = note.number();
   record.changes = note.number();
   record.plain = note.number() != 0;
   record.fresh_until = TimePoint(Millis(note.signed_number()));
-  if (note.number() < kNoteVersion) {
+  const uint64_t note_version = note.number();
+  if (note_version < 2) {
     record.unclaimed = !record.plain || http::has_secrets(label.key);
     return record;
   }
@@ -42,6 +48,10 @@ Record record_from(const disk::Label& label) {
   record.outdated = note.number() != 0;
   record.unclaimed = note.number() != 0;
   record.versions_behind = record.outdated ? 1 : 0;
+  if (note_version >= 3) {
+    record.guessed = note.number() != 0;
+    record.answers_post = note.number() != 0;
+  }
   return record;
 }
 

@@ -13,6 +13,8 @@ struct Record {
   bool outdated = false;  ///< It is kept only for when nothing newer can be had.
   /// Release 0.1.0 stored it by its URL alone, and nobody has asked for it since.
   bool unclaimed = false;
+  bool guessed = false;       ///< Its lifetime was, so any write to its origin ends it.
+  bool answers_post = false;  ///< Or a QUERY, under cache_for.
   Keep hint = Keep::automatic;
   uint32_t versions_behind = 0;
   uint32_t downloads = 0;  ///< Of the content with this digest.

@@ -42,8 +42,9 @@ Shelves::Shelves(const LocalCacheOptions& options, std::function<void(const std:
                       .capacity = options.flash_bytes,
                       .most_entries = std::max<uint64_t>(options.flash_bytes / kFlashBlockBytes, 1),
                       .on_evict = on_evict,
-                      .most_index_bytes = std::max(options.flash_bytes / kFlashBytesForIndexByte,
-                                                   kLeastIndexBytes)};
+                      .most_index_bytes =
+                          std::max(options.flash_bytes / kFlashBytesForIndexByte, kLeastIndexBytes),
+                      .holds_pins = true};
     flash_.emplace(flash_options_);
   }
 }
@@ -110,19 +111,26 @@ void Shelves::put_in_memory(const std::string& key, const StoredPtr& stored, boo
   }
 }
 
-bool Shelves::put_on_flash(const disk::Label& label, const http::StoredResponse& stored) {
-  mend_folder();
+// The amendment goes first, so that no crash leaves it beside another body.
+bool Shelves::replace_on_flash(const std::string& old_key, const disk::Label& label,
+                               const http::StoredResponse& stored) {
   if (!flash_) {
     return false;
   }
-  flash_->erase(amendment_of(label.key));
-  return flash_->put(label, disk::encode_response(stored));
+  const std::string amendment_key = amendment_of(old_key);
+  const auto amendment = flash_->label_with_hash(hash_bytes(amendment_key));
+  const std::string head = flash_->get(amendment_key).value_or("");
+  flash_->erase(amendment_key);
+  const bool is_written = flash_->replace_pin(old_key, label, disk::encode_response(stored));
+  if (!is_written && amendment && on_flash(old_key)) {
+    flash_->put(*amendment, head);
+  }
+  return is_written;
 }
 
-void Shelves::amend_on_flash(const disk::Label& label, const http::StoredResponse* stored) {
-  mend_folder();
+bool Shelves::amend_on_flash(const disk::Label& label, const http::StoredResponse* stored) {
   if (!flash_ || !on_flash(label.key)) {
-    return;
+    return false;
   }
   std::string value;
   if (stored != nullptr) {
@@ -130,16 +138,16 @@ void Shelves::amend_on_flash(const disk::Label& label, const http::StoredRespons
     head.response.body = {};
     value = disk::encode_response(head);
   }
-  flash_->put({amendment_of(label.key), label.note, label.pinned}, value);
+  return flash_->put({amendment_of(label.key), label.note, label.pinned}, value);
 }
 
 bool Shelves::is_whole_on_flash(const std::string& key) {
   return read_flash(key).has_value();
 }
 
-void Shelves::mend_folder() {
+bool Shelves::mend_folder() {
   if (!has_flash() || (flash_ && flash_->is_in_place())) {
-    return;
+    return false;
   }
   if (flash_) {
     of_lost_folders_.writes += flash_->counts().writes;
@@ -149,19 +157,28 @@ void Shelves::mend_folder() {
   try {
     flash_.emplace(flash_options_);
   } catch (const UsageError&) {
-    return;  // The next write tries again.
+    return false;  // The next write tries again.
   }
   // Nothing is known of what another client may have put there meanwhile.
   std::vector<std::string> strangers;
-  flash_->for_each([&](const disk::Label& label) { strangers.push_back(label.key); });
+  flash_->for_each([&](const disk::Label& label) {
+    if (!label.pinned) {
+      strangers.push_back(label.key);
+    }
+  });
   for (const std::string& key : strangers) {
     flash_->erase(key);
   }
+  return true;
+}
+
+void Shelves::erase_from_memory(const std::string& key) {
+  reread_.erase(key);
+  read_once_.erase(key);
 }
 
 void Shelves::erase(const std::string& key) {
-  reread_.erase(key);
-  read_once_.erase(key);
+  erase_from_memory(key);
   if (flash_) {
     flash_->erase(amendment_of(key));
     flash_->erase(key);

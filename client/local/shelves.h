@@ -22,6 +22,7 @@ class Shelves {
   bool has_flash() const { return !flash_options_.folder.empty(); }
   bool holds(const std::string& key) const { return in_memory(key) || on_flash(key); }
   bool on_flash(const std::string& key) const { return flash_ && flash_->contains(key); }
+  bool is_pinned(const std::string& key) const { return flash_ && flash_->is_pinned(key); }
 
   /// From memory if it is there, which counts as a use.
   StoredPtr load(const std::string& key);
@@ -30,18 +31,26 @@ class Shelves {
   StoredPtr peek_memory(const std::string& key) const;
 
   void put_in_memory(const std::string& key, const StoredPtr& stored, bool read_once);
-  bool put_on_flash(const disk::Label& label, const http::StoredResponse& stored);
+  bool put_on_flash(const disk::Label& label, const http::StoredResponse& stored) {
+    return replace_on_flash(label.key, label, stored);
+  }
+
+  /// `old_key` is the label's or a pin's. A pin stays as it was if this fails.
+  bool replace_on_flash(const std::string& old_key, const disk::Label& label,
+                        const http::StoredResponse& stored);
 
   /// Records new facts about a copy on flash, and its new head if there is one, without its body.
-  void amend_on_flash(const disk::Label& label, const http::StoredResponse* stored);
+  bool amend_on_flash(const disk::Label& label, const http::StoredResponse* stored);
 
   /// Whether its file is still there; the system may have deleted it.
   bool is_whole_on_flash(const std::string& key);
 
-  /// Makes the folder anew if the system has deleted it.
-  void mend_folder();
+  /// Makes the folder anew if the system has deleted or replaced it, and returns whether it did.
+  /// Of what another folder holds, only the pins stay.
+  bool mend_folder();
 
   void erase(const std::string& key);
+  void erase_from_memory(const std::string& key);
   void empty_memory();
 
   /// Each has the note of its amendment, if there is one.

@@ -1,8 +1,11 @@
 // LocalCache's members that are not about one request.
 
+#include "larder/cache/http/internal/query.h"
 #include "larder/client/local/local_cache.h"
 
 namespace larder::local {
+
+using Kind = http::Selection::Kind;
 
 LocalCache::LocalCache(const LocalCacheOptions& options, Upstream& upstream, size_t most_threads)
     : holdings_(options, upstream), background_(most_threads) {
@@ -91,18 +94,70 @@ void LocalCache::discard(const http::Selection& selection, Fate fate) {
   discard_locked(selection, fate);
 }
 
-void LocalCache::discard_locked(const http::Selection& selection, Fate fate) {
-  flights_.note(selection, fate);
+void LocalCache::doubt(const http::Url& url) {
+  const Lock lock(holdings_.mutex);
+  take_write("", url, {url.key()}, Fate::doubted);
+}
+
+// The purge may have reached more than we can tell, and its notices may come later than our next
+// read. So that read catches up first.
+void LocalCache::take_purge(const http::Selection& selection) {
+  const Lock lock(holdings_.mutex);
+  if (selection.kind == Kind::url) {
+    for (const std::string& url : holdings_.catalogue.reached_from(selection.value, false)) {
+      discard_locked({Kind::url, url}, Fate::changed);
+    }
+  } else if (selection.kind != Kind::tag) {
+    discard_locked(selection, Fate::changed);
+  }
+  holdings_.vouching.pause();
+  confirmer_.abandon();
+  flights_.close_to_newcomers();
+}
+
+// `written` is empty if the origin turned the write down.
+void LocalCache::take_write(std::string_view method, const http::Url& url,
+                            const std::vector<std::string>& written, Fate fate) {
+  if (written.empty()) {
+    return;
+  }
+  // A POST may be one more question, which leaves the answers to the others true.
+  for (const std::string& key : written) {
+    discard_locked({Kind::path, key}, fate, method == "POST");
+  }
+  flights_.note_write(url.origin());
+  Catalogue::Records& records = holdings_.catalogue.records();
+  const std::string root = url.origin() + '/';
+  for (auto next = records.lower_bound(root);
+       next != records.end() && next->first.starts_with(root); ++next) {
+    if (next->second.has_data && next->second.guessed) {
+      holdings_.catalogue.discard(next->first, Fate::doubted);
+    }
+  }
+}
+
+void LocalCache::discard_locked(const http::Selection& selection, Fate fate, bool spares_posts) {
+  flights_.note(selection, fate, spares_posts);
+  holdings_.catalogue.mend_folder();
   Catalogue::Records& records = holdings_.catalogue.records();
   const auto discard_from = [&](const std::string& start, bool is_whole_name) {
     for (auto next = records.lower_bound(start);
          next != records.end() &&
          (is_whole_name ? name_in(next->first) == start : next->first.starts_with(start));
          ++next) {
-      holdings_.catalogue.discard(next->first, fate);
+      if (!spares_posts || !next->second.answers_post) {
+        holdings_.catalogue.discard(next->first, fate);
+      }
     }
   };
-  const bool is_url = selection.kind == http::Selection::Kind::url;
+  if (selection.kind == Kind::path) {
+    const std::string path(http::without_query(selection.value));
+    discard_from(path, true);
+    discard_from(path + '?', false);
+    discard_from(path + '#', false);  // Its query was all secrets.
+    return;
+  }
+  const bool is_url = selection.kind == Kind::url;
   const std::string name = name_of(selection.value);
   discard_from(name, is_url);
   // Release 0.1.0 kept the secrets in its keys.

@@ -2,6 +2,8 @@
 
 #include <filesystem>
 
+#include "larder/base/units.h"
+#include "larder/client/local/catalogue.h"
 #include "larder/tests/support/phone_fixture.h"
 
 namespace larder::test {
@@ -44,6 +46,34 @@ TEST_F(ClientFolder, NotesOfVersion2KeepAccountsVariantsAmendmentsAndPieces) {
     digits += "0123456789";
   }
   EXPECT_TRUE(body_of(phone_.get(kOrigin + "/large")) == digits);
+}
+
+TEST_F(ClientFolder, NotesOfVersion3SayWhichLifetimesWereGuessedAndWhatAnswersAPost) {
+  open_fixture("client-note-v3");
+  phone_.doubt(kOrigin + "/cart/add");
+  const Response guessed = phone_.get(kOrigin + "/guessed");
+  const Response stated = phone_.get(kOrigin + "/stated");
+  EXPECT_EQ(body_of(guessed) + body_of(stated), "hellohello");
+  EXPECT_EQ(guessed.versions_behind, 1);
+  EXPECT_EQ(stated.versions_behind, 0);
+
+  phone_ = Client();
+  std::vector<std::string> posts;
+  disk::DiskStore({folder_.path() + "/client-v1", kMiB, 256}).for_each([&](const auto& label) {
+    if (local::record_from(label).answers_post) {
+      posts.emplace_back(local::name_in(label.key));
+    }
+  });
+  EXPECT_EQ(posts, std::vector{kOrigin + "/ask"});
+}
+
+TEST_F(ClientFolder, AnOlderNoteCountsAsGuessed) {
+  open_fixture("client-note-v2");
+  EXPECT_EQ(phone_.get(kOrigin + "/large").versions_behind, 0);
+  phone_.doubt(kOrigin + "/cart/add");
+  const Response response = phone_.get(kOrigin + "/large");
+  EXPECT_EQ(response.versions_behind, 1);
+  EXPECT_EQ(response.body.size(), 6000);
 }
 
 }  // namespace

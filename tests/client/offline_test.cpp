@@ -241,6 +241,10 @@ TEST_F(Offline, ALargePinStaysWholeUntilItsSuccessorIs) {
 
   const std::string last = change(1'500'000, 5);
   open({.flash_bytes = 2 * kMiB});
+  EXPECT_CONTAINS(phone_.fetch({.url = url, .keep = Keep::pinned}).pin_failure, "does not fit");
+  EXPECT_TRUE(read_offline() == longer);
+  open({.flash_bytes = 2 * kMiB});
+  phone_.forget(url);
   EXPECT_EQ(phone_.fetch({.url = url, .keep = Keep::pinned}).pin_failure, "");
   EXPECT_TRUE(read_offline() == last);
 }

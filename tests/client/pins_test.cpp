@@ -1,0 +1,180 @@
+// A pin goes only by forget(), or for a stored 200 that replaces it.
+
+#include <filesystem>
+
+#include "larder/base/units.h"
+#include "larder/cache/http/answer.h"
+#include "larder/tests/support/phone_fixture.h"
+
+namespace larder::test {
+namespace {
+
+class Pins : public PhoneTest {
+ protected:
+  /// Returns why it is not pinned.
+  std::string pin(const std::string& url) {
+    return phone_
+        .fetch({.url = url, .headers = {{"Cache-Control", "no-cache"}}, .keep = Keep::pinned})
+        .pin_failure;
+  }
+
+  std::string read_offline(const std::string& url) {
+    restart_offline();
+    return body_of(phone_.get(url));
+  }
+
+  std::string serve_in_ranges(char filling, size_t size, std::string_view control = kForAnHour) {
+    const std::string common = concat({control, "\nETag: \"", std::string(1, filling), "\""});
+    const http::Body body(std::string(size, filling));
+    return origin_.on("/video", [=](const http::Request& request, Socket& socket) {
+      http::Response response{.status = 200, .body = body};
+      http::tailor(response, request, {});
+      const std::string range =
+          response.status == 206 ? "\nContent-Range: " + header_of(response, "Content-Range") : "";
+      socket.send(raw_response(response.status, common + range, response.body.view()));
+    });
+  }
+};
+
+TEST_F(Pins, OutlastASmallerBoundAndThenNothingElseIsStored) {
+  const std::string body(30'000, 'x');
+  origin_.serve("*", kForAnHour, body);
+  for (const char* target : {"/a", "/b", "/c"}) {
+    ASSERT_EQ(pin(origin_.url(target)), "");
+  }
+  open({.flash_bytes = 40 * kKiB});
+  read(origin_.serve("/other", kForAnHour, "small"), Keep::lasting);
+  EXPECT_CONTAINS(pin(origin_.url("/d")), "does not fit");
+  for (const char* target : {"/a", "/b", "/c"}) {
+    EXPECT_TRUE(read_offline(origin_.url(target)) == body) << target;
+  }
+  EXPECT_ERROR(read(origin_.url("/other")), offline);
+}
+
+TEST_F(Pins, OverTheBoundAreStillOutdatedAndUpdated) {
+  const std::string url = origin_.serve("/a", kForAnHour, "old");
+  pin(url);
+  open({.flash_bytes = 1});
+  phone_.doubt(url);
+  restart_offline({.flash_bytes = 1});
+  EXPECT_TRUE(phone_.get(url).expired);
+  open({.flash_bytes = 1});
+  EXPECT_EQ(pin(origin_.serve("/a", kForAnHour, "new")), "");
+  EXPECT_EQ(read_offline(url), "new");
+}
+
+TEST_F(Pins, OutlastEveryAnswerButAStored200) {
+  origin_.serve("/login", "", "sign in");
+  const std::vector<std::pair<int, std::string>> answers = {
+      {200, "Cache-Control: no-store"}, {200, "Vary: *"},          {204, std::string(kForAnHour)},
+      {202, std::string(kForAnHour)},   {302, "Location: /login"}, {401, ""},
+      {403, std::string(kForAnHour)}};
+  for (const auto& [status, headers] : answers) {
+    for (const Keep keep : {Keep::automatic, Keep::pinned}) {
+      open();
+      const std::string url = origin_.serve("/a", kForAnHour, "old");
+      ASSERT_EQ(pin(url), "");
+      origin_.serve("/a", headers, "", status);
+      const Response response =
+          phone_.fetch({.url = url, .headers = {{"Cache-Control", "no-cache"}}, .keep = keep});
+      EXPECT_EQ(response.status, status == 302 ? 200 : status);
+      EXPECT_EQ(response.pin_failure.empty(), keep != Keep::pinned) << status;
+      restart_offline();
+      EXPECT_EQ(read(url), "stale on device: old") << status << ' ' << headers;
+    }
+  }
+}
+
+TEST_F(Pins, OutlastASuccessorThatDoesNotFit) {
+  for (const std::string vary : {"", "\nVary: Accept-Language"}) {
+    open({.flash_bytes = 40 * kKiB});
+    const std::string url = origin_.serve("/a", kForAnHour, "old");
+    pin(url);
+    origin_.serve("/a", concat({kForAnHour, vary}), std::string(50'000, 'x'));
+    EXPECT_CONTAINS(pin(url), "does not fit");
+    EXPECT_EQ(phone_.get(url).body.size(), 50'000);
+    phone_.notify(Event::offline);
+    EXPECT_TRUE(read(url) == "stale on device: old");
+    EXPECT_TRUE(read_offline(url) == "old");
+  }
+}
+
+TEST_F(Pins, OutlastASuccessorThatCannotBeWritten) {
+  const std::string url = origin_.serve("/a", kForAnHour, "old");
+  pin(url);
+  origin_.serve("/a", kForAnHour, std::string(5000, 'x'));
+  std::optional<LoweredLimit> full(std::in_place, RLIMIT_FSIZE, 1000);
+  const std::string failure = pin(url);
+  full.reset();
+  EXPECT_CONTAINS(failure, "disk is full");
+  EXPECT_TRUE(read_offline(url) == "old");
+}
+
+TEST_F(Pins, OutlastALackOfDescriptors) {
+  const std::string url = origin_.serve("/a", kForAnHour, "old");
+  pin(url);
+  restart_offline();
+  std::optional<LoweredLimit> none(std::in_place, RLIMIT_NOFILE, 0);
+  EXPECT_ERROR(read(url), offline);
+  none.reset();
+  EXPECT_EQ(read(url), "stale on device: old");
+}
+
+TEST_F(Pins, OutlastTheirFoldersBeingRestored) {
+  const std::string url = origin_.serve("/a", kForAnHour, "old");
+  pin(url);
+  open();
+  const std::string folder = folder_.path() + "/client-v1";
+  std::filesystem::rename(folder, folder + ".moved");
+  std::filesystem::copy(folder + ".moved", folder);
+  read(origin_.serve("/b", kForAnHour, "other"), Keep::lasting);
+  phone_.notify(Event::offline);
+  EXPECT_EQ(read(url), "stale on device: old");
+  phone_.forget_everything();
+  EXPECT_TRUE(std::filesystem::is_empty(folder));
+}
+
+TEST_F(Pins, InPiecesOutlastASuccessorThatFails) {
+  restart_proxy({"--max-body-size=300K"});
+  const std::string url = serve_in_ranges('a', 1'000'000);
+  ASSERT_EQ(pin(url), "");
+  const uint64_t used = phone_.local_stats().flash_used_bytes;
+  for (const std::string_view control : {kForAnHour, std::string_view("Cache-Control: no-store")}) {
+    open({.flash_bytes = 1500 * kKiB});
+    serve_in_ranges('b', 1'000'000, control);
+    EXPECT_NE(pin(url), "");
+    EXPECT_TRUE(read_offline(url) == std::string(1'000'000, 'a'));
+    EXPECT_LT(phone_.local_stats().flash_used_bytes, used + 100 * kKiB);
+  }
+}
+
+TEST_F(Pins, GiveWayToPiecesOnlyOnceAllAreThere) {
+  restart_proxy({"--max-body-size=300K"});
+  open({.flash_bytes = 500 * kKiB});
+  const std::string url = serve_in_ranges('a', 1);
+  pin(url);
+  serve_in_ranges('b', 1'000'000);
+  EXPECT_CONTAINS(pin(url), "does not fit");
+  EXPECT_TRUE(read_offline(url) == "a");
+  open();
+  EXPECT_EQ(pin(url), "");
+  EXPECT_EQ(read_offline(url).size(), 1'000'000);
+}
+
+TEST_F(Pins, ARedirectIsReplacedOnlyOnceItsNewTargetIsPinned) {
+  origin_.serve("/first", kForAnHour, "first");
+  const std::string url = origin_.serve("/latest", "Location: /first", "", 302);
+  pin(url);
+  origin_.serve("/latest", "Location: /mirror", "", 302);
+  origin_.serve("/mirror", "Location: /second", "", 302);
+  origin_.serve("/second", "", "", 404);
+  EXPECT_CONTAINS(pin(url), "404");
+  EXPECT_EQ(read_offline(url), "first");
+  open();
+  origin_.serve("/second", kForAnHour, "second");
+  EXPECT_EQ(pin(url), "");
+  EXPECT_EQ(read_offline(url), "second");
+}
+
+}  // namespace
+}  // namespace larder::test
