@@ -178,6 +178,10 @@ LARDER_NATIVE(void, doubt)(JNIEnv* env, jclass native, jlong client, jbyteArray 
   succeeds(env, native, larder_doubt(client_of(client), from_java(env, url).c_str()));
 }
 
+LARDER_NATIVE(void, drop)(JNIEnv* env, jclass native, jlong client, jbyteArray url) {
+  succeeds(env, native, larder_drop(client_of(client), from_java(env, url).c_str()));
+}
+
 LARDER_NATIVE(jlong, stat)(JNIEnv* env, jclass native, jlong client, jbyteArray name) {
   uint64_t value = 0;
   succeeds(env, native, larder_stat(client_of(client), from_java(env, name).c_str(), &value));

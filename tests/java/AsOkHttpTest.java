@@ -5,10 +5,16 @@ import static org.junit.Assert.assertThrows;
 import static org.junit.Assert.assertTrue;
 
 import com.sun.net.httpserver.HttpExchange;
+import com.sun.net.httpserver.HttpsConfigurator;
+import com.sun.net.httpserver.HttpsServer;
+import java.io.File;
 import java.io.IOException;
 import java.io.InterruptedIOException;
+import java.net.InetSocketAddress;
 import java.net.ProtocolException;
 import java.net.SocketTimeoutException;
+import java.net.UnknownServiceException;
+import java.security.KeyStore;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -17,9 +23,12 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
 import java.util.concurrent.locks.LockSupport;
+import javax.net.ssl.KeyManagerFactory;
+import javax.net.ssl.SSLContext;
 import larder.okhttp.Larder;
 import okhttp3.Call;
 import okhttp3.Callback;
+import okhttp3.ConnectionSpec;
 import okhttp3.Cookie;
 import okhttp3.CookieJar;
 import okhttp3.HttpUrl;
@@ -90,6 +99,69 @@ public final class AsOkHttpTest extends Scene {
     assertThrows(ProtocolException.class, () -> send(loop));
     openWith(new OkHttpClient.Builder().followRedirects(false));
     assertEquals(302, send(loop).code());
+  }
+
+  @Test
+  public void forbiddenCleartextFailsAsWithoutLarderEvenWithCopy() throws IOException {
+    OkHttpClient strict =
+        new OkHttpClient.Builder().connectionSpecs(List.of(ConnectionSpec.MODERN_TLS)).build();
+    Request.Builder kept = counting("/kept", FOR_AN_HOUR);
+    read(kept);
+    for (Request.Builder each : List.of(kept, counting("/a").header("Authorization", "secret"))) {
+      Request request = each.build();
+      assertEquals(
+          assertThrows(UnknownServiceException.class, strict.newCall(request)::execute).toString(),
+          assertThrows(IOException.class, larder.attachTo(strict).newCall(request)::execute)
+              .toString());
+    }
+    assertEquals(1, requests.size());
+  }
+
+  @Test
+  public void andSoDoesRedirectToCleartext() throws Exception {
+    String plain = counting("/plain").build().url().toString();
+    HttpsServer secure = startSecureOrigin();
+    try {
+      secure.createContext("/", each -> reply(each, 302, "", "Location: " + plain));
+      Request request =
+          new Request.Builder().url("https://127.0.0.1:" + secure.getAddress().getPort()).build();
+      OkHttpClient.Builder strict =
+          new OkHttpClient.Builder().connectionSpecs(List.of(ConnectionSpec.MODERN_TLS));
+      assertThrows(
+          UnknownServiceException.class, larder.attachTo(strict.build()).newCall(request)::execute);
+      OkHttpClient staying = new OkHttpClient.Builder().followSslRedirects(false).build();
+      assertEquals(302, larder.attachTo(staying).newCall(request).execute().code());
+      assertEquals(0, requests.size());
+    } finally {
+      secure.stop(0);
+    }
+  }
+
+  /** Also restarts the proxy, so that it trusts that origin. */
+  private HttpsServer startSecureOrigin() throws Exception {
+    File keys = new File(folder.getRoot(), "keys.p12");
+    String certificate = new File(folder.getRoot(), "origin.pem").getPath();
+    keytool(keys, "-genkeypair", "-keyalg", "EC", "-dname", "CN=a", "-ext", "san=ip:127.0.0.1");
+    keytool(keys, "-exportcert", "-rfc", "-file", certificate);
+    KeyManagerFactory managers = KeyManagerFactory.getInstance("PKIX");
+    char[] password = "password".toCharArray();
+    managers.init(KeyStore.getInstance(keys, password), password);
+    SSLContext context = SSLContext.getInstance("TLS");
+    context.init(managers.getKeyManagers(), null, null);
+    startProxy("--allow-net=127.0.0.1", "--ca-file=" + certificate);
+    openWith(new OkHttpClient.Builder());
+    HttpsServer secure = HttpsServer.create(new InetSocketAddress("127.0.0.1", 0), 10);
+    secure.setHttpsConfigurator(new HttpsConfigurator(context));
+    secure.start();
+    return secure;
+  }
+
+  private static void keytool(File keys, String... arguments) throws Exception {
+    String program = System.getProperty("java.home") + "/bin/keytool";
+    ProcessBuilder command =
+        new ProcessBuilder(program, "-keystore", keys.getPath(), "-storepass", "password");
+    command.command().addAll(List.of(arguments));
+    assertEquals(0, command.start().waitFor());
   }
 
   @Test

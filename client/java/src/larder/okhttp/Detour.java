@@ -12,6 +12,11 @@ import okhttp3.Response;
 
 /** Sends requests straight to the origin, and keeps track of what the proxy missed. Thread-safe. */
 final class Detour {
+  private enum News {
+    WRITTEN,
+    REFUSED
+  }
+
   private static final List<String> SAFE_METHODS = Arrays.asList("GET", "HEAD", "OPTIONS", "QUERY");
   private static final int PATIENCE_MS = 1500;
   private static final long REST_NANOS = TimeUnit.SECONDS.toNanos(30);
@@ -40,6 +45,10 @@ final class Detour {
     restsUntil = System.nanoTime();
   }
 
+  boolean isOffline() {
+    return isOffline;
+  }
+
   void setOffline(boolean offline) {
     isOffline = offline;
   }
@@ -56,6 +65,9 @@ final class Detour {
         noteWrite(request.url());
         notePlacesIn(response);
       }
+    }
+    if (isSafe(response.request()) && (response.code() == 401 || response.code() == 403)) {
+      tellCache(response.request().url(), News.REFUSED);
     }
     Response.Builder marked = response.newBuilder().header(Answer.OUTCOME, "direct; " + reason);
     if (Instructions.asksToPin(request)) {
@@ -125,10 +137,18 @@ final class Detour {
 
   private void noteWrite(HttpUrl url) {
     writes.add(url);
+    tellCache(url, News.WRITTEN);
+  }
+
+  private void tellCache(HttpUrl url, News news) {
     try {
       long handle = client.enter();
       try {
-        Native.doubt(handle, Native.bytes(asSent(url)));
+        if (news == News.WRITTEN) {
+          Native.doubt(handle, Native.bytes(asSent(url)));
+        } else {
+          Native.drop(handle, Native.bytes(asSent(url)));
+        }
       } finally {
         client.leave();
       }

@@ -116,7 +116,8 @@ public final class Larder implements Closeable {
 
   /**
    * The same for another client. Use it again on one that is derived from client() with another
-   * interceptor, cookie jar, authenticator or rule for redirects, which Larder would not see.
+   * interceptor, cookie jar, authenticator, rule for redirects or connection specs, which Larder
+   * would not see.
    */
   public OkHttpClient attachTo(OkHttpClient app) {
     OkHttpClient.Builder builder = app.newBuilder().cache(null);

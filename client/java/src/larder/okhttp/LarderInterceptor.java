@@ -6,6 +6,7 @@ import java.net.ProtocolException;
 import java.net.SocketTimeoutException;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
+import okhttp3.ConnectionSpec;
 import okhttp3.Cookie;
 import okhttp3.Headers;
 import okhttp3.Interceptor;
@@ -13,6 +14,7 @@ import okhttp3.OkHttpClient;
 import okhttp3.Request;
 import okhttp3.RequestBody;
 import okhttp3.Response;
+import okhttp3.internal.platform.Platform;
 import okio.Buffer;
 
 /** Answers a client's calls through Larder, hop by hop, or lets them go on. Thread-safe. */
@@ -35,9 +37,26 @@ final class LarderInterceptor implements Interceptor {
 
   @Override
   public Response intercept(Chain chain) throws IOException {
-    Request request = chain.request();
+    Trail trail = new Trail();
+    try {
+      Response response = follow(chain, chain.request(), trail);
+      if (detour.isOffline() || !trail.isToRepeatAfter(response)) {
+        return response;
+      }
+      response.close();
+    } catch (IOException failure) {
+      if (detour.isOffline() || chain.call().isCanceled() || !trail.isToRepeatAfter(failure)) {
+        throw failure;
+      }
+    }
+    return follow(chain, trail.repeated(), new Trail());
+  }
+
+  private Response follow(Chain chain, Request first, Trail trail) throws IOException {
+    Request request = first;
     Response prior = null;
     for (int count = 0; count <= MOST_FOLLOW_UPS; count++) {
+      trail.noteRequest(request);
       Response response = answer(chain, request);
       // OkHttp has followed up on what went directly.
       if (response.header(Answer.OUTCOME).startsWith("direct")) {
@@ -56,6 +75,7 @@ final class LarderInterceptor implements Interceptor {
       if (isLast) {
         return response;
       }
+      trail.noteHop(response);
       prior = FollowUps.asPrior(response);
     }
     throw new ProtocolException("Too many follow-up requests: " + (MOST_FOLLOW_UPS + 1));
@@ -150,7 +170,16 @@ final class LarderInterceptor implements Interceptor {
     return cookies.length() == 0 ? builder : builder.header("Cookie", cookies.toString());
   }
 
-  private static String whyNotThroughProxy(Request request) throws IOException {
+  /** OkHttp asks this only when it connects, which is behind its interceptors. */
+  private boolean allowsCleartextTo(String host) {
+    return app.connectionSpecs().contains(ConnectionSpec.CLEARTEXT)
+        && Platform.get().isCleartextTrafficPermitted(host);
+  }
+
+  private String whyNotThroughProxy(Request request) throws IOException {
+    if (!request.isHttps() && !allowsCleartextTo(request.url().host())) {
+      return "cleartext"; // OkHttp then refuses it with its own exception.
+    }
     if (request.header("Larder-Direct") != null) {
       return "asked for";
     }

@@ -56,6 +56,8 @@ final class Native {
 
   static native void doubt(long client, byte[] url) throws LarderException;
 
+  static native void drop(long client, byte[] url) throws LarderException;
+
   static native long stat(long client, byte[] name) throws LarderException;
 
   static native void postAnswered(long id, int status, byte[] body);
