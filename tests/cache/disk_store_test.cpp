@@ -159,6 +159,18 @@ TEST_F(DiskStoreTest, ALackOfDescriptorsIsNotTakenForDamage) {
   EXPECT_EQ(store.get("a"), "1");
 }
 
+TEST_F(DiskStoreTest, AStoreOfPinsDoesNotOpenWhileAFileCannotBeRead) {
+  DiskOptions of_pins = options();
+  of_pins.holds_pins = true;
+  DiskStore(of_pins).put({"a", "", true}, "1");
+  const int next_descriptor = FileDescriptor(::dup(STDOUT_FILENO)).get();
+  std::optional<test::LoweredLimit> only_the_folder(std::in_place, RLIMIT_NOFILE,
+                                                    static_cast<rlim_t>(next_descriptor) + 1);
+  EXPECT_THROW(DiskStore{of_pins}, FolderUnavailable);
+  only_the_folder.reset();
+  EXPECT_EQ(DiskStore(of_pins).get("a"), "1");
+}
+
 // Step n writes to key n % 5, or erases it if n is a multiple of 7.
 std::optional<std::string> value_after(uint32_t step) {
   return step % 7 == 0
