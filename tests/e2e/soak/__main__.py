@@ -25,7 +25,8 @@ MUST_OCCUR = [
     *(f"action: {name}" for name in caller.WEIGHTS),
     *(f"disturbance: {name}" for name in stage.Stage.DISTURBANCES),
     "error: a body broke off", "error: the origin was down", "error: the caller's own timeout",
-    "error: a purge was put off", "evictions"]
+    "error: a purge was put off", "evictions", "revoked: refused again",
+    "revoked: no stale copy stood in"]
 WITH_DOOR = ["door: forward", "door: in the path", "large bodies and ranges"]
 
 
@@ -116,6 +117,9 @@ def report(oracle, seed):
         print("memory: not checked, since the sanitizers take their own")
     for rule, count in oracle.violations.most_common():
         print(f"VIOLATION, {count:,} times: {rule}")
+        for kind, ways in itertools.groupby(sorted(oracle.places[rule].items()),
+                                            lambda each: each[0][0]):
+            print(f"  {kind}: " + ", ".join(f"{times:,} by {way}" for (_, way), times in ways))
         for example in oracle.examples[rule]:
             print(f"    {example}")
     print(f"seed {seed}: {oracle.violations.total()} violations")

@@ -8,10 +8,14 @@ import re
 import sys
 import threading
 import time
+from email.utils import formatdate
 from pathlib import Path
 
 import origins
-from soak.content import ANYONE, KINDS, Stamp, digest, purge_tag_of
+from soak.content import (ANYONE, KINDS, OUTAGE, Stamp, digest, purge_tag_of, revocation_of,
+                          without_query)
+
+LONG_AGO = 1_600_000_000
 
 
 def read_journal(path):
@@ -19,10 +23,25 @@ def read_journal(path):
     return [json.loads(line) for line in Path(path).read_text().splitlines()]
 
 
+def page_of(url):
+    """What has a version: a path under any query, and a cart with the path that adds to it."""
+    return without_query(url).removesuffix("/add")
+
+
+def validator_of(kind, stamp):
+    """The header of the response, that of a conditional request, and their value."""
+    if kind.validator == "date":
+        date = formatdate(LONG_AGO + stamp.version, usegmt=True)
+        return "Last-Modified", "If-Modified-Since", date
+    tag = f'"{stamp.version}"' if kind.validator == "same tag" else stamp.tag()
+    return "ETag", "If-None-Match", tag
+
+
 class Site:
     def __init__(self, journal_path, seed):
         self.journal = open(journal_path, "ab", buffering=0)
-        self.versions = collections.Counter(url for _, _, url, _ in read_journal(journal_path))
+        self.versions = collections.Counter(
+            page_of(url) for _, _, url, _ in read_journal(journal_path))
         self.lock = threading.Lock()
         self.dice = random.Random(seed)
 
@@ -38,6 +57,10 @@ class Site:
             request.send(200, {"Cache-Control": "public, max-age=600"}, bytes(3000))
         elif name == "gate":
             self.gate(request, url)
+        elif OUTAGE in request.headers.items():
+            request.send(503, {})
+        elif self.versions[revocation_of(request.headers.get(KINDS[name].owner, ANYONE))]:
+            request.send(401, {"WWW-Authenticate": "Bearer"})
         else:
             self.read(request, url, KINDS[name])
 
@@ -47,8 +70,8 @@ class Site:
         with self.lock:
             line = json.dumps([call, request.command, url, time.monotonic()])
             self.journal.write(line.encode() + b"\n")
-            self.versions[url] += 1
-            stamp = Stamp(request.command, url, digest(body), call, self.versions[url])
+            self.versions[page_of(url)] += 1
+            stamp = Stamp(request.command, url, digest(body), call, self.versions[page_of(url)])
         self.think()
         request.send(200, {"X-Stamp": stamp.text()}, stamp.body())
 
@@ -63,12 +86,13 @@ class Site:
                                "Cache-Control": "max-age=600", "Location": request.path})
 
     def read(self, request, url, kind):
-        caller = request.headers.get(kind.owner, ANYONE)
-        stamp = Stamp("GET", url, digest(request.read_body()), caller, self.versions[url])
+        caller = request.headers.get("X-Request-Id" if kind.starts_session else kind.owner, ANYONE)
+        stamp = Stamp("GET", url, digest(request.read_body()), caller, self.versions[page_of(url)])
         if kind.limited and self.dice.random() < 0.02:
             request.send(429, {"Retry-After": "1"})
             return
-        headers = {"X-Stamp": stamp.text(), "ETag": stamp.tag(), "Content-Type": "text/plain",
+        field, condition, validator = validator_of(kind, stamp)
+        headers = {"X-Stamp": stamp.text(), field: validator, "Content-Type": "text/plain",
                    "Surrogate-Key": purge_tag_of(url)}
         if kind.cache_control:
             headers["Cache-Control"] = kind.cache_control
@@ -80,7 +104,9 @@ class Site:
             headers["Set-Cookie"] = f"call={request.headers['X-Request-Id']}"
         # After the version is chosen, so that writes overtake reads.
         self.think()
-        if stamp.tag() in request.headers.get("If-None-Match", ""):
+        if validator in request.headers.get(condition, ""):
+            if kind.validator != "own tag":
+                del headers["X-Stamp"]  # The copy that this confirms may be anybody's.
             request.send_head(304, headers)
             return
         body = stamp.body()

@@ -14,25 +14,28 @@ from thrift.transport.TTransport import TBufferedTransport, TFramedTransport
 
 import harness
 from soak import fleets
-from soak.content import ANYONE, KINDS, Stamp, digest, purge_tag_of, without_scheme
+from soak.content import ANYONE, KINDS, USERS, Stamp, digest, purge_tag_of, without_scheme
 from soak.door import Door
+from soak.errands import Errands
 from soak.oracle import Call, Via
 
 WEIGHTS = {"get": 40, "head": 5, "get_range": 10, "get_conditionally": 8, "reload": 3,
            "follow_redirect": 4, "pass_gate": 2, "pipeline": 2, "write": 10, "edit_and_purge": 4,
-           "time_out": 3, "disconnect": 2, "ask_by_post": 8}
-CREDENTIALS = {"Authorization": ["Bearer alice", "Bearer bob"], "X-Api-Key": ["one", "two"],
-               "X-Tenant-Id": ["north", "south"]}
+           "time_out": 3, "disconnect": 2, "ask_by_post": 8, "shop": 2, "lose_token": 2,
+           "try_lost_token": 3}
+# A caller who names a lifetime for a form asks for its old token.
+KEEPABLE = [name for name, kind in KINDS.items() if not kind.starts_session]
 RESOURCES_OF_A_KIND = 24
 
 
-class Caller:
+class Caller(Errands):
     def __init__(self, number, seed, fleet, oracle):
         self.dice = random.Random(f"{seed}/{number}")
         self.ids = (f"{number}.{serial}" for serial in itertools.count())
         self.fleet, self.stage, self.oracle = fleet, fleet.stage, oracle
         self.types = self.stage.types
         self.transport = self.door = None
+        self.number, self.lost_tokens = number, []
 
     def run(self, stopping):
         self.connect()
@@ -61,6 +64,11 @@ class Caller:
         protocol = self.dice.choice([TBinaryProtocolAccelerated, TCompactProtocolAccelerated])
         self.client = self.stage.stubs.Client(protocol(self.transport))
 
+    def wander(self):
+        """So that one proxy of a fleet has the copy, and another learns that it is over."""
+        if self.fleet.SIZE > 1:
+            self.connect()
+
     def try_to_connect(self):
         proxy = self.fleet.proxies[self.via.number]
         socket = TSocket(proxy.host, proxy.port)
@@ -70,32 +78,36 @@ class Caller:
             self.door = Door(proxy.door_port, self.dice, self.oracle)
             return socket
 
-    def choose_resource(self):
+    def choose_resource(self, names=tuple(KINDS)):
         """An origin, a kind's name, and a path. A few resources get most of the calls."""
-        (name,) = self.dice.choices(list(KINDS), [3 - 2 * kind.large for kind in KINDS.values()])
+        (name,) = self.dice.choices(names, [KINDS[name].weight for name in names])
         number = int(RESOURCES_OF_A_KIND * self.dice.random() ** 6)
-        signature = "%7e?sig=a%2fb" if number % 8 == 7 else ""
-        return self.dice.choice(self.stage.origins), name, f"/{name}/{number}{signature}"
+        ending = "%7e?sig=a%2fb" if number % 8 == 7 else self.dice.choice(KINDS[name].queries)
+        return self.dice.choice(self.stage.origins), name, f"/{name}/{number}{ending}"
 
-    def plan_read(self, method="GET", prefix="", headers=()):
-        origin, name, path = self.choose_resource()
+    def plan_read(self, method="GET", prefix="", headers=(), names=tuple(KINDS)):
+        origin, name, path = self.choose_resource(names)
         kind, call_id, headers = KINDS[name], next(self.ids), dict(headers)
-        for header, values in CREDENTIALS.items():
-            if self.dice.random() < (0.8 if header == kind.owner else 0.05):
+        for header, values in USERS.items():
+            if self.dice.random() < (0.8 if header == kind.owner else 0.025):
                 headers[header] = self.dice.choice(values)
         if "Range" not in headers and self.dice.random() < 0.3:
             headers["Accept-Encoding"] = "gzip"
-        url = without_scheme(origin + path)
-        expected = Stamp("GET", url, digest(b""), headers.get(kind.owner, ANYONE),
-                         self.oracle.oldest_allowed(url, self.via))
-        return Call(call_id, method, origin + prefix + path, headers, expected, flaky=kind.flaky,
-                    limited=kind.limited, large=kind.large,
-                    cache_for=self.dice.choice([None] * 6 + [1, 600]))
+        user = call_id if kind.starts_session else headers.get(kind.owner, ANYONE)
+        expected = Stamp("GET", without_scheme(origin + path), digest(b""), user, 0)
+        cache_for = self.dice.choice([None] * 6 + [1, 600]) if name in KEEPABLE else None
+        return self.bind(Call(call_id, method, origin + prefix + path, headers, expected,
+                              flaky=kind.flaky, limited=kind.limited, large=kind.large,
+                              starts_session=kind.starts_session, cache_for=cache_for))
+
+    def bind(self, call):
+        return self.oracle.bind(call, self.via)
 
     def plan_write(self):
         origin, name, path = self.choose_resource()
         method = self.dice.choice(["POST", "POST", "PATCH", "PUT", "DELETE"])
-        call_id, signed_in = next(self.ids), {"Authorization": "Bearer carol"}
+        call_id = next(self.ids)
+        signed_in = {"Authorization": self.dice.choice([*USERS["Authorization"], "Bearer carol"])}
         body = b"" if method == "DELETE" else self.dice.randbytes(self.dice.choice([0, 50, 50_000]))
         expected = Stamp(method, without_scheme(origin + path), digest(body), call_id, 0)
         return Call(call_id, method, origin + path, signed_in, expected, body,
@@ -127,8 +139,8 @@ class Caller:
         return self.stage.has_door and self.dice.random() < 0.5
 
     def make(self, call):
-        if self.uses_door():
-            call.via = self.via
+        if self.uses_door() and self.door.can_make(call):
+            call.via, call.way = self.via, "HTTP"
             self.door.make(call)
         else:
             self.make_by_thrift(call)
@@ -174,7 +186,8 @@ class Caller:
         self.make_by_thrift(*[self.plan_read() for _ in range(8)])
 
     def ask_by_post(self):
-        call = self.plan_read(self.dice.choice(["POST", "QUERY"]), headers={"X-Question": "yes"})
+        call = self.plan_read(self.dice.choice(["POST", "QUERY"]), headers={"X-Question": "yes"},
+                              names=KEEPABLE)
         call.body, call.cache_for = self.dice.choice([b"", b"one", b"two"]), 600
         call.expected = call.expected._replace(request_body=digest(call.body))
         self.make(call)
@@ -198,7 +211,7 @@ class Caller:
         """The content changes without the proxy's knowing, so only the purge can remove it."""
         origin, name, path = self.choose_resource()
         url = without_scheme(origin + path)
-        self.edit(url)
+        self.oracle.saw_version(url, self.edit(url))
         prefix, tag = f"{origin}/{name}/", purge_tag_of(url)
         selection, selects = self.dice.choices([
             (None, lambda other: other == url),
@@ -225,12 +238,14 @@ class Caller:
         self.oracle.acknowledge(versions, self.via)
 
     def edit(self, url):
+        """Writes to the app itself. Returns the new version, or 0."""
         host, path = url.split("/", 1)
         app = http.client.HTTPConnection("127.0.0.1", self.stage.app_port, timeout=30)
         try:
             app.request("POST", f"/{path}", headers={"Host": host, "X-Request-Id": next(self.ids)})
-            self.oracle.saw_version(url, Stamp.parse(app.getresponse().headers["X-Stamp"]).version)
+            return Stamp.parse(app.getresponse().headers["X-Stamp"]).version
         except (OSError, http.client.HTTPException):
             self.oracle.count("edit: the app was down")
+            return 0
         finally:
             app.close()

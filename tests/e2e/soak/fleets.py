@@ -24,6 +24,7 @@ class Fleet:
     """Proxies that hear of each other's purges. This kind has one, and no tier."""
 
     NAME, SIZE, FAULTS = "memory", 1, {}
+    GUESSERS = []  # The proxies without --default-ttl, which go by Last-Modified.
 
     def __init__(self, stage, oracle, cleanup):
         self.stage, self.oracle = stage, oracle
@@ -35,15 +36,16 @@ class Fleet:
                            if fault.breaks != "descriptors"}
         self.counting_cost = threading.Lock()  # A purge of everything would spoil the count.
         self.start_tier(cleanup)
-        self.proxies = [self.start_proxy() for _ in range(self.SIZE)]
+        self.proxies = [self.start_proxy(number) for number in range(self.SIZE)]
         cleanup.callback(lambda: [proxy.stop() for proxy in self.proxies])
 
     def start_tier(self, cleanup):
         pass
 
-    def start_proxy(self, ttl="1h", policy="auto", cache_size=CACHE_SIZE):
+    def start_proxy(self, number, ttl="1h", policy="auto", cache_size=CACHE_SIZE):
+        lifetime = [] if number in self.GUESSERS else ["--default-ttl", ttl]
         return harness.Proxy(self.stage.folder, [
-            *self.stage.proxy_flags, *self.flags, "--default-ttl", ttl, "--policy", policy,
+            *self.stage.proxy_flags, *self.flags, *lifetime, "--policy", policy,
             "--cache-size", cache_size, "--max-buffered", MAX_BUFFERED, "--threads", 2],
             self.stage.programs, self.wrapper)
 
@@ -65,7 +67,7 @@ class Fleet:
         self.judge_memory(self.proxies[number])
         if self.proxies[number].kill() != -signal.SIGKILL:
             self.oracle.violate("a proxy that did not end well", self.proxies[number].log()[-8000:])
-        self.proxies[number] = self.start_proxy(dice.choice(["1h", "10m", "2s"]),
+        self.proxies[number] = self.start_proxy(number, dice.choice(["1h", "10m", "2s"]),
                                                 dice.choice(["auto", "lru", "fifo"]),
                                                 dice.choice([CACHE_SIZE, CACHE_SIZE // 2]))
 
@@ -99,7 +101,7 @@ class DiskFleet(Fleet):
 
 
 class RedisFleet(Fleet):
-    NAME, SIZE = "redis", 3
+    NAME, SIZE, GUESSERS = "redis", 3, [0]
     FAULTS = {"pause_redis": Fault(is_free=True), "fill_redis": Fault(is_free=True),
               "kill_redis": Fault(), "restore_snapshot": Fault(), "fail_over": Fault(),
               "kill_proxy": Fault("the proxy", True, False),

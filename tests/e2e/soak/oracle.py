@@ -10,7 +10,8 @@ import time
 import zlib
 from typing import NamedTuple
 
-from soak.content import Stamp
+from soak import scopes
+from soak.content import OUTAGE, Stamp
 
 # A call may join a fetch that a disturbance has already doomed.
 AFTERMATH_SECONDS = 1
@@ -44,6 +45,11 @@ class Call:
     flaky: bool = False
     limited: bool = False
     large: bool = False
+    starts_session: bool = False
+    cart: str = None  # The URL of the page that this write changes, besides its own.
+    revoked: bool = False  # The origin may refuse its token.
+    refused: bool = False  # Its proxy must know that the origin has.
+    way: str = "Thrift"  # Or "HTTP", or "phone".
     via: Via = Via()
     began: float = dataclasses.field(default_factory=time.monotonic)
 
@@ -80,14 +86,18 @@ class Oracle:
         self.counts = collections.Counter()
         self.violations = collections.Counter()
         self.examples = collections.defaultdict(list)
+        self.places = collections.defaultdict(collections.Counter)  # By rule, then kind and way.
 
     def count(self, what):
         with self.lock:
             self.counts[what] += 1
 
-    def violate(self, rule, detail):
+    def violate(self, rule, detail, call=None):
         with self.lock:
             self.violations[rule] += 1
+            if call:
+                self.places[rule][call.expected.url.split("/")[1], call.way] += 1
+                detail = f"{describe(call)}: {detail}"
             # The first few, and then ever fewer, so that they show how long it went on.
             if self.violations[rule].bit_count() == 1:
                 self.examples[rule].append(f"{time.strftime('%T', time.gmtime())} {detail}")
@@ -107,7 +117,7 @@ class Oracle:
             raise_floors(self.floors[via], versions)
             self.spreading[via.fleet].append((time.monotonic(), versions))
 
-    def oldest_allowed(self, url, via):
+    def oldest_allowed(self, scope, via, hears=True):
         long_ago = time.monotonic() - PROPAGATION_SECONDS
         is_calm = all(each.ended < long_ago for each in self.disturbances
                       if each.fleet == via.fleet)
@@ -115,7 +125,14 @@ class Oracle:
             spreading = self.spreading[via.fleet]
             while is_calm and spreading and spreading[0][0] < long_ago:
                 raise_floors(self.floors[via.fleet], spreading.popleft()[1])
-            return max(self.floors[via][url], self.floors[via.fleet][url])
+            return max(self.floors[via][scope], self.floors[via.fleet][scope] if hears else 0)
+
+    def bind(self, call, via, hears=True):
+        """Holds a read that has yet to be sent to all that its proxy must know by now."""
+        oldest = max(self.oldest_allowed(scope, via, hears) for scope in scopes.of_read(call))
+        call.via, call.expected = via, call.expected._replace(version=oldest)
+        call.refused = bool(self.oldest_allowed(scopes.of_refusal(call), via, hears))
+        return call
 
     def broken_during(self, began, ended, via=Via()):
         return {each.breaks for each in self.disturbances
@@ -129,15 +146,22 @@ class Oracle:
         if status == 429 and call.limited:
             self.count("status 429")
             return
+        if status == 401 and call.revoked:
+            self.acknowledge({scopes.of_refusal(call): 1}, call.via)
+            self.count("revoked: refused again" if call.refused else "revoked: refused")
+            return
+        if status == 503 and OUTAGE in call.headers.items():
+            self.count("revoked: no stale copy stood in" if call.refused else "status 503")
+            return
         try:
             stamp = check_reply(call, status, headers, body)
         except Violation as violation:
             rule, how = violation.args
-            self.violate(rule, f"{describe(call)}: status {status}, {how}")
+            self.violate(rule, f"status {status}, {how}", call)
             return
         self.saw_version(stamp.url, stamp.version)
         if stamp.method != "GET":
-            self.acknowledge({stamp.url: stamp.version}, call.via)
+            self.acknowledge(dict.fromkeys(scopes.of_write(call), stamp.version), call.via)
         self.count(f"status {status}")
         if call.large and body:
             self.count("large bodies and ranges")
@@ -163,8 +187,7 @@ class Oracle:
         elif call.large and re.search("broke off|lost a piece|has changed the body", message):
             self.count("error: a piece was lost")
         else:
-            self.violate("an error while the origin was healthy",
-                         f"{describe(call)}: {code}: {message}")
+            self.violate("an error while the origin was healthy", f"{code}: {message}", call)
 
     def judge_broken_stream(self, call):
         broken = self.broken_during(call.began, time.monotonic(), call.via)
@@ -217,8 +240,8 @@ class Oracle:
 
 
 def raise_floors(floors, versions):
-    for url, version in versions.items():
-        floors[url] = max(floors[url], version)
+    for scope, version in versions.items():
+        floors[scope] = max(floors[scope], version)
 
 
 def describe(call):
@@ -238,12 +261,23 @@ def check_reply(call, status, headers, body):
     stamp = Stamp.parse(fields["x-stamp"])
     if stamp[:3] != call.expected[:3]:
         raise Violation("another request's reply", stamp)
-    if stamp.caller != call.expected.caller:
+    if not is_for(call, stamp):
         raise Violation("another caller's reply", stamp)
+    if call.refused:
+        raise Violation("data for a token that was refused", stamp)
+    if call.starts_session and call.way != "phone" and status == 200 and "set-cookie" not in fields:
+        raise Violation("a token without its cookie", stamp)
     if stamp.version < call.expected.version:
         raise Violation("older than a purge or write", f"{stamp}, not {call.expected.version}")
     check_content(call, stamp, status, fields, body)
     return stamp
+
+
+def is_for(call, stamp):
+    """A phone has one cookie jar, so the page of a session that it began earlier is its own."""
+    if call.starts_session and call.way == "phone":
+        return stamp.caller.split(".")[0] == call.id.split(".")[0]
+    return stamp.caller == call.expected.caller
 
 
 def check_refused_range(call, fields):

@@ -16,9 +16,10 @@ PROGRAM = harness.BIN / "soak_phone"
 EVENTS = ["suspend", "resume", "offline", "online", "low_throughput", "normal_throughput",
           "low_memory"]
 TROUBLES = ["sleep", "go_offline", "enter_tunnel", "meet_portal", "have_flaky_link", "be_killed"]
+ERRANDS = ["shop", "lose_token"]
 LINK_ERRORS = ["PROXY_UNREACHABLE", "DEADLINE_EXCEEDED", "PROTOCOL_ERROR", "OFFLINE"]
 PATIENT_MS, HASTY_MS = 60_000, 300
-MUST_OCCUR = [*(f"phone: {name}" for name in TROUBLES),
+MUST_OCCUR = [*(f"phone: {name}" for name in TROUBLES + ERRANDS),
               *(f"phone: {name} from the device" for name in ["hit", "revalidated", "stale"])]
 
 
@@ -40,8 +41,9 @@ class Phone(Caller):
             while not stopping.is_set():
                 for name in self.dice.sample(TROUBLES, len(TROUBLES)):
                     self.use_for(self.dice.uniform(0.5, 4), stopping)
-                    getattr(self, name)()
-                    self.oracle.count(f"phone: {name}")
+                    for each in [*ERRANDS, name]:
+                        getattr(self, each)()
+                        self.oracle.count(f"phone: {each}")
             self.end(0)
         finally:
             self.process.kill()
@@ -122,14 +124,32 @@ class Phone(Caller):
     def use_a_little(self):
         for _ in range(4):
             self.use_once()
+        self.try_lost_token()
 
     def use_once(self):
         calls = [self.plan() for _ in range(self.dice.choice([1, 1, 3, 8]))]
         cancels = [self.dice.choice([0] * 19 + [self.dice.randint(1, 20)]) for _ in calls]
+        self.make_at_once(calls, cancels)
+
+    def make(self, call):
+        self.make_at_once([call], [0])
+
+    def wander(self):
+        """It has one proxy."""
+
+    def bind(self, call):
+        return self.oracle.bind(call, self.via, hears=time.monotonic() >= self.hears_from)
+
+    def make_at_once(self, calls, cancels):
         for call, cancel_ms in zip(calls, cancels):
+            call.via, call.way = self.via, "phone"
+            call.timeout_ms = HASTY_MS if self.link_is_bad else None
             headers = {**call.headers, "X-Request-Id": call.id}
-            keep = self.dice.choices(range(5), [10, 1, 1, 5, 1])[0]
-            account = self.dice.choice(["", headers.get("Authorization", "")])
+            may_pin = "/revocable" not in call.url  # A pin outlasts a refusal.
+            keep = self.dice.choices(range(5), [10, 1, 1, 5, may_pin])[0]
+            # An account stands for the cookies that go with its token, too.
+            user = headers.get("Authorization", "") + headers.get("Cookie", "")
+            account = self.dice.choice(["", user if "Authorization" in headers else ""])
             self.tell(call.url, call.method, call.body.decode(), call.timeout_ms or PATIENT_MS,
                       keep, call.cache_for or 0, account, cancel_ms,
                       *(word for header in headers.items() for word in header))
@@ -146,10 +166,6 @@ class Phone(Caller):
         else:
             call = self.plan_read("HEAD" if kind == "head" else "GET", "/moved" * (kind == "moved"),
                                   {"Range": "bytes=10-59"} if kind == "range" else {})
-        if time.monotonic() < self.hears_from:
-            own = self.oracle.floors[self.via][call.expected.url]
-            call.expected = call.expected._replace(version=min(call.expected.version, own))
-        call.via, call.timeout_ms = self.via, HASTY_MS if self.link_is_bad else None
         return call
 
     def judge(self, call, cancel_ms):
