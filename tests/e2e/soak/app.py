@@ -88,7 +88,7 @@ class Site:
     def read(self, request, url, kind):
         caller = request.headers.get("X-Request-Id" if kind.starts_session else kind.owner, ANYONE)
         stamp = Stamp("GET", url, digest(request.read_body()), caller, self.versions[page_of(url)])
-        if kind.limited and self.dice.random() < 0.02:
+        if kind.limited and self.dice.random() < 0.04:
             request.send(429, {"Retry-After": "1"})
             return
         field, condition, validator = validator_of(kind, stamp)

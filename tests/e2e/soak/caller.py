@@ -139,7 +139,7 @@ class Caller(Errands):
         return self.stage.has_door and self.dice.random() < 0.5
 
     def make(self, call):
-        if self.uses_door() and self.door.can_make(call):
+        if self.uses_door():
             call.via, call.way = self.via, "HTTP"
             self.door.make(call)
         else:

@@ -28,16 +28,9 @@ class Door:
         self.connection.endheaders(call.body)
         return self.connection.getresponse()
 
-    def forms_for(self, call):
-        """Whether the URL may be in the path. Only there does a Location lead back to the door,
-        but there a cookie may be meant for another app on the door's host."""
-        return [False] * ("/moved/" not in call.url) + [True] * ("Cookie" not in call.headers)
-
-    def can_make(self, call):
-        return bool(self.forms_for(call))
-
     def make(self, call):
-        in_path = self.dice.choice(self.forms_for(call))
+        """Only with the URL in the path does a Location lead back to the door."""
+        in_path = "/moved/" in call.url or self.dice.random() < 0.5
         response = self.send(call, "/" * in_path + call.url)
         if response.status == 301:
             response.read()

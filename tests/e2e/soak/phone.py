@@ -16,7 +16,7 @@ PROGRAM = harness.BIN / "soak_phone"
 EVENTS = ["suspend", "resume", "offline", "online", "low_throughput", "normal_throughput",
           "low_memory"]
 TROUBLES = ["sleep", "go_offline", "enter_tunnel", "meet_portal", "have_flaky_link", "be_killed"]
-ERRANDS = ["shop", "lose_token"]
+ERRANDS = ["reread", "shop", "lose_token"]
 LINK_ERRORS = ["PROXY_UNREACHABLE", "DEADLINE_EXCEEDED", "PROTOCOL_ERROR", "OFFLINE"]
 PATIENT_MS, HASTY_MS = 60_000, 300
 MUST_OCCUR = [*(f"phone: {name}" for name in TROUBLES + ERRANDS),
@@ -115,6 +115,12 @@ class Phone(Caller):
         yield
         self.relay.become("working")
         self.link_is_bad = False
+
+    def reread(self):
+        """On a slow machine, chance alone seldom asks twice before a write ends the copy."""
+        url = f"{self.dice.choice(self.stage.origins)}/by-cookie/{self.number}"
+        for _ in range(2):
+            self.make(self.plan_visit(url, f"sid=reader-{self.number}"))
 
     def use_for(self, seconds, stopping):
         ends = time.monotonic() + seconds
