@@ -8,7 +8,7 @@ import unittest
 from pathlib import Path
 from unittest import mock
 
-from soak.content import Stamp, digest
+from soak.content import OUTAGE, Stamp, digest
 from soak.oracle import Call, Disturbance, Oracle, Via
 
 RIGHT = Stamp("GET", "host/public/1", digest(b""), "alice", 3)
@@ -128,3 +128,105 @@ class Verdicts(unittest.TestCase):
     def test_memory(self):
         self.oracle.judge_memory(101, 100)
         self.assertEqual(self.verdict(), "memory over the bound")
+
+
+class CarelessOrigins(unittest.TestCase):
+    OWN, SIBLING, STRANGER = Via("redis", 0), Via("redis", 1), Via("disk", 0)
+    OLD, LEAK = "older than a purge or write", "another caller's reply"
+    REFUSED = "data for a token that was refused"
+
+    def setUp(self):
+        self.oracle = Oracle()
+
+    def plan(self, path="page/1", method="GET", user="ann", headers=(), via=OWN, **options):
+        expected = Stamp("GET", f"host/{path}", digest(b""), user, 0)
+        call = Call("7.2", method, f"http://host/{path}", {"Cookie": user, **dict(headers)},
+                    expected, **options)
+        return self.oracle.bind(call, via)
+
+    def verdict(self, call, status=200, headers=(), **changes):
+        """On a reply of version 0, unless the changes to its stamp say otherwise."""
+        stamp = call.expected._replace(**{"version": 0, **changes})
+        stamped = [("x-stamp", stamp.text())] if status == 200 else []
+        self.oracle.violations.clear()
+        self.oracle.judge_reply(call, status, [*stamped, *headers], stamp.body())
+        return next(iter(self.oracle.violations), "fine")
+
+    def write(self, path, method="POST", **options):
+        call = self.plan(path, method, **options)
+        call.expected = call.expected._replace(method=method)
+        self.assertEqual(self.verdict(call, version=1), "fine")
+
+    def later(self):
+        return mock.patch("time.monotonic", return_value=time.monotonic() + 10)
+
+    def test_a_page_is_for_its_user_alone(self):
+        for user, owner, verdict in [("ann", "ann", "fine"), ("ann", "ben", self.LEAK),
+                                     ("anyone", "ann", self.LEAK), ("ann", "anyone", self.LEAK)]:
+            self.assertEqual(self.verdict(self.plan(user=user), caller=owner), verdict)
+        self.assertEqual(self.oracle.places[self.LEAK], {("page", "Thrift"): 3})
+
+    def test_a_forms_token_comes_with_its_cookie(self):
+        call, cookie = self.plan(user="7.2", starts_session=True), [("set-cookie", "call=7.2")]
+        self.assertEqual(self.verdict(call, headers=cookie), "fine")
+        self.assertEqual(self.verdict(call), "a token without its cookie")
+        self.assertEqual(self.verdict(call, headers=cookie, caller="7.1"), self.LEAK)
+
+    def test_a_phone_may_keep_its_own_form(self):
+        call = self.plan(user="7.2", starts_session=True, way="phone")
+        self.assertEqual(self.verdict(call, caller="7.1"), "fine")
+        self.assertEqual(self.verdict(call, caller="77.2"), self.LEAK)
+
+    def test_a_refusal_ends_that_tokens_data_at_that_url(self):
+        under_way = self.plan(revoked=True)
+        self.assertEqual(self.verdict(self.plan(revoked=True), 401), "fine")
+        self.assertEqual(self.verdict(self.plan(revoked=True)), self.REFUSED)
+        self.assertEqual(self.verdict(self.plan(revoked=True), 401), "fine")
+        for call in [under_way, self.plan(user="ben"), self.plan("page/2")]:
+            self.assertEqual(self.verdict(call), "fine")
+
+    def test_no_stale_copy_stands_in_after_a_refusal(self):
+        self.verdict(self.plan(revoked=True), 401)
+        call = self.plan(revoked=True, headers=[OUTAGE])
+        self.assertEqual([self.verdict(call, 503), self.verdict(call)], ["fine", self.REFUSED])
+
+    def test_a_fleet_has_time_to_hear_of_a_refusal(self):
+        self.verdict(self.plan(revoked=True), 401)
+        self.assertEqual(self.verdict(self.plan(via=self.SIBLING)), "fine")
+        with self.later():
+            self.assertEqual(self.verdict(self.plan(via=self.SIBLING)), self.REFUSED)
+            self.assertEqual(self.verdict(self.plan(via=self.STRANGER)), "fine")
+
+    def test_a_refusal_or_an_outage_of_another_call_is_no_answer(self):
+        for status in [401, 503]:
+            self.assertEqual(self.verdict(self.plan(), status), "another request's reply")
+
+    def test_a_write_outdates_its_path_under_any_query(self):
+        self.write("item/1?page=2", user="ben")
+        for path, verdict in [("item/1", self.OLD), ("item/1?fields=name", self.OLD),
+                              ("item/10", "fine")]:
+            self.assertEqual(self.verdict(self.plan(path)), verdict)
+        self.assertEqual(self.verdict(self.plan("item/1?fields=name"), version=1), "fine")
+
+    def test_a_write_outdates_its_callers_cart(self):
+        self.write("cart/7/add", cart="host/cart/7")
+        self.assertEqual(self.verdict(self.plan("cart/7")), self.OLD)
+        self.assertEqual(self.verdict(self.plan("cart/7"), version=1), "fine")
+        self.assertEqual(self.verdict(self.plan("cart/8")), "fine")
+
+    def test_a_kept_answer_ends_only_by_a_purge_or_its_callers_known_write(self):
+        self.write("page/1")
+        self.write("page/1", "PUT", user="ben")
+        self.assertEqual(self.verdict(self.plan(method="POST")), "fine")
+        self.write("page/1", "PUT")
+        self.assertEqual(self.verdict(self.plan(method="POST")), self.OLD)
+        self.assertEqual(self.verdict(self.plan(method="QUERY", user="cleo")), "fine")
+        self.oracle.acknowledge({"host/page/1": 1}, self.OWN)
+        self.assertEqual(self.verdict(self.plan(method="QUERY", user="cleo")), self.OLD)
+
+    def test_a_phone_in_a_tunnel_knows_only_of_its_own_writes(self):
+        self.write("page/1")
+        with self.later():
+            for via, hears, verdict in [(self.OWN, False, self.OLD), (self.SIBLING, False, "fine"),
+                                        (self.SIBLING, True, self.OLD)]:
+                self.assertEqual(self.verdict(self.oracle.bind(self.plan(), via, hears)), verdict)
