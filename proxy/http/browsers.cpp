@@ -9,12 +9,12 @@ constexpr std::string_view kMark = "larder~";
 
 }  // namespace
 
-bool is_from_browser(const http::Headers& request) {
-  if (request.has("Sec-Fetch-Site")) {
-    return true;
+bool is_from_browser(const http::Headers& request, bool is_secure_context) {
+  if (request.has("Sec-Fetch-Site") || is_secure_context) {
+    return request.has("Sec-Fetch-Site");
   }
-  // Browsers send Sec-Fetch-* only to localhost and over TLS, and then all of them; Node.js sends
-  // the mode alone. A program that borrows a browser's name seldom borrows its other headers.
+  // A program that borrows a browser's name seldom borrows its other headers. Node.js sends
+  // Sec-Fetch-Mode everywhere.
   return (request.has("Accept-Language") || request.has("Upgrade-Insecure-Requests")) &&
          !request.has("Sec-Fetch-Mode") &&
          request.first("User-Agent").value_or("").starts_with("Mozilla/");
@@ -36,10 +36,12 @@ void remove_ambient_credentials(http::Headers& request) {
       }
     }
   }
-  // A browser repeats a password for any origin on this port that names the same realm.
-  request.remove_if([](std::string_view name) {
-    return is_one_of(name, {"Cookie", "Authorization"});
-  });
+  request.remove("Cookie");
+  // A browser repeats a password for any origin on this port that names the same realm. It adds no
+  // token by itself.
+  if (!to_lower(request.first("Authorization").value_or("")).starts_with("bearer ")) {
+    request.remove("Authorization");
+  }
   if (!marked.empty()) {
     request.add("Cookie", join(marked, "; "));
   }

@@ -10,7 +10,8 @@
 namespace larder::proxy {
 
 /// Whether the request's Cookie and Authorization may be ones that nobody chose for this origin.
-bool is_from_browser(const http::Headers& request);
+/// Browsers name themselves by Sec-Fetch-Site in a secure context: over TLS, or to this machine.
+bool is_from_browser(const http::Headers& request, bool is_secure_context);
 
 /// A Set-Cookie value with a mark on its name, by which the cookie is known when it comes back.
 std::string marked_cookie(std::string_view field);

@@ -116,6 +116,10 @@ bool names_no_host(std::string_view reference) {
          !contains(path.substr(0, path.find('/')), ':');
 }
 
+bool names_this_machine(std::string_view authority) {
+  return is_one_of(authority.substr(0, authority.rfind(':')), {"127.0.0.1", "localhost", "[::1]"});
+}
+
 // A load balancer that ends TLS says so in one of these.
 bool came_over_tls(const http::Headers& request) {
   return to_lower(request.first("X-Forwarded-Proto").value_or("")).starts_with("https") ||
@@ -227,8 +231,12 @@ Viewpoint Viewpoint::of(RequestHead& head, Target::Form form, bool uses_tls) {
   // A client that knows of its proxy keeps Proxy-Authorization for it.
   const bool spreads_token = headers.has("Larder-Token") ||
                              (form != Target::Form::forward && headers.has("Proxy-Authorization"));
-  return {form, std::move(head.host).value_or(""), uses_tls || came_over_tls(headers),
-          spreads_token, form == Target::Form::in_path && is_from_browser(headers)};
+  Viewpoint viewpoint{form, std::move(head.host).value_or(""), uses_tls || came_over_tls(headers),
+                      spreads_token};
+  viewpoint.is_browser =
+      form == Target::Form::in_path &&
+      is_from_browser(headers, viewpoint.uses_tls || names_this_machine(viewpoint.host));
+  return viewpoint;
 }
 
 void relocate(Reply& reply, std::string_view url, const Viewpoint& viewpoint,

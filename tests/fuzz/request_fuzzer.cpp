@@ -25,7 +25,8 @@ void follow_target(const RequestHead& head, const HttpSettings& settings) {
     require(!settings.origin || target.url.starts_with("http://origin/v1/"));
     token_in(head.headers, target.form);
     Reply reply{.response = {302, head.headers}};
-    relocate(reply, target.form, target.url, settings);
+    relocate(reply, target.url, {.form = target.form, .host = "port", .spreads_token = true},
+             settings);
     for (const http::Header header : reply.response.headers) {
       require(header.value.find_first_of("\r\n") == std::string_view::npos);
       if (target.form == Target::Form::in_path && header.name == "Location") {

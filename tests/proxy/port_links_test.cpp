@@ -122,16 +122,19 @@ TEST_F(PortLinks, AForwardProxyWithholdsAnHttpsLinkFromACallerWithTheTokenInAHea
 TEST_F(PortLinks, OnlyABrowsersCredentialsAreSifted) {
   const std::string sent = "Cookie: app=1; larder~own=2\nAuthorization: Basic a\n";
   for (const char* browser :
-       {"Sec-Fetch-Site: none", "User-Agent: Mozilla/5.0\nAccept-Language: en"}) {
+       {"Sec-Fetch-Site: none", "Host: lan\nUser-Agent: Mozilla/5.0\nAccept-Language: en"}) {
     EXPECT_EQ(passed_on(sent + browser, "Cookie"), "own=2") << browser;
     EXPECT_EQ(passed_on(sent + browser, "Authorization"), "(none)") << browser;
   }
   for (const char* program :
-       {"User-Agent: curl/8", "User-Agent: Mozilla/5.0",
-        "User-Agent: Mozilla/5.0\nAccept-Language: *\nSec-Fetch-Mode: cors"}) {
+       {"User-Agent: curl/8", "Host: lan\nUser-Agent: Mozilla/5.0",
+        "User-Agent: Mozilla/5.0\nAccept-Language: en",
+        "Host: lan\nUser-Agent: Mozilla/5.0\nAccept-Language: *\nSec-Fetch-Mode: cors"}) {
     EXPECT_EQ(passed_on(sent + program, "Cookie"), "app=1; larder~own=2") << program;
     EXPECT_EQ(passed_on(sent + program, "Authorization"), "Basic a") << program;
   }
+  EXPECT_EQ(passed_on("Sec-Fetch-Site: none\nAuthorization: Bearer a", "Authorization"),
+            "Bearer a");
 }
 
 TEST_F(PortLinks, AnOriginInThePathCannotSpeakForThePortsHost) {
