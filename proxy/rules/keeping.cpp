@@ -164,7 +164,8 @@ std::optional<StoredResponse> under_todays_settings(const Plan& plan, StoredResp
   // A configured lifetime is for the caller who fetched the copy, and this may be another's.
   const bool may_be_anothers =
       today->audience == http::Audience::caller && loaded.audience != http::Audience::caller;
-  if (today->lifetime < loaded.lifetime || !may_be_anothers) {
+  // And one that had no lifetime is not among those that its caller's writes end.
+  if (today->lifetime < loaded.lifetime || (!may_be_anothers && loaded.lifetime > Millis(0))) {
     loaded.lifetime = today->lifetime;
   }
   return loaded;

@@ -19,6 +19,15 @@ constexpr size_t kMostCallerTags = 8;
 // A caller's tag is its origin, this, and a digest.
 constexpr std::string_view kCallerMark = "/,";
 
+// Headers that say nothing about who is asking, and that reads and writes have different ones of.
+bool is_everybodys(std::string_view name) {
+  const std::string lower = to_lower(name);
+  return http::is_harmless(name) || lower.starts_with("accept") || lower.starts_with("content-") ||
+         lower.starts_with("sec-") || lower.starts_with("if-") ||
+         is_one_of(name, {"DNT", "Origin", "Priority", "Referer", "Upgrade-Insecure-Requests",
+                          "X-Requested-With"});
+}
+
 // What a request has that may name its caller, as "name=value".
 struct Names {
   explicit Names(const Plan& plan) {
@@ -35,8 +44,7 @@ struct Names {
     for (const http::Header header : headers) {
       if (header.name == kAddressField) {
         address = header.value;
-      } else if (http::is_credential(header.name) && !is_our_own_field(header.name) &&
-                 !ignores_header(plan.rule.get(), header.name)) {
+      } else if (!is_our_own_field(header.name) && !ignores_header(plan.rule.get(), header.name)) {
         add_header(header);
       }
     }
@@ -44,8 +52,12 @@ struct Names {
 
   void add_header(const http::Header& header) {
     if (!is_one_of(header.name, {"Cookie"})) {
-      (http::looks_like_credential(header.name) ? secrets : others)
-          .push_back(concat({to_lower(header.name), "=", header.value}));
+      const std::string text = concat({to_lower(header.name), "=", header.value});
+      if (http::is_credential(header.name)) {
+        (http::looks_like_credential(header.name) ? secrets : others).push_back(text);
+      } else if (!is_everybodys(header.name)) {
+        unknown.push_back(text);
+      }
       return;
     }
     for (const std::string_view cookie : split(header.value, ';')) {
@@ -59,7 +71,8 @@ struct Names {
   Credentials secrets;
   Credentials others;  // Identities and other cookies, which many callers may have in common.
   Credentials in_url;
-  std::string address;  // It stands for a caller without a credential, even when it is empty.
+  Credentials unknown;  // Any other header of the app's own.
+  std::string address;
 };
 
 void append(const Credentials& more, Credentials& all) {
@@ -70,10 +83,11 @@ void append(const Credentials& more, Credentials& all) {
 Credentials of_reader(const Plan& plan) {
   const Names names(plan);
   Credentials all = names.secrets.empty() ? names.others : names.secrets;
-  // A parameter such as "code" may only look like a key. In doubt, a guess goes and a paid answer
-  // stays.
+  // Without a credential, a caller is known by its other headers, or else by its address, which
+  // may be empty. A parameter such as "code" may only look like a key. In doubt, a guess goes and a
+  // paid answer stays.
   if (all.empty() && (names.in_url.empty() || !plan.answers_query)) {
-    all.push_back(names.address);
+    all = names.unknown.empty() ? Credentials{names.address} : names.unknown;
   }
   append(names.in_url, all);
   return all;
@@ -84,7 +98,11 @@ Credentials of_writer(const Plan& plan) {
   Credentials all = names.secrets;
   append(names.in_url, all);
   append(names.others, all);
-  return all.empty() ? Credentials{names.address} : all;
+  if (all.empty()) {
+    all.push_back(names.address);
+    append(names.unknown, all);
+  }
+  return all;
 }
 
 // `place` is the origin, or a path.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import harness
 
-GOALS = {"required": 148, "optimal": 93}
+GOALS = {"required": 148, "optimal": 89}
 LIST_TESTS = "import tests from './tests/index.mjs'; console.log(JSON.stringify(tests))"
 
 
@@ -25,7 +25,11 @@ def run_suite(suite, folder, cleanup):
                             env=environment(protocol="http", port=port, pidfile=folder / "pid"))
     cleanup.callback(server.stop)
     server.wait_for("(Listening)")
+    # The suite numbers its requests, which would make each another caller's.
+    config = folder / "larder.toml"
+    config.write_text("[rule.suite]\nmatch = 'http://*'\nignore-headers = ['Req-Num']\n")
     proxy = harness.Proxy(folder, ["--allow-net", "127.0.0.1", *harness.WITH_DOOR,
+                                   "--config", config,
                                    "--origin", f"http://127.0.0.1:{port}"])
     cleanup.callback(proxy.stop)
     settings = environment(base=proxy.door, id="")

@@ -125,6 +125,8 @@ TEST_P(Invalidation, ACallersWriteOutdatesItsCopiesOfThatOriginWhoseLifetimeIsAG
       {"Cookie: theme=dark; sid=a", "Cookie: step=1; theme=dark; sid=a\nX-CSRF-Token: 1",
        "Cookie: theme=dark; sid=b"},
       {"X-User: a", "X-User: a\nContent-Type: text/plain", ""},
+      {"X-Who: a", "X-Who: a\nX-Step: 1", "X-Who: b"},
+      {"Referer: a", "", "X-Who: b"},
       {"", "", "Cookie: sid=b"}};
   for (const std::array<std::string, 3>& cast : casts) {
     SCOPED_TRACE(cast[0]);
@@ -142,6 +144,16 @@ TEST_P(Invalidation, ACallersWriteOutdatesItsCopiesOfThatOriginWhoseLifetimeIsAG
                  [&] { send("POST", action, cast[1]); },
                  [&] { ask_all(Outcome::miss, Outcome::hit); });
   }
+}
+
+TEST_P(Invalidation, ACopyThatHadNoLifetimeGetsNoneThatAWriteCouldNotEnd) {
+  const std::string url = origin_.serve("/cart", "ETag: \"1\"", "empty");
+  get(url, "Cookie: sid=a");
+  settle();
+  start({"--default-ttl=1h"});
+  send("POST", origin_.serve("/cart/add", "", "added"), "Cookie: sid=a");
+  origin_.serve("/cart", "ETag: \"2\"", "full");
+  EXPECT_EQ(body_of(get(url, "Cookie: sid=a")), "full");
 }
 
 TEST_P(Invalidation, AWriteKeepsWhatItOutdatesFromBeingStoredByAnEarlierRead) {
