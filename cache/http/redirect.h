@@ -17,6 +17,16 @@ void add_url_credentials(const Url& url, Headers& request);
 
 bool is_redirect(const Response& response);
 
+/// Whether a redirect that leads to this status has led nowhere. A 412 or 416 is about the request,
+/// and not about where it was sent.
+inline bool is_dead_end(int status) {
+  return status >= 400 && status != 412 && status != 416;
+}
+
+inline bool is_permanent_redirect(int status) {
+  return status == 301 || status == 308;
+}
+
 /// Whether a Location has a scheme that is not HTTP's, such as an app's own.
 bool has_other_scheme(std::string_view location);
 

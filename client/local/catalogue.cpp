@@ -301,7 +301,7 @@ void Catalogue::outdate_on_flash(const std::string& key) {
 
 void Catalogue::end_copies(const Hop& hop) {
   for (const std::string& key : keys_from(hop.stem, kVariantMark)) {
-    if (const StoredPtr stored = shelves_.load(key); !stored || may_answer(*stored, hop)) {
+    if (const StoredPtr stored = shelves_.load(key); !stored || is_of_same_caller(*stored, hop)) {
       discard(key, Fate::changed);
     }
   }

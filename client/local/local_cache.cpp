@@ -61,11 +61,6 @@ bool was_stored(const Response& response) {
          (response.outcome == Outcome::revalidated && response.not_stored_reason.empty());
 }
 
-// A 412 or 416 is about the caller's request, and not about where it was sent.
-bool is_dead_end(int status) {
-  return status >= 400 && status != 412 && status != 416;
-}
-
 // Without what may have sent it past the cache.
 http::Request as_plain_read(http::Request request) {
   request.headers.remove_if([](std::string_view name) {
@@ -82,7 +77,7 @@ Response LocalCache::fetch(const Request& request, Deadline deadline, uint64_t s
   std::optional<Response> first;
   try {
     first = follow(request, deadline, span, way);
-    if (!is_dead_end(first->status) || !may_ask_again(request, way)) {
+    if (!http::is_dead_end(first->status) || !may_ask_again(request, way)) {
       return std::move(*first);
     }
   } catch (const Error& error) {
@@ -142,6 +137,12 @@ Response LocalCache::follow(const Request& request, Deadline deadline, uint64_t 
     way.has_stored_redirect = way.has_stored_redirect || was_stored(response);
     next.url = hop.request.url;
     url = trail.follow(next, url, head, response.outcome, holdings_.clock.now());
+    // An origin may send every question to one URL for its answer, so a new redirect outdates what
+    // cache_for has kept there.
+    if (hop.cache_for > Seconds(0) && !response.from_device && !hop.directives.no_cache &&
+        !http::is_permanent_redirect(response.status)) {
+      next.headers.add("Cache-Control", "no-cache");
+    }
   }
 }
 

@@ -79,6 +79,11 @@ bool may_answer(const http::StoredResponse& stored, const Hop& hop) {
           http::admits(stored.audience, stored.selecting, without_cookie(hop)));
 }
 
+bool is_of_same_caller(http::StoredResponse stored, const Hop& hop) {
+  stored.selecting.remove_if(http::is_harmless);
+  return may_answer(stored, hop);
+}
+
 std::optional<http::StoredResponse> storable(const Hop& hop, http::Response response,
                                              http::Timing timing, bool is_to_pin) {
   const int status = response.status;

@@ -8,6 +8,9 @@ namespace larder::local {
 /// For a copy that is under the hop's key.
 bool may_answer(const http::StoredResponse& stored, const Hop& hop);
 
+/// The same, whatever the hop's harmless headers are.
+bool is_of_same_caller(http::StoredResponse stored, const Hop& hop);
+
 /// What the device would keep of a response, if anything. It keeps more than HTTP has a use for:
 /// even a copy that is never fresh can be confirmed by its digest, and shown offline.
 std::optional<http::StoredResponse> storable(const Hop& hop, http::Response response,

@@ -455,7 +455,7 @@ void Exchange::deliver(Reply reply) {
     return;
   }
   note_last_hop(reply.response);
-  if (is_dead_end(reply.response.status) && doubt_kept_redirects()) {
+  if (http::is_dead_end(reply.response.status) && doubt_kept_redirects()) {
     return;
   }
   if (reply.stamp && call_.known_digest &&

@@ -39,11 +39,11 @@ bool Exchange::may_hand_out(const http::Response& redirect) const {
   if (!target) {
     return true;
   }
-  if (redirect.status == 301 || redirect.status == 308) {
+  if (http::is_permanent_redirect(redirect.status)) {
     return !parts_.redirects.has_failed(target->key);
   }
   const std::optional<http::StoredResponse> copy = parts_.copies.find(*target);
-  return copy && !is_dead_end(copy->response.status) &&
+  return copy && !http::is_dead_end(copy->response.status) &&
          http::judge(*copy, {}, parts_.clock.now()) == http::Reuse::fresh;
 }
 
@@ -51,7 +51,7 @@ void Exchange::note_last_hop(const http::Response& response) {
   if (plan_->bypass || plan_->directives.only_if_cached) {
     return;
   }
-  parts_.redirects.note_answer(plan_->key, is_dead_end(response.status));
+  parts_.redirects.note_answer(plan_->key, http::is_dead_end(response.status));
   if (const PlanPtr target = http::is_redirect(response) ? plan_for_target_of(response) : nullptr) {
     parts_.redirects.note_redirect(plan_->key, target->key);
   }

@@ -122,9 +122,4 @@ bool KnownRedirects::has_failed(const Key& key) const {
   return failed_.contains(id_of(key));
 }
 
-// These two are about the request's own condition or range.
-bool is_dead_end(int status) {
-  return status >= 400 && status != 412 && status != 416;
-}
-
 }  // namespace larder::proxy

@@ -44,7 +44,4 @@ class KnownRedirects {
   Cache<char> failed_;
 };
 
-/// Whether a redirect that leads to this status has led nowhere.
-bool is_dead_end(int status);
-
 }  // namespace larder::proxy

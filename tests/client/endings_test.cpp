@@ -142,6 +142,35 @@ TEST_F(Endings, ARefusalEndsThatCallersCopyAndNoOthers) {
   }
 }
 
+TEST_F(Endings, ARefusalEndsThatCallersOtherVariantsToo) {
+  const std::string url =
+      origin_.serve("/me", concat({kStated, "\nVary: Accept-Encoding"}), "data");
+  for (const char* headers : {"X-User: a\nAccept-Encoding: gzip", "X-User: b"}) {
+    read_with(url, headers);
+  }
+  read_with(origin_.serve("/me", "", "", 401), "X-User: a\nAccept-Encoding: br, identity;q=0");
+  phone_.notify(Event::offline);
+  EXPECT_ERROR(read_with(url, "X-User: a\nAccept-Encoding: gzip"), offline);
+  EXPECT_EQ(read_with(url, "X-User: b"), "stale on device: data");
+}
+
+TEST_F(Endings, UnderCacheForARedirectDoesNotLeadToTheAnswerToAnEarlierQuestion) {
+  origin_.on("*", [this](const http::Request& request, Socket& socket) {
+    origin_.serve("/results", "Cache-Control: no-store",
+                  concat({request.url, request.body.view()}));
+    socket.send(raw_response(303, "Location: /results", ""));
+  });
+  for (const std::string word : {"cats", "dogs", "cats"}) {
+    Request request{.url = origin_.url("/search" + word), .cache_for = Seconds(60)};
+    EXPECT_EQ(body_of(phone_.fetch(request)), "/search" + word);
+    request = {.url = origin_.url("/post"),
+               .method = "POST",
+               .body = http::Body(word),
+               .cache_for = Seconds(60)};
+    EXPECT_EQ(body_of(phone_.fetch(request)), "/post" + word);
+  }
+}
+
 TEST_F(Endings, ARefusalEndsRangesToo) {
   const std::string url = origin_.serve(
       "/a", concat({kStated, "\nETag: \"a\"\nContent-Range: bytes 0-1/9"}), "ab", 206);
