@@ -16,6 +16,9 @@ constexpr size_t kShortestSecret = 6;
 // Each makes the body some 35 bytes longer, outside the memory budget.
 constexpr size_t kMostEchoes = 100'000;
 
+// Each is a search through the body.
+constexpr size_t kMostSearchedCookies = 32;
+
 using Secrets = std::set<std::string>;
 
 void add_secret(std::string_view text, Secrets& secrets) {
@@ -39,6 +42,13 @@ Secrets secrets_in(std::string_view url) {
 void add_secret(http::Header header, Secrets& secrets) {
   if (!http::is_harmless(header.name) && !is_negotiation(header.name)) {
     add_secret(header.value.substr(header.value.rfind(' ') + 1), secrets);
+  }
+  if (is_one_of(header.name, {"Cookie"})) {
+    std::vector<std::string_view> cookies = split(header.value, ';');
+    cookies.resize(std::min(cookies.size(), kMostSearchedCookies));
+    for (const std::string_view cookie : cookies) {
+      add_secret(cookie.substr(cookie.find('=') + 1), secrets);
+    }
   }
 }
 

@@ -75,11 +75,13 @@ TEST_F(DiskTier, EveryKindOfPurgeReachesWhatIsOnDiskAlone) {
 TEST_F(DiskTier, SecretsAreNotWritten) {
   get(origin_.serve("/cookie", concat({kCacheable, ", public\nSet-Cookie: a=hunter2"}), "hello"));
   get(origin_.serve("/key", kCacheable, "hello"), "X-Api-Key: hunter2");
+  get(origin_.serve("/page", kCacheable, "session hunter2"), "Cookie: sid=hunter2; theme=dark");
   get(origin_.serve("/private", "Cache-Control: private, max-age=9", "hunter2"));
   proxy_.reset();
   const std::string stored = content_of(folder_.path());
   EXPECT_CONTAINS(stored, "/cookie");
   EXPECT_CONTAINS(stored, "/key");
+  EXPECT_CONTAINS(stored, "/page");
   EXPECT_FALSE(contains(stored, "hunter2"));
 }
 
