@@ -113,6 +113,60 @@ TEST_F(StoredFormats, ACallersOwnCopyOpensForThatCallerWithItsSecretsPutBack) {
   EXPECT_EQ(post("another-token").status, 504);
 }
 
+// Each fixture has one caller's page under a default lifetime, and its answer to a POST.
+class StoredOwnCopies : public StoredFormats, public ::testing::WithParamInterface<bool> {
+ protected:
+  void open(const std::string& fixture) {
+    const std::string folder = copy_of(fixture) + "/" + fixture;
+    if (GetParam()) {
+      redis_.emplace().send(read_file(folder + "/redis-commands", 8192));
+    }
+    // As an egress proxy, the scripted origin takes the writes to the fixtures' URL.
+    restart({"--default-ttl=365d",
+             GetParam() ? "--redis=" + redis_->url() : "--cache-dir=" + folder, "--cache-size=0",
+             "--egress-proxy", origin_.url("")});
+    origin_.serve("*", "", "done");
+  }
+
+  std::string page(const std::string& cookie = "sid=example") {
+    return body_of(get(kUrl + "?lang=en", "Cache-Control: only-if-cached\nCookie: " + cookie));
+  }
+
+  std::string answer() {
+    return body_of(client_.fetch(
+        {.url = kUrl,
+         .method = "POST",
+         .headers = headers_from(
+             "Cache-Control: only-if-cached\nCookie: sid=example\nContent-Type: text/plain"),
+         .body = http::Body("hi"),
+         .cache_for = std::chrono::days(365)}));
+  }
+
+  std::optional<RunningRedis> redis_;
+};
+
+TEST_P(StoredOwnCopies, ThoseOfRelease02OpenForTheirCallerAndEndWithAWrite) {
+  open("own-copies");
+  EXPECT_EQ(page("sid=another"), "");
+  EXPECT_EQ(page(), "hello");
+  EXPECT_EQ(answer(), "answer");
+  send("PUT", kUrl + "?lang=en");
+  EXPECT_EQ(page(), "");
+}
+
+TEST_P(StoredOwnCopies, WriteTagsStillSayWhichWritesEndThem) {
+  open("write-tags");
+  EXPECT_EQ(page(), "hello");
+  send("POST", kUrl + "/elsewhere", "Cookie: sid=example");
+  EXPECT_EQ(page(), "");
+  send("POST", kUrl, "Cookie: sid=example");
+  EXPECT_EQ(answer(), "answer");
+  send("PUT", kUrl, "Cookie: sid=example");
+  EXPECT_EQ(answer(), "");
+}
+
+INSTANTIATE_TEST_SUITE_P(OnDiskAndInRedis, StoredOwnCopies, ::testing::Bool());
+
 TEST_F(StoredFormats, ARedisKeyThatHasASecretInItsNameIsServedAndRenamedEvenWhenFull) {
   const RunningRedis redis;
   for (const std::string secret : {"example-secret", "purged-secret"}) {
