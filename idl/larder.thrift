@@ -300,8 +300,8 @@ service CacheProxy {
 
   /**
    * Drops every stored variant of the URL; returns how many there were. A fetch that is under
-   * way is not stored. Redirects are not followed: to drop what one leads to, purge the
-   * response's final_url. Needs an admin token if the proxy has any tokens.
+   * way is not stored. The URLs that it has been seen to redirect to are purged too.
+   * Needs an admin token if the proxy has any tokens.
    */
   i64 purge(1: string url) throws (1: ProxyError error)
 
