@@ -38,8 +38,7 @@ std::optional<http::NotStored> Copies::put(const Plan& plan, const StoredRespons
                                            Micros fetch_time) {
   const Key& home = home_of(plan, stored);
   if (plan.own_key) {
-    const Key& other = home == plan.key ? *plan.own_key : plan.key;
-    store_.drop_variants(other, plan.headers_under(other));
+    drop(plan, home == plan.key ? *plan.own_key : plan.key);
   }
   return store_.put(home, plan.headers_under(home), stored, fetch_time, WriteTags(plan).of(stored));
 }
@@ -48,9 +47,10 @@ void Copies::note_filed(const Plan& plan, const StoredResponse& stored, const Fi
   store_.note_filed(home_of(plan, stored), stored, body, WriteTags(plan).of(stored));
 }
 
-bool Copies::drop(const Plan& plan) {
-  const bool had_own = plan.own_key && store_.drop_variants(*plan.own_key, plan.harmless);
-  return store_.drop_variants(plan.key, plan.request.headers) || had_own;
+void Copies::drop(const Plan& plan) {
+  for (const Key* key : plan.keys()) {
+    drop(plan, *key);
+  }
 }
 
 }  // namespace larder::proxy

@@ -26,10 +26,15 @@ class Copies {
   /// See Store::note_filed().
   void note_filed(const Plan& plan, const http::StoredResponse& stored, const FiledBody& body);
 
-  /// Drops those that would answer the request, and returns whether there were any.
-  bool drop(const Plan& plan);
+  /// Drops those that would answer the request.
+  void drop(const Plan& plan);
 
-  /// The same for every variant under one of the plan's keys.
+  // These two are for one of the plan's keys, and return whether there were any.
+
+  bool drop(const Plan& plan, const Key& key) {
+    return store_.drop_variants(key, plan.headers_under(key));
+  }
+
   bool drop_all(const Key& key) { return store_.drop(key) > 0; }
 
  private:

@@ -157,9 +157,12 @@ std::optional<http::NotStored> Keeper::put(const Plan& plan, const http::StoredR
 }
 
 Keeper::Supersedes Keeper::drop_outdated(const Flight& flight) {
-  const bool was_in_memory = copies_.drop(*flight.plan);
-  if (flight.in_tier) {
-    flight.in_tier->drop(was_in_memory);
+  const Plan& plan = *flight.plan;
+  for (const Key* key : plan.keys()) {
+    const bool was_in_memory = copies_.drop(plan, *key);
+    if (flight.in_tier) {
+      flight.in_tier->drop(*key, was_in_memory);
+    }
   }
   note_loss(flight);
   return audience_like(flight);
@@ -171,7 +174,7 @@ Keeper::Supersedes Keeper::drop_refused(const Flight& flight) {
   const auto drop = [&](const Key& key) {
     const bool was_in_memory = copies_.drop_all(key);
     if (flight.in_tier) {
-      flight.in_tier->drop_all(key, was_in_memory);
+      flight.in_tier->drop(key, was_in_memory || flight.in_tier->has_variants(key));
     }
   };
   if (plan.own_key) {

@@ -115,19 +115,9 @@ void TierCopies::save(const StoredResponse& stored) {
   }
 }
 
-void TierCopies::drop(bool was_in_memory) {
-  for (const Place& place : places_) {
-    if (was_in_memory || may_hold_a_copy(place)) {
-      parts_.tier->drop(place.key);
-    }
-  }
-}
-
-void TierCopies::drop_all(const Key& key, bool was_in_memory) {
-  for (const Place& place : places_) {
-    if (place.key == key && (was_in_memory || place.found.has_variants || may_hold_a_copy(place))) {
-      parts_.tier->drop(key);
-    }
+void TierCopies::drop(const Key& key, bool is_known) {
+  if (is_known || may_hold_a_copy(place_of(key))) {
+    parts_.tier->drop(key);
   }
 }
 

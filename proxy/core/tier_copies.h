@@ -34,12 +34,12 @@ class TierCopies {
 
   void save(const http::StoredResponse& stored);
 
-  /// The origin's answer cannot be kept, and shows that older ones are wrong. `was_in_memory` says
-  /// that there was one just now.
-  void drop(bool was_in_memory);
+  /// The origin's answer cannot be kept, and shows that the older ones under one of the plan's keys
+  /// are wrong. `is_known` says that there was one just now, whatever the load found.
+  void drop(const Key& key, bool is_known);
 
-  /// The same for one of the plan's keys, whichever requests its variants answer.
-  void drop_all(const Key& key, bool was_in_memory);
+  /// Whether the load found any, for this request or another.
+  bool has_variants(const Key& key) const { return place_of(key).found.has_variants; }
 
   /// See Tier::Claim.
   void wave_through();
@@ -50,6 +50,10 @@ class TierCopies {
     Key key;
     Tier::Found found;
   };
+
+  const Place& place_of(const Key& key) const {
+    return places_.front().key == key ? places_.front() : places_.back();
+  }
 
   void load_from(Place& place, bool may_wait, std::function<void(Copy)> done);
   Copy usable_today(const Copy& loaded) const;

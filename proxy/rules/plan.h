@@ -98,6 +98,10 @@ struct Plan {
   /// The caller's.
   const std::string& method() const { return query_method.empty() ? request.method : query_method; }
 
+  std::vector<const Key*> keys() const {
+    return own_key ? std::vector{&key, &*own_key} : std::vector{&key};
+  }
+
   /// What selects among the variants under one of its keys. An own key has the rest in its digest.
   const http::Headers& headers_under(const Key& home) const {
     return home == own_key ? harmless : request.headers;

@@ -208,6 +208,24 @@ TEST_P(Invalidation, OneCallersRefusalLeavesAPublicCopy) {
                [&] { EXPECT_EQ(told(get(url)), "hit: all"); });
 }
 
+TEST_P(Invalidation, TheEndOfAnOwnCopyLeavesTheSharedOne) {
+  const std::string url = origin_.url("/a");
+  expect_after(
+      [&] {
+        get(origin_.serve("/a", kCacheable, "page"));
+        get(url, "Cookie: sid=a");
+      },
+      [&] {
+        origin_.serve("/a", "", "gone", 404);
+        get(url, "Cookie: sid=a\nCache-Control: no-cache");
+        settle();
+      },
+      [&] {
+        EXPECT_EQ(get(url, "Cookie: sid=a").status, 404);
+        EXPECT_EQ(told(get(url)), "hit: page");
+      });
+}
+
 TEST_P(Invalidation, AKeptRedirectDoesNotLeadToTheAnswerToALaterQuestion) {
   origin_.on("/search", [this](const http::Request& request, Socket& socket) {
     origin_.serve("/results", "Cache-Control: no-store", request.body.view());
