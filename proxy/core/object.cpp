@@ -7,8 +7,8 @@ namespace larder::proxy {
 
 // After each head comes 0 and the body, or else which of the large bodies it has, from 1.
 Object::Object(const Variants& newest_first, std::unique_ptr<GroupIndex::Member> membership,
-               uint32_t sweeps_so_far, MemoryBudget& budget, const FiledBody* filed)
-    : sweeps_before(sweeps_so_far), variant_count_(static_cast<uint8_t>(newest_first.size())) {
+               uint64_t moment, MemoryBudget& budget, const FiledBody* filed)
+    : stored_at(moment), variant_count_(static_cast<uint8_t>(newest_first.size())) {
   Annex annex{MemoryBudget::Lease(budget), std::move(membership)};
   annex.filed = filed != nullptr ? std::make_unique<FiledBody>(*filed) : nullptr;
   disk::ByteWriter writer;
@@ -25,7 +25,7 @@ Object::Object(const Variants& newest_first, std::unique_ptr<GroupIndex::Member>
     }
   }
   const std::string bytes = writer.take();
-  size_ = bytes.size();
+  size_ = static_cast<uint32_t>(bytes.size());
   bytes_ = std::make_unique<char[]>(size_);  // NOLINT(*-avoid-c-arrays)
   bytes.copy(bytes_.get(), size_);
   if (annex.membership || annex.filed || !annex.large_bodies.empty()) {

@@ -24,7 +24,7 @@ class Object {
   /// `membership` is null unless the key is in a group. With `filed`, there is one variant, and
   /// that is its body.
   Object(const Variants& newest_first, std::unique_ptr<GroupIndex::Member> membership,
-         uint32_t sweeps_so_far, MemoryBudget& budget, const FiledBody* filed = nullptr);
+         uint64_t moment, MemoryBudget& budget, const FiledBody* filed = nullptr);
 
   static bool is_borrowed(const http::Body& body) { return body.size() <= kLargestInlineBody; }
 
@@ -44,7 +44,7 @@ class Object {
   /// What it takes from the heap as a shared object.
   uint64_t footprint() const;
 
-  const uint32_t sweeps_before;  ///< How many had begun when it was stored. Those leave it alone.
+  const uint64_t stored_at;  ///< The store's moment. Sweeps and writes up to it leave it alone.
   mutable std::atomic<uint16_t> plain_in_edition = 0;
   mutable std::atomic<uint8_t> hits = 0;
 
@@ -61,7 +61,7 @@ class Object {
   std::string_view packed() const { return {bytes_.get(), size_}; }
 
   uint8_t variant_count_;
-  size_t size_ = 0;
+  uint32_t size_ = 0;
   std::unique_ptr<char[]> bytes_;  // NOLINT(*-avoid-c-arrays): a string would take 16 bytes more.
   std::unique_ptr<Annex> annex_;
 };

@@ -14,6 +14,8 @@ namespace {
 using Variants = Object::Variants;
 
 constexpr uint64_t kBytesOfFiledHeads = 12 * kMiB;
+constexpr uint64_t kLeastWrittenPaths = 4096;
+constexpr uint64_t kEntriesForWrittenPath = 16;
 
 // More than they take in an Object.
 uint64_t size_of(const Variants& variants) {
@@ -113,8 +115,7 @@ Store::Store(const std::vector<PartitionSettings>& partitions, size_t readers, M
 
 // This much can be told without unpacking it.
 bool Store::Sweep::may_take(std::string_view key, const Object& object) const {
-  const bool is_older = static_cast<int32_t>(number - object.sweeps_before) > 0;
-  return is_older &&
+  return moment > object.stored_at &&
          (selection.kind == Selection::Kind::tag || selection.matches_tagged(Key::url_in(key), ""));
 }
 
@@ -155,7 +156,7 @@ std::optional<http::StoredResponse> Store::select(const Key& key, const http::He
 
 std::shared_ptr<const Object> Store::find_unswept(const Key& key) {
   const Cache<Object>::Handle found = partition_for(key.text()).cache.find(key.text());
-  return found && !(*found).is_purged() ? found.share() : nullptr;
+  return found && !has_ended(key.text(), *found) ? found.share() : nullptr;
 }
 
 void Store::set_aside(double share) {
@@ -202,9 +203,8 @@ std::optional<http::NotStored> Store::put(const Key& key, const http::Headers& r
 
 void Store::note_filed(const Key& key, const http::StoredResponse& response, const FiledBody& body,
                        std::string_view write_tags) {
-  auto object =
-      std::make_shared<Object>(Variants{response}, enrol(key, groups_for(key, write_tags), 0),
-                               sweeps_begun_, budget_, &body);
+  auto object = std::make_shared<Object>(
+      Variants{response}, enrol(key, groups_for(key, write_tags), 0), moment_, budget_, &body);
   const Weight weight{object->footprint()};
   const WriteLock lock(*this);
   if (!filed_) {
@@ -256,8 +256,12 @@ void Store::purge(const Selection& selection, std::function<void(uint64_t)> done
   }
   if (is_of_a_write(selection.kind)) {
     const std::string_view group = write_group_of(selection);
-    const uint64_t bare = selection.kind == Selection::Kind::path ? drop(Key::from_text(group)) : 0;
-    done(bare + groups_.purge(hash_bytes(group, seed_)));
+    uint64_t dropped = groups_.purge(hash_bytes(group, seed_));
+    if (selection.kind == Selection::Kind::path) {
+      dropped += drop(Key::from_text(group));
+      note_written(group);
+    }
+    done(dropped);
     return;
   }
   forget_all_filed();
@@ -266,7 +270,30 @@ void Store::purge(const Selection& selection, std::function<void(uint64_t)> done
   while (sweeps_.size() >= kMostSweeps) {
     sweep_some();
   }
-  sweeps_.push_back({selection, ++sweeps_begun_, std::move(done)});
+  sweeps_.push_back({selection, ++moment_, std::move(done)});
+}
+
+// One sweep frees what many writes have outdated, so that each pays for a few entries of it.
+void Store::note_written(std::string_view path) {
+  {
+    const WriteLock lock(*this);
+    written_.note(path, ++moment_);
+  }
+  uint64_t entries = 0;
+  for (const auto& partition : partitions_) {
+    entries += partition->cache.entry_count();
+  }
+  if (written_.size() < std::max(kLeastWrittenPaths, entries / kEntriesForWrittenPath) ||
+      std::exchange(is_forgetting_paths_, true)) {
+    return;
+  }
+  const auto forget = [this, began = ++moment_](uint64_t /*dropped*/) {
+    forget_all_filed();
+    const WriteLock lock(*this);
+    written_.forget_before(began);
+    is_forgetting_paths_ = false;
+  };
+  sweeps_.push_back({{Selection::Kind::path}, moment_, forget});
 }
 
 // The search takes no lock, and each removal a short one, so hits go on meanwhile.
@@ -279,13 +306,15 @@ bool Store::sweep_some() {
   Sweep& sweep = sweeps_.front();
   std::vector<Key> keys;
   const auto note = [&](std::string_view key, const Object& object) {
-    if (sweep.may_take(key, object)) {
+    if (sweep.may_take(key, object) || has_ended(key, object)) {
       keys.push_back(Key::from_text(key));
     }
   };
   const auto next = partitions_[sweep.partition]->cache.scan(sweep.cursor, kBatch, note);
   for (const Key& key : keys) {
-    find(key);
+    if (!find(key) && partitions_[sweep.partition]->cache.contains(key.text())) {
+      replace(key, {}, {}, {});
+    }
   }
   sweep.cursor = next.value_or(0);
   if (!next && ++sweep.partition == partitions_.size()) {
@@ -321,7 +350,7 @@ Listing Store::list(std::string_view prefix, std::string_view cursor_text, size_
     }
     const Partition& partition = *partitions_[cursor.partition];
     const auto add = [&](std::string_view key, const Object& object) {
-      if (!key.starts_with(prefix) || object.is_purged() || Key::is_piece(key)) {
+      if (!key.starts_with(prefix) || has_ended(key, object) || Key::is_piece(key)) {
         return;
       }
       for (const http::StoredResponse& variant : object.variants()) {
@@ -372,7 +401,9 @@ uint64_t Store::resource_id(std::string_view url) const {
 
 GroupIndex::Ids Store::groups_for(const Key& key, std::string_view write_tags) const {
   GroupIndex::Ids ids;
-  for (const std::string_view group : write_groups_of(key, write_tags)) {
+  // The path of a shared key is for written_ to judge.
+  for (const std::string_view group :
+       key.is_scoped() ? write_groups_of(key, write_tags) : callers_in(write_tags)) {
     ids.push_back(hash_bytes(group, seed_));
   }
   if (key.is_scoped()) {
@@ -398,8 +429,7 @@ bool Store::replace(const Key& key, const Variants& variants, const GroupIndex::
     return false;
   }
   const size_t responses = Key::is_piece(key.text()) ? 0 : variants.size();
-  auto object =
-      std::make_shared<Object>(variants, enrol(key, groups, responses), sweeps_begun_, budget_);
+  auto object = std::make_shared<Object>(variants, enrol(key, groups, responses), moment_, budget_);
   Weight weight{.size = object->footprint(),
                 .cost = static_cast<double>(std::max(fetch_time, Micros(1)).count()),
                 .useless_at = TimePoint::min()};

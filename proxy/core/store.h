@@ -13,6 +13,7 @@
 #include "larder/cache/http/selection.h"
 #include "larder/proxy/core/object.h"
 #include "larder/proxy/core/settings.h"
+#include "larder/proxy/core/written_paths.h"
 #include "larder/proxy/observe/metrics.h"
 #include "larder/proxy/rules/key.h"
 
@@ -57,7 +58,7 @@ class Store {
         cache = store_.filed_.get();
         found = cache->find(key);
       }
-      if (!found || (*found).is_purged() || !use(*found)) {
+      if (!found || store_.has_ended(key, *found) || !use(*found)) {
         return false;
       }
       uses_[use_count_++] = {cache, found};
@@ -137,7 +138,7 @@ class Store {
   };
   struct Sweep {
     Selection selection;
-    uint32_t number = 0;
+    uint64_t moment = 0;
     std::function<void(uint64_t)> done;
     size_t partition = 0;
     uint64_t cursor = 0;
@@ -153,6 +154,11 @@ class Store {
     return partitions_.size() == 1 ? *partitions_.front() : longest_match(key);
   }
   Partition& longest_match(std::string_view key);
+  bool has_ended(std::string_view key, const Object& object) const {
+    return object.is_purged() || written_.outdate(key, object.stored_at);
+  }
+
+  void note_written(std::string_view path);
   std::shared_ptr<const Object> find_unswept(const Key& key);
   void forget_filed(const Key& key);
   void forget_all_filed();
@@ -172,7 +178,9 @@ class Store {
   std::unique_ptr<Cache<Object>> filed_;  // May be null.
   std::vector<std::unique_ptr<Reader>> readers_;
   std::list<Sweep> sweeps_;  // Oldest first.
-  uint32_t sweeps_begun_ = 0;
+  uint64_t moment_ = 0;      // Counts the sweeps and the writes.
+  WrittenPaths written_;     // It changes under a WriteLock.
+  bool is_forgetting_paths_ = false;
   // Guards the policies among readers, and the byte counts for usage(). Taken after a reader's.
   mutable std::mutex policy_mutex_;
 };
