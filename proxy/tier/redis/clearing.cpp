@@ -31,7 +31,7 @@ void Clearing::start(const Master& master, const Job& job) {
       purge_each(cluster_, names, "", done);
     }
   };
-  scan_one(cluster_, master.endpoint, pattern_for(keys_.entry("")), remove,
+  scan_one(cluster_, master.endpoint, pattern_for_content(keys_), remove,
            [this, flag, job](const Result<uint64_t>& result) {
              const std::shared_ptr<bool> is_done = flag.lock();
              if (!is_done) {

@@ -17,9 +17,8 @@ struct Keys {
   std::string scoped_entry(std::string_view key, std::string_view generation) const {
     return concat({entry(key), " ", generation});
   }
-  // Among the entries, so that whatever clears those away takes it too.
   std::string group(std::string_view name) const {
-    return entry("group:" + Digest().add(name).hex());
+    return concat({prefix, "v1:group:", Digest().add(name).hex()});
   }
 
   std::string tag_index(std::string_view tag) const { return concat({prefix, "v1:tag:", tag}); }

@@ -77,6 +77,12 @@ std::string pattern_for(std::string_view prefix) {
   return pattern + '*';
 }
 
+// They start with "url:" and "group:".
+std::string pattern_for_content(const Keys& keys) {
+  std::string pattern = pattern_for(keys.prefix + "v1:");
+  return pattern.insert(pattern.size() - 1, "[ug]");
+}
+
 // During a reshard a key can move from where it is yet to be scanned to where that has been done.
 void scan(Cluster& cluster, const std::string& pattern, const VisitPage& visit, Counted done) {
   const auto again_if_sharded = [&cluster, pattern, visit](const Counted& again_done) {

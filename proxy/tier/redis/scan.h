@@ -1,6 +1,7 @@
 #pragma once
 
 #include "larder/proxy/tier/redis/cluster.h"
+#include "larder/proxy/tier/redis/keys.h"
 
 // Each of these goes a page at a time, so that it never crowds other commands out. It has `visit`
 // deal with the page, and calls back with the sum of what that reports, or with an error.
@@ -10,6 +11,9 @@ using VisitPage = std::function<void(std::vector<std::string> words, Counted)>;
 
 /// For SCAN: the keys that start with `prefix`.
 std::string pattern_for(std::string_view prefix);
+
+/// Matches the keys of all entries and of their groups.
+std::string pattern_for_content(const Keys& keys);
 
 /// The keys of all masters that match.
 void scan(Cluster& cluster, const std::string& pattern, const VisitPage& visit, Counted done);

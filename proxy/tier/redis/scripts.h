@@ -137,6 +137,8 @@ inline constexpr const char* kEnrol = R"(
 local key = KEYS[1]
 if redis.call('HGET', key, 'generation') ~= ARGV[1] then return 0 end
 if redis.call('PTTL', key) < tonumber(ARGV[3]) then redis.call('PEXPIRE', key, ARGV[3]) end
+-- An lfu policy counts commands, of which an entry gets more. This key must outlast its entries.
+for _ = 1, 64 do redis.call('HLEN', key) end
 if ARGV[2] ~= '' and redis.call('HLEN', key) <= 256 then
   redis.call('HSET', key, 'o:' .. ARGV[2], '')
 end

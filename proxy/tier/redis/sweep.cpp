@@ -45,13 +45,13 @@ void sweep_group(Cluster& cluster, const Keys& keys, const http::Selection& sele
   }
 }
 
-void sweep_all(Cluster& cluster, const std::string& prefix, const char* script,
+void sweep_all(Cluster& cluster, const std::string& pattern, const char* script,
                const std::string& argument, Counted done) {
   const auto visit = [&cluster, script, argument](const std::vector<std::string>& names,
                                                   Counted page_done) {
     run_on_each(cluster, script, names, argument, std::move(page_done));
   };
-  scan(cluster, pattern_for(prefix), visit, std::move(done));
+  scan(cluster, pattern, visit, std::move(done));
 }
 
 }  // namespace
@@ -85,9 +85,11 @@ void sweep(Cluster& cluster, const Keys& keys, const http::Selection& selection,
   }
   if (selection.kind == Kind::everything) {
     done = summing(2, std::move(done));
-    sweep_all(cluster, keys.tag_index(""), scripts::kDelete, "", done);
+    sweep_all(cluster, pattern_for(keys.tag_index("")), scripts::kDelete, "", done);
   }
-  sweep_all(cluster, keys.entry(selection.kind == Kind::prefix ? selection.value : ""),
+  sweep_all(cluster,
+            selection.kind == Kind::prefix ? pattern_for(keys.entry(selection.value))
+                                           : pattern_for_content(keys),
             scripts::kPurge, selection.kind == Kind::tag ? selection.value : "", std::move(done));
 }
 
