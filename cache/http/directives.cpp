@@ -16,8 +16,9 @@ constexpr std::array<std::pair<std::string_view, std::optional<Seconds> Directiv
                  {"stale-while-revalidate", &Directives::stale_while_revalidate},
                  {"stale-if-error", &Directives::stale_if_error}}};
 
-constexpr std::array<std::pair<std::string_view, bool Directives::*>, 9> kSwitches = {
+constexpr std::array<std::pair<std::string_view, bool Directives::*>, 10> kSwitches = {
     {{"no-cache", &Directives::no_cache},
+     {"no-guess", &Directives::no_guess},
      {"no-store", &Directives::no_store},
      {"private", &Directives::is_private},
      {"public", &Directives::is_public},

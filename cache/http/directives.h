@@ -31,6 +31,7 @@ struct Directives {
   bool must_understand = false;
   bool immutable = false;
   bool only_if_cached = false;
+  bool no_guess = false;  ///< Larder's own: like no-cache, for a copy that states no lifetime.
   std::vector<std::string> no_cache_fields;  ///< From no-cache="a, b", which leaves no_cache false.
   std::vector<std::string> private_fields;   ///< Likewise from private="a, b".
 };

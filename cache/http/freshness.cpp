@@ -10,7 +10,7 @@ bool too_old_for_caller(const StoredResponse& stored, const Directives& request,
   const Millis remaining = time_to_live(stored, now);
   // A reload need not ask about what cannot have changed (RFC 8246, section 2).
   const bool age_matters = !stored.immutable || remaining <= Millis(0);
-  return request.no_cache ||
+  return request.no_cache || (request.no_guess && !states_lifetime(stored.response.headers)) ||
          (request.max_age && age_matters && age_of(stored, now) >= *request.max_age) ||
          (request.min_fresh && remaining < *request.min_fresh);
 }

@@ -23,8 +23,8 @@ inline bool is_dead_end(int status) {
   return status >= 400 && status != 412 && status != 416;
 }
 
-inline bool is_permanent_redirect(int status) {
-  return status == 301 || status == 308;
+inline bool is_temporary_redirect(const Response& response) {
+  return is_redirect(response) && response.status != 301 && response.status != 308;
 }
 
 /// Whether a Location has a scheme that is not HTTP's, such as an app's own.

@@ -6,6 +6,7 @@
 #include "larder/cache/cache.h"
 #include "larder/cache/http/date.h"
 #include "larder/cache/http/directives.h"
+#include "larder/cache/http/internal/query.h"
 #include "larder/cache/http/redirect.h"
 
 namespace larder::http {
@@ -145,7 +146,8 @@ std::optional<NotStored> meant_for_one_request(const Headers& request, const Hea
 bool varies_by_credential(const Headers& selecting) {
   bool found = false;
   for (const Header field : selecting) {
-    found = found || (!field.value.empty() && is_credential(field.name));
+    found =
+        found || (!field.value.empty() && is_credential(field.name)) || has_secrets(field.value);
   }
   return found;
 }
@@ -264,8 +266,14 @@ bool states_lifetime(const Headers& response) {
   return directives.max_age || directives.s_maxage || response.has("Expires");
 }
 
+bool is_refusal(int status, const Headers& response) {
+  return status == 401 || (status == 403 && !response.has("Retry-After") &&
+                           response.first("X-RateLimit-Remaining") != "0");
+}
+
 bool is_refusal_or_failure(int status) {
-  return is_refusal(status) || status == 407 || status == 408 || status == 429 || status >= 500;
+  return status == 401 || status == 403 || status == 407 || status == 408 || status == 429 ||
+         status >= 500;
 }
 
 void note_decoded(Decoded decoded, const Headers& request, StoredResponse& stored) {

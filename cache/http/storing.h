@@ -95,10 +95,9 @@ TimePoint birth_of(const Headers& response, Timing timing);
 /// Whether the response has max-age, s-maxage or Expires.
 bool states_lifetime(const Headers& response);
 
-/// Whether the origin says that this caller may not have the resource.
-inline bool is_refusal(int status) {
-  return status == 401 || status == 403;
-}
+/// Whether the origin says that this caller may not have the resource. A 403 for a spent quota does
+/// not.
+bool is_refusal(int status, const Headers& response);
 
 /// Refusals and failures, which no lifetime but the origin's own may keep.
 bool is_refusal_or_failure(int status);

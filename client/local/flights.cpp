@@ -64,7 +64,7 @@ Request for_upstream(const Hop& hop) {
           .method = hop.request.method,
           .headers = hop.request.headers,
           .body = hop.request.body,
-          .follow_redirects = false,
+          .follow_redirects = hop.proxy_follows,
           .cache_for = hop.cache_for};
 }
 
@@ -174,7 +174,7 @@ Request Flights::request_for(const Flight& flight, bool validates) {
   }
   if (is_outdated && has_guessed_lifetime(flight.hop, stored) &&
       !flight.hop.directives.only_if_cached) {
-    request.headers.add("Cache-Control", "no-cache");
+    request.headers.add("Cache-Control", "no-guess");
   }
   return request;
 }
@@ -236,7 +236,7 @@ void Flights::keep(Flight& flight, const TrackedResponse& tracked, http::Timing 
   if (flight.fate == Fate::forgotten || flight.is_overtaken || response.status == 416) {
     return;
   }
-  if (http::is_refusal(response.status)) {
+  if (http::is_refusal(response.status, response.headers)) {
     take_refusal(hop, &flight);
   }
   Record arrival{.plain = hop.is_plain,
@@ -257,7 +257,9 @@ void Flights::keep(Flight& flight, const TrackedResponse& tracked, http::Timing 
   std::optional<http::StoredResponse> stored = storable(hop, response, timing, takes_pin);
   arrival.guessed = stored && has_guessed_lifetime(hop, *stored);
   arrival.outdated = arrival.outdated || (arrival.guessed && flight.saw_write);
-  if (!stored || (!takes_pin && (arrival.outdated || was_pinned))) {
+  // The end of several hops has no stamp, so its copy is only for when the proxy cannot be asked.
+  const bool is_for_offline = !tracked.response.final_url.empty() && !flight.fate;
+  if (!stored || (!takes_pin && ((arrival.outdated && !is_for_offline) || was_pinned))) {
     if (old) {
       catalogue.discard(old->key, Fate::changed);
     }

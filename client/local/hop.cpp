@@ -91,6 +91,7 @@ Hop plan_hop(const http::Url& url, http::Request request, const Request& wishes,
   if (hop.bypasses) {
     return hop;
   }
+  hop.proxy_follows = wishes.follow_redirects && hop.cache_for > Seconds(0);
   hop.is_plain =
       hop.request.headers.empty() && hop.request.url == hop.name && hop.cache_for == Seconds(0);
   set_apart(wishes, token_header, hop);

@@ -29,6 +29,8 @@ struct Hop {
   /// The size of the pieces if it is for one of a Download, or kWholeSpan; otherwise 0.
   uint64_t span = 0;
 
+  /// Under cache_for a redirect and what it leads to are one answer, which the proxy puts together.
+  bool proxy_follows = false;
   bool bypasses = false;
   bool is_write = false;
   bool is_plain = false;  ///< See consistency::Copy.

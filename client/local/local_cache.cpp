@@ -120,6 +120,7 @@ Response LocalCache::follow(const Request& request, Deadline deadline, uint64_t 
       Lock lock(holdings_.mutex);
       response = fetch_hop(hop, deadline, lock);
       take_refusal(hop, request, response);
+      take_redirect(hop, response);
       response.pin_failure = hop.hint == Keep::pinned ? check_pin(hop, response) : "";
     } catch (const Unsent& error) {
       if (trail.empty()) {
@@ -130,19 +131,15 @@ Response LocalCache::follow(const Request& request, Deadline deadline, uint64_t 
     add_hop(earlier, response);
     const http::Response head{response.status, response.headers};
     if (!request.follow_redirects || !http::is_redirect(head)) {
-      response.final_url = trail.empty() ? "" : hop.request.url;
+      if (!trail.empty() && response.final_url.empty()) {
+        response.final_url = hop.request.url;
+      }
       trail.add_cookies_to(response.headers);
       return response;
     }
     way.has_stored_redirect = way.has_stored_redirect || was_stored(response);
     next.url = hop.request.url;
     url = trail.follow(next, url, head, response.outcome, holdings_.clock.now());
-    // An origin may send every question to one URL for its answer, so a new redirect outdates what
-    // cache_for has kept there.
-    if (hop.cache_for > Seconds(0) && !response.from_device && !hop.directives.no_cache &&
-        !http::is_permanent_redirect(response.status)) {
-      next.headers.add("Cache-Control", "no-cache");
-    }
   }
 }
 
@@ -299,16 +296,34 @@ void LocalCache::await(const Flight& flight, const Hop& hop, Deadline deadline, 
   deadline.wait_through(*flight.arrival, timeout, flight.done);
 }
 
-// For a read that went past the cache. A flight sees to its own.
-void LocalCache::take_refusal(const Hop& hop, const Request& wishes, const Response& response) {
-  if (!http::is_refusal(response.status) || response.from_device ||
-      (!hop.bypasses && fills_cache(hop))) {
+// An origin may send every question to one URL for its answer, and the app's request for that will
+// not say which question it is for.
+void LocalCache::take_redirect(const Hop& hop, const Response& response) {
+  const std::optional<std::string_view> location = response.headers.first("Location");
+  if (hop.cache_for <= Seconds(0) ||
+      !http::is_temporary_redirect({response.status, response.headers})) {
     return;
   }
-  const Hop read =
-      plan_hop(hop.url, as_plain_read(hop.request), wishes, 0, holdings_.options.token_header);
-  if (!read.bypasses) {
-    flights_.take_refusal(read, nullptr);
+  try {
+    discard_locked({http::Selection::Kind::url, hop.url.resolve(*location).key()}, Fate::doubted);
+  } catch (const Error&) {
+    return;  // What is no URL names no copy.
+  }
+}
+
+// The caller's copies with and without cache_for have different keys. A flight sees to its own.
+void LocalCache::take_refusal(const Hop& hop, const Request& wishes, const Response& response) {
+  if (!http::is_refusal(response.status, response.headers) || response.from_device) {
+    return;
+  }
+  const bool had_flight = !hop.bypasses && fills_cache(hop);
+  for (const Seconds cache_for : {Seconds(0), Seconds(1)}) {
+    const Hop read = plan_hop(hop.url, as_plain_read(hop.request),
+                              {.cache_for = cache_for, .account = wishes.account}, 0,
+                              holdings_.options.token_header);
+    if (!read.bypasses && !hop.is_write && !(had_flight && read.stem == hop.stem)) {
+      flights_.take_refusal(read, nullptr);
+    }
   }
 }
 

@@ -35,6 +35,10 @@ std::optional<http::StoredResponse> storable_whole(const Hop& hop, const http::R
     stored.fresh_on_arrival = stored.born + stored.lifetime > timing.sent;
     return stored;
   }
+  // Without the answer that it led to, it may lead to the answer to a later question.
+  if (hop.cache_for > Seconds(0) && http::is_temporary_redirect(response) && !is_to_pin) {
+    return std::nullopt;
+  }
   const http::Directives directives = http::response_directives(response.headers);
   auto prepared = http::prepare_to_store(hop.seen, response, timing, {.shared = false});
   if (auto* stored = std::get_if<http::StoredResponse>(&prepared)) {

@@ -28,6 +28,11 @@ class Bypass {
   /// Like Quotas::fetch().
   Quotas::PlaceInLine send(Quotas::Errand errand);
 
+  /// Ends those copies everywhere, without waiting for the tier.
+  void outdate(const Selection& selection) const {
+    parts_.invalidate(selection, [](const Result<uint64_t>& /*dropped*/) {});
+  }
+
   /// Keeps the answers to the selected writes that are now under way from being stored.
   void note_purge(const Selection& selection);
 

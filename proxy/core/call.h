@@ -13,8 +13,8 @@ namespace larder::proxy {
 struct Call {
   http::Request request;
   bool follow_redirects = true;
-  /// Those are the ones that take its credentials to no other origin.
-  bool follows_safe_redirects_itself = false;
+  /// The redirects that the caller follows itself, unless an override keeps them with their target.
+  enum class Leaves { none, same_origin, all } leaves_redirects = Leaves::none;
   std::optional<Millis> timeout;
   bool track = false;  ///< The caller has a cache of its own, and wants a stamp.
   std::optional<uint64_t> known_digest;
@@ -36,7 +36,7 @@ struct Call {
     request.headers.clear();
     request.body = {};
     follow_redirects = true;
-    follows_safe_redirects_itself = false;
+    leaves_redirects = Leaves::none;
     timeout.reset();
     track = false;
     known_digest.reset();

@@ -8,6 +8,7 @@
 #include "larder/cache/http/validation.h"
 #include "larder/cache/http/vary.h"
 #include "larder/proxy/rules/keeping.h"
+#include "larder/proxy/rules/writes.h"
 
 namespace larder::proxy {
 namespace {
@@ -450,6 +451,12 @@ void Exchange::deliver(Reply reply) {
   } else if (is_shared && !asked_origin_) {
     avoided_.push_back(plan_);
   }
+  const http::Response& response = reply.response;
+  if (!is_shared && http::is_refusal(response.status, response.headers)) {
+    if (const std::optional<Selection> copies = refused_with(*plan_)) {
+      parts_.bypass.outdate(*copies);
+    }
+  }
   if (follows(reply.response)) {
     follow(reply);
     return;
@@ -458,7 +465,7 @@ void Exchange::deliver(Reply reply) {
   if (http::is_dead_end(reply.response.status) && doubt_kept_redirects()) {
     return;
   }
-  if (reply.stamp && call_.known_digest &&
+  if (call_.track && call_.known_digest &&
       *call_.known_digest == consistency::digest_of(reply.response)) {
     reply.body_omitted = true;
     reply.response.body = {};

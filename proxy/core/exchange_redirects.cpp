@@ -12,8 +12,11 @@ bool Exchange::follows(const http::Response& response) const {
   if (!call_.follow_redirects || !http::is_redirect(response)) {
     return false;
   }
-  if (!call_.follows_safe_redirects_itself || plan_->overrides()) {
+  if (call_.leaves_redirects == Call::Leaves::none || plan_->overrides()) {
     return true;
+  }
+  if (call_.leaves_redirects == Call::Leaves::all && trail_.empty()) {
+    return false;
   }
   const std::string_view location = response.headers.first("Location").value_or("");
   return !http::has_other_scheme(location) &&
@@ -39,7 +42,7 @@ bool Exchange::may_hand_out(const http::Response& redirect) const {
   if (!target) {
     return true;
   }
-  if (http::is_permanent_redirect(redirect.status)) {
+  if (!http::is_temporary_redirect(redirect)) {
     return !parts_.redirects.has_failed(target->key);
   }
   const std::optional<http::StoredResponse> copy = parts_.copies.find(*target);
@@ -52,8 +55,15 @@ void Exchange::note_last_hop(const http::Response& response) {
     return;
   }
   parts_.redirects.note_answer(plan_->key, http::is_dead_end(response.status));
-  if (const PlanPtr target = http::is_redirect(response) ? plan_for_target_of(response) : nullptr) {
-    parts_.redirects.note_redirect(plan_->key, target->key);
+  const PlanPtr target = http::is_redirect(response) ? plan_for_target_of(response) : nullptr;
+  if (!target) {
+    return;
+  }
+  parts_.redirects.note_redirect(plan_->key, target->key);
+  // The caller's next request will not say which question it is for.
+  if (plan_->overrides() && target->overrides() && !target->answers_query &&
+      http::is_temporary_redirect(response)) {
+    parts_.bypass.outdate({Selection::Kind::path, target->url.key()});
   }
 }
 

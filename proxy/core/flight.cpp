@@ -7,7 +7,8 @@ namespace larder::proxy {
 void Flight::aim(const http::StoredResponse* stored) {
   // An origin ignores If-Modified-Since in a POST (RFC 9110, section 13.1.3).
   // And a date cannot tell two changes in one second apart, which a reload of a guess is there for.
-  const bool is_doubted_guess = stored != nullptr && plan->directives.no_cache &&
+  const bool is_doubted_guess = stored != nullptr &&
+                                (plan->directives.no_cache || plan->directives.no_guess) &&
                                 !http::states_lifetime(stored->response.headers);
   const bool needs_tag = plan->query_method == "POST" || is_doubted_guess;
   if (stored != nullptr &&

@@ -121,8 +121,9 @@ Keeper::Supersedes Keeper::store(const Flight& flight, Micros fetch_time, Arriva
   if (!arrival.is_current() || flight.race.is_overtaken()) {
     return std::nullopt;
   }
-  const Supersedes refused =
-      http::is_refusal(arrival.origin_status) ? drop_refused(flight) : std::nullopt;
+  const Supersedes refused = http::is_refusal(arrival.origin_status, arrival.response.headers)
+                                 ? drop_refused(flight)
+                                 : std::nullopt;
   const bool is_news = shows_a_change(flight, arrival.response.status);
   if (!arrival.shareable || arrival.shareable->response.status == 206) {
     const Supersedes supersedes = is_news ? drop_outdated(flight) : refused;

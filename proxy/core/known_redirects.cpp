@@ -5,7 +5,9 @@
 #include "larder/base/text.h"
 #include "larder/base/units.h"
 #include "larder/cache/http/directives.h"
+#include "larder/cache/http/url.h"
 #include "larder/proxy/rules/digest.h"
+#include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
 namespace {
@@ -27,6 +29,14 @@ std::string_view targets_in(const std::optional<http::StoredResponse>& entry) {
   return entry ? entry->response.body.view() : "";
 }
 
+// As a link to a sign-in page does, that says where to go next. A key does not mask that.
+bool hides_a_secret(std::string_view url) {
+  const std::vector<Parameter> parameters = parameters_of(url);
+  return std::any_of(parameters.begin(), parameters.end(), [](const Parameter& parameter) {
+    return has_secrets(http::decode_escapes(parameter.value));
+  });
+}
+
 std::string id_of(const Key& key) {
   return to_hex(hash_bytes(key.url()));
 }
@@ -37,6 +47,9 @@ KnownRedirects::KnownRedirects(Parts parts)
     : parts_(parts), failed_({.capacity = kRememberedFailures, .policy = "lru"}) {}
 
 void KnownRedirects::note_redirect(const Key& from, const Key& to) {
+  if (hides_a_secret(to.url())) {
+    return;
+  }
   const Key key = key_of_targets(from.url());
   const std::optional<http::StoredResponse> known = parts_.store.select(key, {});
   if (http::has_tag(targets_in(known), to.url()) &&

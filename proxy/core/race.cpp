@@ -1,4 +1,5 @@
 #include "larder/proxy/core/race.h"
+#include "larder/base/text.h"
 
 #include <algorithm>
 
@@ -9,7 +10,9 @@ void Race::note_purge(const http::Selection& selection, const Plan& plan) {
   const Key& key = plan.own_key ? *plan.own_key : plan.key;
   if (selection.kind == http::Selection::Kind::caller) {
     const WriteTags& tags = write_tags_ ? *write_tags_ : write_tags_.emplace(plan);
-    has_caller_written_ = has_caller_written_ || key.is_among(selection, tags.all());
+    if (http::has_tag(tags.all(), selection.value)) {
+      ended_tags_ = http::merge_tags(ended_tags_, selection.value);
+    }
   } else if (selection.kind != http::Selection::Kind::tag) {
     is_purged_ = is_purged_ || key.is_among(selection, plan.answers_query ? kQueryTag : "");
   } else if (purged_tags_.size() == kMostPurgedTags) {
@@ -20,7 +23,11 @@ void Race::note_purge(const http::Selection& selection, const Plan& plan) {
 }
 
 bool Race::was_purged(const http::Headers& response) const {
-  return is_purged_ || (has_caller_written_ && !write_tags_->of_head(response).empty()) ||
+  const std::vector<std::string_view> ended = split(ended_tags_, ' ');
+  const auto has_ended = [&](std::string_view tag) {
+    return http::has_tag(write_tags_->of_head(response), tag);
+  };
+  return is_purged_ || std::any_of(ended.begin(), ended.end(), has_ended) ||
          std::any_of(purged_tags_.begin(), purged_tags_.end(),
                      [&](const http::Selection& tag) { return tag.matches("", response); });
 }

@@ -30,8 +30,8 @@ class Race {
   bool is_purged_ = false;
   bool is_overtaken_ = false;
   bool is_replaced_ = false;
-  std::optional<WriteTags> write_tags_;  // Made at the first write.
-  bool has_caller_written_ = false;
+  std::optional<WriteTags> write_tags_;       // Made at the first write.
+  std::string ended_tags_;                    // Among those.
   std::vector<http::Selection> purged_tags_;  // A response's tags are not known until it arrives.
 };
 

@@ -18,15 +18,18 @@ std::optional<Millis> cache_for_in(const http::Headers& headers) {
   }
 }
 
-bool must_follow_redirects(const Call& call, const Viewpoint& viewpoint) {
+void choose_who_follows(const Viewpoint& viewpoint, Call& call) {
+  call.leaves_redirects = Call::Leaves::same_origin;
   if (viewpoint.form != Target::Form::in_path) {
-    return viewpoint.spreads_token;  // No Location can lead back here from another origin.
+    // No Location can lead back here from another origin.
+    call.follow_redirects = viewpoint.spreads_token;
+    return;
   }
   // To this caller every origin is the door, so it would take its credentials to the next one; but
-  // a browser minds its cookies' paths. And a copy that is kept on the caller's terms includes the
-  // redirects that led to it.
-  return call.cache_for ||
-         (!viewpoint.is_browser && http::carries_credentials(call.request.headers));
+  // a browser minds its cookies' paths.
+  if (viewpoint.is_browser || !http::carries_credentials(call.request.headers)) {
+    call.leaves_redirects = Call::Leaves::all;
+  }
 }
 
 }  // namespace
@@ -67,8 +70,7 @@ void PlainCalls::vet(Call& call, const Viewpoint& viewpoint) const {
     remove_ambient_credentials(headers);
   }
   vet_request(call.request, context_.engine.settings().limits);
-  call.follow_redirects = must_follow_redirects(call, viewpoint);
-  call.follows_safe_redirects_itself = true;
+  choose_who_follows(viewpoint, call);
 }
 
 void PlainCalls::forward(Call call, const Ticket& ticket, Caller& caller,

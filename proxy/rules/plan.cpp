@@ -140,6 +140,7 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
     key_url = without_ignored(key_url, rule);
   }
   choose_basis(book->settings(), request, wishes, plan);
+  plan.directives.no_guess = plan.directives.no_guess && !plan.overrides();
   plan.bypass = http::why_bypassed(request, plan.directives, plan.basis != Basis::origin);
   plan.is_write = !http::is_safe(request.method) && plan.bypass == http::NotStored::method;
 

@@ -28,6 +28,12 @@ bool is_everybodys(std::string_view name) {
                           "X-Requested-With"});
 }
 
+// These look like secrets, and name no caller.
+bool is_of_one_request(std::string_view name) {
+  const std::string lower = to_lower(name);
+  return contains(lower, "csrf") || contains(lower, "xsrf") || contains(lower, "idempotency");
+}
+
 // What a request has that may name its caller, as "name=value".
 struct Names {
   explicit Names(const Plan& plan) {
@@ -53,6 +59,9 @@ struct Names {
   void add_header(const http::Header& header) {
     if (!is_one_of(header.name, {"Cookie"})) {
       const std::string text = concat({to_lower(header.name), "=", header.value});
+      if (is_of_one_request(header.name)) {
+        return;
+      }
       if (http::is_credential(header.name)) {
         (http::looks_like_credential(header.name) ? secrets : others).push_back(text);
       } else if (!is_everybodys(header.name)) {
@@ -116,36 +125,49 @@ std::vector<std::string> tags_for(const Plan& plan, std::string_view place,
   return tags;
 }
 
+std::string both(std::string_view tags, std::string_view more) {
+  return concat({tags, tags.empty() || more.empty() ? "" : " ", more});
+}
+
 }  // namespace
 
 WriteTags::WriteTags(const Plan& plan)
     : answers_query_(plan.answers_query), takes_default_(plan.rules.default_ttl.has_value()) {
   if (answers_query_) {
-    all_ = concat({kQueryTag, " ",
-                   join(tags_for(plan, without_query(plan.key.url()), of_reader(plan)), " ")});
-  } else if (!plan.overrides()) {
-    all_ = join(tags_for(plan, plan.url.origin(), of_reader(plan)), " ");
+    for_writes_ =
+        concat({kQueryTag, " ",
+                join(tags_for(plan, without_query(plan.key.url()), of_reader(plan)), " ")});
+    return;
   }
+  if (!plan.overrides()) {
+    for_writes_ = join(tags_for(plan, plan.url.origin(), of_reader(plan)), " ");
+  }
+  for_refusal_ = refused_with(plan).value_or(http::Selection()).value;
 }
 
-// A copy that is validated at each use needs no telling.
-std::string_view WriteTags::of(const http::StoredResponse& stored) const {
+std::string WriteTags::all() const {
+  return both(for_writes_, for_refusal_);
+}
+
+// A copy that is validated at each use needs no telling of a write.
+std::string WriteTags::of(const http::StoredResponse& stored) const {
   const bool is_trusted = stored.lifetime > Millis(0) && !stored.always_validate;
-  return answers_query_ || is_trusted ? of_head(stored.response.headers) : "";
+  const bool ends_by_writes = answers_query_ || (is_trusted && is_guess(stored.response.headers));
+  return both(ends_by_writes ? for_writes_ : "",
+              stored.audience == http::Audience::caller ? for_refusal_ : "");
 }
 
 std::string WriteTags::with_those_of(const http::StoredResponse& stored) const {
-  const std::string origins = http::tags_of(stored.response.headers);
-  const std::string_view ours = of(stored);
-  return concat({origins, origins.empty() || ours.empty() ? "" : " ", ours});
+  return both(http::tags_of(stored.response.headers), of(stored));
 }
 
-std::string_view WriteTags::of_head(const http::Headers& response) const {
-  const auto is_guess = [&] {
-    return !http::states_lifetime(response) &&
-           (takes_default_ || !http::response_directives(response).is_public);
-  };
-  return answers_query_ || is_guess() ? std::string_view(all_) : "";
+std::string WriteTags::of_head(const http::Headers& response) const {
+  return both(answers_query_ || is_guess(response) ? for_writes_ : "", for_refusal_);
+}
+
+bool WriteTags::is_guess(const http::Headers& response) const {
+  return !http::states_lifetime(response) &&
+         (takes_default_ || !http::response_directives(response).is_public);
 }
 
 std::vector<std::string_view> callers_in(std::string_view tags) {
@@ -165,6 +187,17 @@ std::vector<std::string_view> write_groups_of(const Key& key, std::string_view t
 
 std::string_view write_group_of(const http::Selection& selection) {
   return without_query(selection.value);
+}
+
+std::optional<http::Selection> refused_with(const Plan& read) {
+  Names names(read);
+  append(names.others, names.secrets);
+  if ((names.secrets.empty() && names.in_url.empty()) || !http::is_retrieval(read.method())) {
+    return std::nullopt;
+  }
+  std::sort(names.secrets.begin(), names.secrets.end());
+  const std::string place = concat({"refused ", read.key.url()});
+  return http::Selection{Kind::caller, tags_for(read, place, {join(names.secrets, "\n")}).front()};
 }
 
 std::vector<http::Selection> outdated_by(const Plan& write, const http::Response& response,

@@ -7,7 +7,8 @@
 // - its caller's copies of that origin whose lifetime is a guess.
 //
 // A copy carries tags for the last two, one for each credential. So a write finds it though the two
-// requests have only one in common.
+// requests have only one in common. An own copy also has a tag for its URL and all its credentials,
+// by which a refusal finds it whatever the other headers are.
 
 #include <string>
 #include <vector>
@@ -24,19 +25,22 @@ class WriteTags {
   explicit WriteTags(const Plan& plan);
 
   /// Those that a copy may get, with spaces between them.
-  const std::string& all() const { return all_; }
+  std::string all() const;
 
   /// Those that it gets.
-  std::string_view of(const http::StoredResponse& stored) const;
+  std::string of(const http::StoredResponse& stored) const;
 
   /// Those, and the origin's.
   std::string with_those_of(const http::StoredResponse& stored) const;
 
   /// Those that a response with these headers may get.
-  std::string_view of_head(const http::Headers& response) const;
+  std::string of_head(const http::Headers& response) const;
 
  private:
-  std::string all_;
+  bool is_guess(const http::Headers& response) const;
+
+  std::string for_writes_;
+  std::string for_refusal_;
   bool answers_query_ = false;
   bool takes_default_ = false;  // Then even a public response is its caller's own.
 };
@@ -54,6 +58,9 @@ std::string_view write_group_of(const http::Selection& selection);
 inline bool is_of_a_write(http::Selection::Kind kind) {
   return kind == http::Selection::Kind::path || kind == http::Selection::Kind::caller;
 }
+
+/// The caller's copies that end when the origin refuses this read, if it has a credential.
+std::optional<http::Selection> refused_with(const Plan& read);
 
 /// `response` is empty if it was lost.
 std::vector<http::Selection> outdated_by(const Plan& write, const http::Response& response,

@@ -154,21 +154,86 @@ TEST_F(Endings, ARefusalEndsThatCallersOtherVariantsToo) {
   EXPECT_EQ(read_with(url, "X-User: b"), "stale on device: data");
 }
 
-TEST_F(Endings, UnderCacheForARedirectDoesNotLeadToTheAnswerToAnEarlierQuestion) {
-  origin_.on("*", [this](const http::Request& request, Socket& socket) {
-    origin_.serve("/results", "Cache-Control: no-store",
-                  concat({request.url, request.body.view()}));
-    socket.send(raw_response(303, "Location: /results", ""));
-  });
-  for (const std::string word : {"cats", "dogs", "cats"}) {
-    Request request{.url = origin_.url("/search" + word), .cache_for = Seconds(60)};
-    EXPECT_EQ(body_of(phone_.fetch(request)), "/search" + word);
-    request = {.url = origin_.url("/post"),
-               .method = "POST",
-               .body = http::Body(word),
-               .cache_for = Seconds(60)};
-    EXPECT_EQ(body_of(phone_.fetch(request)), "/post" + word);
+TEST_F(Endings, AndItsCopiesUnderCacheFor) {
+  for (const int seconds : {0, 60}) {
+    Request request{.url = origin_.serve("/me", kStated, "data"),
+                    .headers = {{"Authorization", "a"}},
+                    .cache_for = Seconds(seconds)};
+    open();
+    read(request);
+    origin_.serve("/me", "", "", 401);
+    read({.url = request.url, .headers = request.headers, .cache_for = Seconds(60 - seconds)});
+    phone_.notify(Event::offline);
+    EXPECT_ERROR(read(request), offline);
   }
+}
+
+// An origin that sends every question to one URL for its answer.
+class Questions : public PhoneTest {
+ protected:
+  Questions() {
+    origin_.on("*", [this](const http::Request& request, Socket& socket) {
+      origin_.serve("/results", "Cache-Control: no-store",
+                    concat({request.url, request.body.view()}));
+      socket.send(raw_response(request.method == "GET" ? 302 : 303,
+                               "Location: /results\nCache-Control: max-age=600", ""));
+    });
+  }
+
+  Request question(const std::string& word, bool is_post, Keep keep = Keep::automatic) {
+    return {.url = origin_.url(is_post ? "/" : "/" + word),
+            .method = is_post ? "POST" : "GET",
+            .body = http::Body(is_post ? word : ""),
+            .keep = keep,
+            .cache_for = Seconds(60)};
+  }
+};
+
+TEST_F(Questions, UnderCacheForEachGetsItsOwnAnswerAndIsBoughtOnce) {
+  for (const std::string word : {"cats", "dogs", "cats", "dogs"}) {
+    for (const bool is_post : {false, true}) {
+      const Response response = phone_.fetch(question(word, is_post));
+      EXPECT_EQ(body_of(response), "/" + word);
+      EXPECT_EQ(response.final_url, origin_.url("/results"));
+    }
+  }
+  EXPECT_EQ(origin_.request_count(), 2 * 2 * 2);
+  EXPECT_EQ(read(question("cats", true)), "revalidated on device: /cats");
+  phone_.notify(Event::offline);
+  EXPECT_EQ(read(question("dogs", true)), "stale on device: /dogs");
+}
+
+TEST_F(Questions, EachPinHasItsOwnAnswer) {
+  for (const std::string word : {"cats", "dogs"}) {
+    EXPECT_EQ(phone_.fetch(question(word, true, Keep::pinned)).pin_failure, "");
+  }
+  restart_offline();
+  for (const std::string word : {"cats", "dogs"}) {
+    EXPECT_EQ(body_of(phone_.fetch(question(word, true))), "/" + word);
+  }
+}
+
+TEST_F(Questions, SoDoesAnAppThatFollowsRedirectsItself) {
+  for (const std::string word : {"cats", "dogs", "cats"}) {
+    Request request = question(word, false);
+    request.follow_redirects = false;
+    EXPECT_EQ(phone_.fetch(request).status, 302);
+    EXPECT_EQ(body_of(phone_.fetch(question("results", false))), "/" + word);
+  }
+}
+
+TEST_F(Endings, AWriteDoesNotBuyAgainWhatARuleKeeps) {
+  const ScratchFolder folder;
+  restart_proxy(
+      {"--config", folder.write("rule.toml", "[rule.a]\nmatch = 'http://*'\nttl = '1h'")});
+  const std::string paid =
+      origin_.serve("/paid", "Last-Modified: Sun, 06 Nov 1994 08:49:37 GMT", "paid");
+  const std::string feedback = origin_.serve("/feedback", "", "thanks");
+  for (int round = 0; round < 3; ++round) {
+    read(paid);
+    read({.url = feedback, .method = "POST"});
+  }
+  EXPECT_EQ(origin_.request_count(), 1 + 3);
 }
 
 TEST_F(Endings, ARefusalEndsRangesToo) {

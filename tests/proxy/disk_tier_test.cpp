@@ -76,6 +76,11 @@ TEST_F(DiskTier, SecretsAreNotWritten) {
   get(origin_.serve("/cookie", concat({kCacheable, ", public\nSet-Cookie: a=hunter2"}), "hello"));
   get(origin_.serve("/key", kCacheable, "hello"), "X-Api-Key: hunter2");
   get(origin_.serve("/page", kCacheable, "session hunter2"), "Cookie: sid=hunter2; theme=dark");
+  get(origin_.serve("/by-referer", concat({kCacheable, "\nVary: Referer"}), "hello"),
+      "Referer: http://a/?token=hunter2");
+  origin_.serve("*", "", "sign in");
+  get(origin_.serve("/gate?token=hunter2", "Location: /login?next=%2Fgate%3Ftoken%3Dhunter2", "",
+                    302));
   get(origin_.serve("/private", "Cache-Control: private, max-age=9", "hunter2"));
   proxy_.reset();
   const std::string stored = content_of(folder_.path());

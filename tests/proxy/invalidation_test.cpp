@@ -126,7 +126,7 @@ TEST_P(Invalidation, ACallersWriteOutdatesItsCopiesOfThatOriginWhoseLifetimeIsAG
        "Cookie: theme=dark; sid=b"},
       {"X-User: a", "X-User: a\nContent-Type: text/plain", ""},
       {"X-Who: a", "X-Who: a\nX-Step: 1", "X-Who: b"},
-      {"Referer: a", "", "X-Who: b"},
+      {"Referer: a", "X-CSRF-Token: 1", "X-Who: b"},
       {"", "", "Cookie: sid=b"}};
   for (const std::array<std::string, 3>& cast : casts) {
     SCOPED_TRACE(cast[0]);
@@ -195,6 +195,57 @@ TEST_P(Invalidation, ARefusalEndsThatCallersCopy) {
             EXPECT_EQ(told(get(url, "X-Api-Key: valid")), "stale: data");
           });
     }
+  }
+}
+
+TEST_P(Invalidation, ARefusalEndsItsCallersCopiesHoweverTheyWereAskedFor) {
+  const std::string url = origin_.url("/doc");
+  const auto ask_all = [&](const std::string& user, int status) {
+    const std::string headers = "X-Api-Key: app\nCookie: sid=" + user;
+    EXPECT_EQ(get(url, headers).status, status);
+    EXPECT_EQ(get(url, headers + "\nAccept: text/html").status, status);
+    EXPECT_EQ(get_for(60, url, headers).status, status);
+  };
+  for (const std::string more : {"Cache-Control: no-store", "Accept: image/png"}) {
+    expect_after(
+        [&] {
+          origin_.serve("/doc", kCacheable, "doc");
+          ask_all("a", 200);
+          ask_all("b", 200);
+        },
+        [&] {
+          get(origin_.serve("/doc", "", "no", 403), "Cookie: sid=a\nX-Api-Key: app\n" + more);
+        },
+        [&] {
+          ask_all("a", 403);
+          ask_all("b", 200);
+        });
+  }
+}
+
+TEST_P(Invalidation, ASpentQuotaIsNoRefusal) {
+  const std::string url = origin_.serve("/paid", "", "paid");
+  get_for(60, url, "Authorization: a");
+  for (const char* says : {"Retry-After: 1", "X-RateLimit-Remaining: 0"}) {
+    origin_.serve("/paid", says, "later", 403);
+    EXPECT_EQ(get_for(60, url, "Authorization: a\nCache-Control: no-cache").status, 403);
+    EXPECT_EQ(told(get_for(60, url, "Authorization: a")), "hit: paid");
+  }
+}
+
+TEST_P(Invalidation, ACallerWhoFollowsARedirectItselfGetsNoEarlierQuestionsAnswer) {
+  start(rule_flags("ttl = '1h'\nmethods = ['GET', 'POST']"));
+  origin_.on("/ask", [this](const http::Request& request, Socket& socket) {
+    origin_.serve("/answer", "", request.body.view());
+    socket.send(raw_response(303, "Location: /answer", ""));
+  });
+  for (const std::string word : {"a", "b", "a"}) {
+    client_.fetch({.url = origin_.url("/ask"),
+                   .method = "POST",
+                   .body = http::Body(word),
+                   .follow_redirects = false});
+    settle();
+    EXPECT_EQ(body_of(get(origin_.url("/answer"))), word);
   }
 }
 

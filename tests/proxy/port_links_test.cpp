@@ -119,6 +119,19 @@ TEST_F(PortLinks, AForwardProxyWithholdsAnHttpsLinkFromACallerWithTheTokenInAHea
   EXPECT_EQ(http_get(withheld).status, 403);
 }
 
+TEST_F(PortLinks, InThePathARedirectUnderARulesTtlIsFollowedAndKept) {
+  const ScratchFolder folder;
+  reopen({"--config", folder.write("rule.toml", "[rule.a]\nmatch = 'http://*'\nttl = '1h'")});
+  origin_.on("*", [this](const http::Request& request, Socket& socket) {
+    origin_.serve("/answer", "", request.url);
+    socket.send(raw_response(302, "Location: /answer", ""));
+  });
+  for (const std::string question : {"/a", "/b", "/a", "/b"}) {
+    EXPECT_EQ(http_get("/" + origin_.url(question)).body, question);
+  }
+  EXPECT_EQ(origin_.request_count(), 4);
+}
+
 TEST_F(PortLinks, OnlyABrowsersCredentialsAreSifted) {
   const std::string sent = "Cookie: app=1; larder~own=2\nAuthorization: Basic a\n";
   for (const char* browser :

@@ -81,7 +81,7 @@ void Loads::look_for(std::vector<Key> keys, std::function<void(std::vector<bool>
 // A debt that arises later reaches the flight by itself.
 void Loads::locate(Slot load) {
   const Key& key = load->query.key;
-  const std::string& tags = load->query.write_tags.all();
+  const std::string tags = load->query.write_tags.all();
   if (parts_.debts.select(key, http::has_tag(tags, kQueryTag) ? kQueryTag : "")) {
     give_up(load);
     return;
@@ -112,14 +112,14 @@ void Loads::locate(Slot load) {
 // Beside the entry, so that a hit takes no further round trip.
 void Loads::read_groups(Slot load) {
   load->knows_groups = false;
-  Generations::read(parts_, write_groups_of(load->query.key, load->query.write_tags.all()),
-                    [load](Generations found) {
-                      load->permit.of_groups = std::move(found);
-                      load->knows_groups = true;
-                      if (auto then = std::exchange(load->once_groups_are_known, nullptr)) {
-                        then();
-                      }
-                    });
+  const std::string tags = load->query.write_tags.all();
+  Generations::read(parts_, write_groups_of(load->query.key, tags), [load](Generations found) {
+    load->permit.of_groups = std::move(found);
+    load->knows_groups = true;
+    if (auto then = std::exchange(load->once_groups_are_known, nullptr)) {
+      then();
+    }
+  });
 }
 
 void Loads::with_groups(Slot load, std::function<void()> then) {

@@ -71,12 +71,11 @@ struct Saves::Save {
   std::string variant;
   std::string encoded;
   std::string tags;
+  std::string write_tags;
   std::string generations;
   Millis life{};
 
-  std::vector<std::string_view> groups() const {
-    return write_groups_of(permit.key, permit.write_tags.of(response));
-  }
+  std::vector<std::string_view> groups() const { return write_groups_of(permit.key, write_tags); }
 
   uint64_t bytes() const { return http::heap_bytes_of(response) + 2 * permit.entry.size() + kKiB; }
 };
@@ -130,6 +129,7 @@ void Saves::start(const std::shared_ptr<Save>& save) {
     finish(*save, false);
     return;
   }
+  save->write_tags = save->permit.write_tags.of(save->response);
   std::optional<std::string> generations = save->permit.of_groups.text_for(save->groups());
   if (!generations) {
     finish(*save, false);

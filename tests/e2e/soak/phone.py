@@ -156,6 +156,9 @@ class Phone(Caller):
             # An account stands for the cookies that go with its token, too.
             user = headers.get("Authorization", "") + headers.get("Cookie", "")
             account = self.dice.choice(["", user if "Authorization" in headers else ""])
+            if not may_pin and "Authorization" in headers:
+                # With and without an account a token is two callers, of whom one was refused.
+                account = user if len(user) % 2 else ""
             self.tell(call.url, call.method, call.body.decode(), call.timeout_ms or PATIENT_MS,
                       keep, call.cache_for or 0, account, cancel_ms,
                       *(word for header in headers.items() for word in header))
