@@ -6,7 +6,7 @@ larder_library(tier
   redis/address.cpp redis/clearing.cpp redis/cluster.cpp redis/election.cpp redis/follower.cpp
   redis/generations.cpp
   redis/greeting.cpp redis/history.cpp redis/link.cpp redis/loads.cpp redis/node.cpp
-  redis/old_proxies.cpp redis/purge_log.cpp redis/purger.cpp redis/record.cpp redis/redis_tier.cpp
+  redis/purge_log.cpp redis/purger.cpp redis/record.cpp redis/redis_tier.cpp
   redis/renaming.cpp redis/saves.cpp redis/scan.cpp redis/slots.cpp redis/survey.cpp redis/sweep.cpp
   redis/tag_index.cpp redis/wire.cpp)
 target_link_libraries(larder_tier PUBLIC larder::origin PRIVATE OpenSSL::SSL PkgConfig::HIREDIS)

@@ -53,7 +53,7 @@ bool Debts::select(const Key& key, std::string_view tags) const {
   if (entries_.empty()) {
     return false;
   }
-  if (entries_.contains({true, Selects::url, "", key.text(), Debt::Kind::drop})) {
+  if (entries_.contains({true, Selects::url, "", key.text()})) {
     return true;
   }
   const std::vector<std::string_view> callers = callers_in(tags);
@@ -112,8 +112,7 @@ uint64_t Debts::bytes_of(const Id& id) {
 }
 
 Debts::Entry& Debts::add(Debt debt) {
-  Id id{debt.kind == Debt::Kind::drop, debt.selection.kind, "", std::move(debt.selection.value),
-        debt.kind};
+  Id id{debt.kind == Debt::Kind::drop, debt.selection.kind, "", std::move(debt.selection.value)};
   if (id.selects == Selects::tag) {
     id.group = id.value;
   } else if (is_of_a_write(id.selects)) {
@@ -147,7 +146,7 @@ void Debts::start_queued() {
     idle_bytes_ -= bytes_of(entry->first);
     entry->second.state = Entry::State::running;
     const Id& id = entry->first;
-    pay_({{id.selects, id.value}, id.kind},
+    pay_({{id.selects, id.value}, id.is_drop ? Debt::Kind::drop : Debt::Kind::purge},
          [this, entry,
           waiting = std::exchange(entry->second.waiting, {})](const Result<uint64_t>& result) {
            finish(entry, result);

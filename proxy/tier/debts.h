@@ -13,8 +13,7 @@ namespace larder::proxy {
 struct Debt {
   enum class Kind {
     purge,
-    relayed_purge,  ///< One that was made before, and that proxies of 0.1.0 need not hear of.
-    drop,           ///< Of one key, whose text is the selection's value.
+    drop,  ///< Of one key, whose text is the selection's value.
   };
 
   static Debt to_drop(const Key& key) {
@@ -68,9 +67,8 @@ class Debts {
     http::Selection::Kind selects{};
     std::string group;  // The resource, tag, path or caller.
     std::string value;
-    Debt::Kind kind{};
 
-    auto tied() const { return std::tie(is_drop, selects, group, value, kind); }
+    auto tied() const { return std::tie(is_drop, selects, group, value); }
     bool operator<(const Id& other) const { return tied() < other.tied(); }
   };
   struct Entry {

@@ -175,6 +175,7 @@ TEST_F(StoredFormats, ARedisKeyThatHasASecretInItsNameIsServedAndRenamedEvenWhen
                    "v:5ae19dc647b6646d", read_file(kFixtures + "redis-v1/response", 4096)});
     redis.command({"PEXPIRE", name, "600000"});
   }
+  redis.command({"HSET", "larder:v1:purges", "1", "1 old url " + kUrl + "?key=example-secret"});
   redis.command({"CONFIG", "SET", "maxmemory", "1"});
   restart({"--redis", redis.url()});
   EXPECT_EQ(client_.purge(kUrl + "?key=purged-secret"), 1);
@@ -182,6 +183,7 @@ TEST_F(StoredFormats, ARedisKeyThatHasASecretInItsNameIsServedAndRenamedEvenWhen
   expect_whole(get(kUrl + "?key=example-secret", headers), "bonjour");
   EXPECT_EQ(get(kUrl + "?key=purged-secret", headers).status, 504);
   EXPECT_FALSE(contains(redis.command({"KEYS", "*"}), "-secret"));
+  EXPECT_FALSE(contains(redis.command({"KEYS", "*"}), "purges"));
 }
 
 TEST_F(StoredFormats, AClientFolderOfVersion1OpensOffline) {

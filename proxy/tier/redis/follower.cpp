@@ -158,7 +158,6 @@ std::string Follower::report(const Master& host, const std::vector<Master>& mast
        {"suspects_outage", json_flag(was_away_ || (is_new && !cluster_.tells_run_ids()))},
        {"answers_roll", std::to_string(was_away_ || remarks.is_retrying ? 0 : roll_call_)},
        {"is_leaving", json_flag(leaving_deadline_.has_value())},
-       {"sees_old_proxies", json_flag(remarks.sees_old_proxies)},
        {"surveyed", json_string(remarks.surveyed)}});
 }
 
@@ -253,7 +252,6 @@ void Follower::owe_again(std::vector<Record> lost) {
     if (record.is_joining) {
       lost_members_.push_back(json_string(record.proxy));
     } else if (record.paid) {
-      record.paid->kind = record.is_purge() ? Debt::Kind::relayed_purge : Debt::Kind::drop;
       hooks_.owe_again(std::move(*record.paid));
     }
   }

@@ -16,8 +16,7 @@ class Follower {
   /// What the rest of the tier has to say in each round.
   struct Remarks {
     bool is_retrying = false;  ///< The invalidations that Redis missed.
-    bool sees_old_proxies = false;
-    std::string surveyed;  ///< The value of unindexed() at which there turned out to be none.
+    std::string surveyed;      ///< The value of unindexed() at which there turned out to be none.
   };
 
   struct Hooks {
@@ -33,18 +32,15 @@ class Follower {
   /// Runs `then` once the first round has ended, well or not; at once if it has.
   void after_first_round(std::function<void()> then);
 
-  /// Empty if every tagged entry is in its tags' indexes. Otherwise it changes whenever more may
-  /// have come that are not.
+  /// Empty if every tagged entry is in its tags' indexes. Otherwise a random word.
   const std::string& unindexed() const { return unindexed_; }
-
-  /// Has memory emptied, since purges may have been missed.
-  void report_gap();
 
   /// Tells the fleet not to wait for this proxy any more. Returns false while that is under way,
   /// but gives up on a Redis that stays away.
   bool leave();
 
  private:
+  void report_gap();
   void on_timer();
   void begin_round();
   std::string report(const Master& host, const std::vector<Master>& masters);

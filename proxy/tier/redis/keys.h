@@ -27,7 +27,7 @@ struct Keys {
   std::string log() const { return prefix + "v1:{log}"; }
   std::string log_mirror() const { return log() + ":mirror"; }
 
-  std::string log_of_old_proxies() const { return prefix + "v1:purges"; }
+  std::string log_of_first_release() const { return prefix + "v1:purges"; }
 };
 
 /// A word that no other proxy or call comes up with.

@@ -163,7 +163,6 @@ if not state.roll then
 end
 state.beat = now
 set('state', cjson.encode(state))
-if me.sees_old_proxies then set('unindexed', me.word) end
 if me.surveyed ~= '' and me.surveyed == get('unindexed') then set('unindexed', '') end
 
 local can_follow = knows_era and me.read.number > last - kept
@@ -173,31 +172,5 @@ for number = first, math.min(last, first + 999) do records[#records + 1] = get(t
 return {era, state.term, trusted, state.roll and state.roll.since or 0, is_full and 1 or 0,
         get('unindexed'), has_left and 1 or 0, can_follow and 1 or 0, first, records,
         has_lost and 1 or 0, state.cause or ''})";
-
-// The log of 0.1.0 is one hash of the same records. It exists only while such a proxy runs.
-
-/// ARGV: the record.
-inline constexpr const char* kAppendForOldProxies = R"(
-local key = KEYS[1]
-if redis.call('EXISTS', key) == 0 then return 0 end
-local last = tonumber(redis.call('HGET', key, 'last')) + 1
-redis.call('HDEL', key, string.format('%d', last - 10000))
-redis.call('HSET', key, 'last', string.format('%d', last), string.format('%d', last), ARGV[1])
-return 0)";
-
-/// ARGV: the number and ID of the last record read, where "new" is that of a log that was absent.
-/// Returns nothing if it is absent; or whether the records follow that one, the first's number, and
-/// the records. An old proxy undoes the short life that this gives it.
-inline constexpr const char* kFollowOldProxies = R"(
-local key = KEYS[1]
-if redis.call('EXISTS', key) == 0 then return {} end
-if redis.call('PTTL', key) > 5000 then redis.call('PEXPIRE', key, 5000) end
-local function record(number) return redis.call('HGET', key, string.format('%d', number)) or '' end
-local last, read = tonumber(redis.call('HGET', key, 'last')), tonumber(ARGV[1])
-local can_follow = record(read):match('%S+') == ARGV[2] or (ARGV[2] == 'new' and last < 10000)
-local first = can_follow and read + 1 or last
-local records = {}
-for number = first, math.min(last, first + 999) do records[#records + 1] = record(number) end
-return {can_follow and 1 or 0, first, records})";
 
 }  // namespace larder::proxy::redis::scripts

@@ -9,13 +9,7 @@ namespace larder::proxy::redis {
 // The others are told last, or they would load the old response again. They are told even if a
 // master could not be swept, and again once it has been.
 void Purger::pay(const Debt& debt, Counted done) {
-  const auto tell = [this, debt](Counted told) {
-    if (debt.kind == Debt::Kind::purge && debt.selection.kind != http::Selection::Kind::caller) {
-      told = summing(2, std::move(told));
-      parts_.old_proxies.tell(debt.selection, told);
-    }
-    parts_.log.append(debt, std::move(told));
-  };
+  const auto tell = [this, debt](Counted told) { parts_.log.append(debt, std::move(told)); };
   Counted removed = followed_by(tell, std::move(done));
   if (debt.kind == Debt::Kind::drop) {
     sweep_key(parts_.cluster, parts_.keys, Key::from_text(debt.selection.value),
@@ -39,38 +33,24 @@ void Purger::remove_once_renamed(const Debt& debt, Counted done) {
 }
 
 void Purger::remove(const Debt& debt, Counted done) {
-  const http::Selection& ours = debt.selection;
-  if (ours.kind == http::Selection::Kind::tag) {
-    remove_tagged(ours, std::move(done));
-    return;
+  if (debt.selection.kind == http::Selection::Kind::tag) {
+    remove_tagged(debt.selection, std::move(done));
+  } else {
+    sweep(parts_.cluster, parts_.keys, debt.selection, std::move(done));
   }
-  const http::Selection theirs = OldProxies::in_their_terms(ours);
-  if (theirs.value != ours.value && debt.kind == Debt::Kind::purge) {
-    done = summing(2, std::move(done));
-    parts_.old_proxies.look_for_them([this, theirs, done](const Result<uint64_t>& present) {
-      if (is_positive(present)) {
-        sweep(parts_.cluster, parts_.keys, theirs, done);
-      } else {
-        done(present);
-      }
-    });
-  }
-  sweep(parts_.cluster, parts_.keys, ours, std::move(done));
 }
 
 void Purger::remove_tagged(const http::Selection& selection, Counted done) {
-  const Counted answered = summing(
-      2, [this, selection, done = std::move(done)](const Result<uint64_t>& reasons_to_scan) {
-        if (std::holds_alternative<Error>(reasons_to_scan)) {
-          done(reasons_to_scan);
-        } else if (is_positive(reasons_to_scan)) {
-          sweep(parts_.cluster, parts_.keys, selection, done);
-        } else {
-          parts_.tags.purge(selection.value, done);
-        }
-      });
-  parts_.log.begin_purge_of(selection.value, answered);
-  parts_.old_proxies.look_for_them(answered);
+  const auto go_on = [this, selection, done = std::move(done)](const Result<uint64_t>& must_scan) {
+    if (std::holds_alternative<Error>(must_scan)) {
+      done(must_scan);
+    } else if (is_positive(must_scan)) {
+      sweep(parts_.cluster, parts_.keys, selection, done);
+    } else {
+      parts_.tags.purge(selection.value, done);
+    }
+  };
+  parts_.log.begin_purge_of(selection.value, go_on);
 }
 
 }  // namespace larder::proxy::redis

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "larder/proxy/tier/debts.h"
-#include "larder/proxy/tier/redis/old_proxies.h"
 #include "larder/proxy/tier/redis/purge_log.h"
 #include "larder/proxy/tier/redis/renaming.h"
 #include "larder/proxy/tier/redis/tag_index.h"
@@ -16,7 +15,6 @@ class Purger {
     Cluster& cluster;
     const Keys& keys;
     PurgeLog& log;
-    OldProxies& old_proxies;
     TagIndex& tags;
     Renaming& renaming;
   };

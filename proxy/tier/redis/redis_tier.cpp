@@ -22,14 +22,10 @@ class RedisTier final : public Tier {
                    std::bind_front(&RedisTier::on_round, this),
                    std::bind_front(&Debts::owe_again, &debts_)},
                   parts),
-        old_proxies_(
-            cluster_, keys_,
-            {std::bind_front(&RedisTier::on_old_purge, this), [this] { follower_.report_gap(); },
-             std::bind_front(&RedisTier::on_old_proxies, this)}),
         tags_(cluster_, keys_),
         renaming_(cluster_, keys_, parts.loop),
         survey_(tags_, renaming_),
-        purger_({cluster_, keys_, log_, old_proxies_, tags_, renaming_}),
+        purger_({cluster_, keys_, log_, tags_, renaming_}),
         saves_(entry_parts()),
         loads_(entry_parts(), saves_, patience) {
     follower_.after_first_round([this] { renaming_.begin(); });
@@ -89,40 +85,17 @@ class RedisTier final : public Tier {
     });
   }
 
-  Follower::Remarks remarks() const {
-    return {debts_.is_retrying(), old_proxies_.are_present(), survey_.result()};
-  }
+  Follower::Remarks remarks() const { return {debts_.is_retrying(), survey_.result()}; }
 
   void on_round(bool reached, const std::string& trouble) {
-    if (reached) {
-      old_proxies_.poll();
-    }
     // While a master is down each try would add a record to the log, and achieve nothing.
     if (reached && cluster_.reaches_all_masters()) {
       debts_.retry();
     }
-    if (reached && !old_proxies_.are_present()) {
+    if (reached) {
       survey_.tend(follower_.unindexed());
     }
     health_.note(trouble.empty() ? debts_.trouble() : trouble);
-  }
-
-  // That proxy does not know the masked names.
-  void on_old_purge(const http::Selection& selection) {
-    news_.purged(selection);
-    if (const http::Selection ours = masked(selection); ours != selection) {
-      debts_.owe({ours, Debt::Kind::relayed_purge});
-    }
-  }
-
-  void on_old_proxies(bool are_present) {
-    if (are_present) {
-      parts_.log.info(
-          "proxies of an earlier release use this Redis, or did lately; purges go to them too");
-    } else {
-      parts_.log.info("no proxy of an earlier release uses this Redis any more");
-      renaming_.begin();
-    }
   }
 
   TierParts parts_;
@@ -133,7 +106,6 @@ class RedisTier final : public Tier {
   Cluster cluster_;
   PurgeLog log_;
   Follower follower_;
-  OldProxies old_proxies_;
   TagIndex tags_;
   Renaming renaming_;
   Survey survey_;

@@ -27,8 +27,8 @@ Renaming::Renaming(Cluster& cluster, Keys keys, io::EventLoop& loop)
     : cluster_(cluster), keys_(std::move(keys)), loop_(loop), starter_(loop, [this] { start(); }) {}
 
 void Renaming::begin() {
-  is_done_ = false;
-  must_start_over_ = is_running_;
+  const std::string log = keys_.log_of_first_release();
+  cluster_.send(Lane::control, log, {"DEL", log}, [](const Value& /*reply*/) {});
   starter_.start_soon();
 }
 
@@ -69,10 +69,6 @@ void Renaming::start() {
 
 void Renaming::end(const Result<uint64_t>& outcome) {
   is_running_ = false;
-  if (std::exchange(must_start_over_, false)) {
-    start();
-    return;
-  }
   is_done_ = !std::holds_alternative<Error>(outcome);
   if (!is_done_) {
     starter_.start(kRetryInterval);

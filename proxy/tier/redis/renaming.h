@@ -7,13 +7,12 @@
 
 namespace larder::proxy::redis {
 
-/// Moves what 0.1.0 stored under URLs with secrets to the masked names. It runs at every start, and
-/// when the last old proxy has gone. It is used on its loop's thread only.
+/// Moves what 0.1.0 stored under URLs with secrets to the masked names, and deletes its log, which
+/// has them too. It runs at every start. It is used on its loop's thread only.
 class Renaming {
  public:
   Renaming(Cluster& cluster, Keys keys, io::EventLoop& loop);
 
-  /// Starts, or starts over.
   void begin();
 
   bool is_done() const { return is_done_; }
@@ -40,7 +39,6 @@ class Renaming {
   io::EventLoop& loop_;
   bool is_running_ = false;
   bool is_done_ = false;
-  bool must_start_over_ = false;
   std::list<Waiter> waiters_;
   io::Timer starter_;
 };
