@@ -25,6 +25,11 @@ bool has_guessed_lifetime(const Hop& hop, const http::StoredResponse& stored) {
          !http::response_directives(headers).is_public;
 }
 
+// A redirect that nobody asked to pin may lead to a login page.
+bool would_take_pin(const Hop& hop, const http::Response& response, bool was_pinned) {
+  return hop.hint == Keep::pinned ? is_success(response) : was_pinned && response.status / 100 == 2;
+}
+
 uint64_t version_in(const http::Response& response) {
   if (response.status != 206) {
     return 0;
@@ -248,9 +253,7 @@ void Flights::keep(Flight& flight, const TrackedResponse& tracked, http::Timing 
                      flight.fate.has_value();
   const std::optional<Held> old = superseded_by(response, catalogue.copies_for(hop));
   const bool was_pinned = old && catalogue.is_pinned(old->key);
-  // A redirect that nobody asked to pin may lead to a login page.
-  const bool takes_pin =
-      hop.hint == Keep::pinned ? is_success(response) : was_pinned && response.status / 100 == 2;
+  const bool takes_pin = would_take_pin(hop, response, was_pinned);
   if (takes_pin || hop.hint == Keep::pinned) {
     arrival.hint = takes_pin ? Keep::pinned : Keep::automatic;
   }
