@@ -164,7 +164,7 @@ std::optional<StoredResponse> under_todays_settings(const Plan& plan, StoredResp
   // A configured lifetime is for the caller who fetched the copy, and this may be another's.
   const bool may_be_anothers =
       today->audience == http::Audience::caller && loaded.audience != http::Audience::caller;
-  // And one that had no lifetime is not among those that its caller's writes end.
+  // And one that had no lifetime may not be among those that its caller's writes end.
   if (today->lifetime < loaded.lifetime || (!may_be_anothers && loaded.lifetime > Millis(0))) {
     loaded.lifetime = today->lifetime;
   }

@@ -149,9 +149,10 @@ std::string WriteTags::all() const {
   return both(for_writes_, for_refusal_);
 }
 
-// A copy that is validated at each use needs no telling of a write.
+// Only a copy that is never used unvalidated, not even as stale, needs no telling of a write.
 std::string WriteTags::of(const http::StoredResponse& stored) const {
-  const bool is_trusted = stored.lifetime > Millis(0) && !stored.always_validate;
+  const bool is_trusted =
+      !stored.always_validate && (stored.lifetime > Millis(0) || !stored.never_stale);
   const bool ends_by_writes = answers_query_ || (is_trusted && is_guess(stored.response.headers));
   return both(ends_by_writes ? for_writes_ : "",
               stored.audience == http::Audience::caller ? for_refusal_ : "");

@@ -4,7 +4,7 @@
 //
 // - everybody's copies of its path, under any query, but for the answers to POSTs;
 // - its caller's answers to POSTs at that path, if it is known to be a write, which a POST is not;
-// - its caller's copies of that origin whose lifetime is a guess.
+// - its caller's copies of that origin that state no lifetime.
 //
 // A copy carries tags for the last two, one for each credential. So a write finds it though the two
 // requests have only one in common. An own copy also has a tag for its URL and all its credentials,

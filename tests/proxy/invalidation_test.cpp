@@ -156,6 +156,22 @@ TEST_P(Invalidation, ACopyThatHadNoLifetimeGetsNoneThatAWriteCouldNotEnd) {
   EXPECT_EQ(body_of(get(url, "Cookie: sid=a")), "full");
 }
 
+TEST_P(Invalidation, ACopyWithoutALifetimeDoesNotStandInAfterItsCallersWrite) {
+  const std::string url = origin_.url("/inbox");
+  expect_after(
+      [&] {
+        origin_.serve("/inbox", "ETag: \"1\"", "inbox");
+        get(url, "Cookie: sid=a");
+        get(url, "Cookie: sid=b");
+      },
+      [&] { send("POST", origin_.serve("/logout", "", "bye"), "Cookie: sid=a"); },
+      [&] {
+        origin_.serve_and_close("/inbox", "");
+        EXPECT_ERROR(get(url, "Cookie: sid=a"), origin_broken);
+        EXPECT_EQ(told(get(url, "Cookie: sid=b")), "stale: inbox");
+      });
+}
+
 TEST_P(Invalidation, AWriteKeepsWhatItOutdatesFromBeingStoredByAnEarlierRead) {
   start({"--default-ttl=1h"});
   for (const std::string written : {"/cart", "/logout"}) {
