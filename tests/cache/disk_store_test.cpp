@@ -4,9 +4,11 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <cstdlib>
 #include <filesystem>
 #include <thread>
 
+#include "larder/base/text.h"
 #include "larder/cache/disk/response_codec.h"
 #include "larder/cache/random.h"
 #include "larder/tests/support/expect.h"
@@ -160,6 +162,10 @@ TEST_F(DiskStoreTest, ALackOfDescriptorsIsNotTakenForDamage) {
 }
 
 TEST_F(DiskStoreTest, AStoreOfPinsDoesNotOpenWhileAFileCannotBeRead) {
+  const char* sanitizers = ::secure_getenv("SANITIZERS_IN_BUILD");
+  if (sanitizers != nullptr && contains(sanitizers, "undefined")) {
+    GTEST_SKIP() << "without descriptors UBSan cannot check the exception's type";
+  }
   DiskOptions of_pins = options();
   of_pins.holds_pins = true;
   DiskStore(of_pins).put({"a", "", true}, "1");
