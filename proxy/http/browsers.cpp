@@ -1,6 +1,7 @@
 #include "larder/proxy/http/browsers.h"
 
 #include "larder/base/text.h"
+#include "larder/cache/http/message.h"
 
 namespace larder::proxy {
 namespace {
@@ -26,14 +27,9 @@ std::string marked_cookie(std::string_view field) {
 
 void remove_ambient_credentials(http::Headers& request) {
   std::vector<std::string> marked;
-  for (const http::Header header : request) {
-    if (!is_one_of(header.name, {"Cookie"})) {
-      continue;
-    }
-    for (const std::string_view pair : split(header.value, ';')) {
-      if (pair.starts_with(kMark)) {
-        marked.emplace_back(pair.substr(kMark.size()));
-      }
+  for (const std::string_view pair : http::cookies_in(request)) {
+    if (pair.starts_with(kMark)) {
+      marked.emplace_back(pair.substr(kMark.size()));
     }
   }
   request.remove("Cookie");
