@@ -5,6 +5,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/internal/query.h"
 #include "larder/cache/http/vary.h"
+#include "larder/proxy/record/hiding.h"
 #include "larder/proxy/record/secret_finder.h"
 #include "larder/proxy/rules/digest.h"
 
@@ -40,8 +41,14 @@ CallKey::CallKey(const std::shared_ptr<const RuleBook>& book, http::Request aske
     return !http::is_token(name) || http::is_hop_by_hop(name) || dates_a_signature(name) ||
            is_one_of(name, {"Host", "Content-Length", "Expect", "Proxy-Authorization"});
   });
+  // A recording hides only some of the words, so calls are compared with all of them hidden.
+  http::Request compared = request;
+  hidden = hide_random_words(compared, *book);
+  if (compared.url != request.url) {
+    url = http::Url::parse_as_sent(compared.url, nullptr);
+  }
   static const http::Rules kNoRules;
-  const Plan plan = make_plan(book, std::move(url), request, {},
+  const Plan plan = make_plan(book, std::move(url), compared, {},
                               [](const Key& /*key*/) -> const http::Rules& { return kNoRules; });
   meaning = plan.meaning;
   fields = fields_of(plan, kChoosingHeaders, SIZE_MAX);

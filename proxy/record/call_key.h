@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "larder/proxy/record/placeholders.h"
 #include "larder/proxy/rules/fields.h"
 
 namespace larder::proxy {
@@ -20,7 +21,8 @@ struct CallKey {
   /// The request as it is recorded: without its signature, and the headers that are noise.
   http::Request request;
   Meaning meaning;
-  std::vector<Field> fields;
+  std::vector<Field> fields;  ///< With every random word hidden.
+  HiddenWords hidden;         ///< Those words.
 };
 
 /// Whether they ask for a part of the response, or for none if the caller has it.

@@ -9,6 +9,8 @@ namespace larder::proxy {
 namespace {
 
 constexpr size_t kDigitsOfValue = 8;
+constexpr std::string_view kHidden = "HIDDEN_";
+constexpr size_t kSizeOfHidden = kHidden.size() + 16;
 constexpr std::string_view kInName = "abcdefghijklmnopqrstuvwxyz0123456789";
 
 // Views into a text that starts with kMask.
@@ -39,6 +41,20 @@ bool stands_for(const Placeholder& placeholder, std::string_view value) {
                                                          : digest_of_value(value));
 }
 
+size_t find_stand_in(std::string_view text) {
+  for (size_t at = 0; (at = text.find_first_of("HR", at)) != std::string_view::npos; ++at) {
+    const std::string_view rest = text.substr(at);
+    if (rest.starts_with(kMask) || (rest.starts_with(kHidden) && rest.size() >= kSizeOfHidden)) {
+      return at;
+    }
+  }
+  return std::string_view::npos;
+}
+
+std::string_view stand_in_at(std::string_view start) {
+  return start.starts_with(kHidden) ? start.substr(0, kSizeOfHidden) : Placeholder(start).text;
+}
+
 }  // namespace
 
 std::string plain_name(std::string_view name) {
@@ -59,22 +75,49 @@ bool has_placeholder(std::string_view text) {
   return contains(text, kMask);
 }
 
-bool fits(std::string_view recorded, std::string_view text) {
-  const bool is_only_one = recorded.starts_with(kMask) && Placeholder(recorded).text == recorded;
-  for (size_t start = 0; (start = recorded.find(kMask)) != std::string_view::npos;) {
+std::string hidden_form_of(std::string_view word) {
+  return concat({kHidden, Digest().add(word).hex()}).substr(0, kSizeOfHidden);
+}
+
+bool has_hidden_word(std::string_view text) {
+  return contains(text, kHidden);
+}
+
+std::string revealed(std::string_view text, const HiddenWords& words) {
+  std::string result;
+  for (size_t start = 0; (start = text.find(kHidden)) != std::string_view::npos;) {
+    const auto found = words.find(text.substr(start, kSizeOfHidden));
+    const bool is_known = found != words.end();
+    result.append(text.substr(0, start)).append(is_known ? found->second : kHidden);
+    text.remove_prefix(start + (is_known ? kSizeOfHidden : kHidden.size()));
+  }
+  return result.append(text);
+}
+
+bool is_dummy(std::string_view text) {
+  const std::string lower = to_lower(text);
+  return contains(lower, "dummy") || contains(lower, "fake");
+}
+
+bool fits(std::string_view recorded, std::string_view text, const HiddenWords& hidden) {
+  const bool is_only_one = find_stand_in(recorded) == 0 && stand_in_at(recorded) == recorded;
+  for (size_t start = 0; (start = find_stand_in(recorded)) != std::string_view::npos;) {
     if (!text.starts_with(recorded.substr(0, start))) {
       return false;
     }
     text.remove_prefix(start);
-    const Placeholder placeholder(recorded.substr(start));
-    recorded.remove_prefix(start + placeholder.text.size());
-    const std::string_view next = recorded.substr(0, recorded.find(kMask));
+    const std::string_view stand_in = stand_in_at(recorded.substr(start));
+    recorded.remove_prefix(start + stand_in.size());
+    const std::string_view next = recorded.substr(0, find_stand_in(recorded));
     const bool is_last = next.size() == recorded.size();
     const size_t end = is_last ? text.rfind(next) : text.find(next);
-    const std::string_view value = text.substr(0, end);
+    const std::string value = revealed(text.substr(0, end), hidden);
+    const bool is_its_value = stand_in.starts_with(kHidden)
+                                  ? text.substr(0, end) == stand_in || is_dummy(value)
+                                  : stands_for(Placeholder(stand_in), value);
     // Within a longer text it is one word, or it would stand for any prompt.
-    if (end == std::string_view::npos || !stands_for(placeholder, value) ||
-        (!is_only_one && value.find_first_of(" \n\xff") != std::string_view::npos)) {
+    if (end == std::string_view::npos || !is_its_value ||
+        (!is_only_one && value.find_first_of(" \n\xff") != std::string::npos)) {
       return false;
     }
     text.remove_prefix(end);

@@ -2,6 +2,7 @@
 
 #include "larder/base/text.h"
 #include "larder/cache/http/vary.h"
+#include "larder/proxy/record/hiding.h"
 #include "larder/proxy/record/secrets.h"
 
 namespace larder::proxy {
@@ -182,7 +183,8 @@ std::vector<Exchange> Recorder::take_exchanges(
     const http::Body plain = exchange.response.body;
     scrubber.scrub(exchange);
     // A caller who took no coding may check the origin's own bytes against a digest.
-    if (as_sent[i].status != 0 && !plain.empty() && exchange.response.body.view() == plain.view()) {
+    if (as_sent[i].status != 0 && !plain.empty() && exchange.response.body.view() == plain.view() &&
+        !repeats_a_random_word(exchange)) {
       exchange.response.body = as_sent[i].body;
       exchange.response.headers.add("Content-Encoding",
                                     join(as_sent[i].headers.list("Content-Encoding"), ", "));

@@ -10,6 +10,7 @@
 #include "larder/cache/http/url.h"
 #include "larder/proxy/record/call_key.h"
 #include "larder/proxy/record/har.h"
+#include "larder/proxy/record/hiding.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
@@ -149,11 +150,16 @@ void prepare_to_record(const std::string& folder) {
 
 SavedFiles save_recording(const std::string& folder, const std::shared_ptr<const RuleBook>& book,
                           std::vector<Exchange> exchanges, bool may_replace) {
-  std::map<std::string, std::vector<Exchange>> calls;
+  std::vector<std::string> digests;
   for (Exchange& exchange : exchanges) {
     const CallKey key(book, std::move(exchange.request));
     exchange.request = key.request;
-    calls[key.digest()].push_back(std::move(exchange));
+    digests.push_back(key.digest());
+  }
+  hide_callers_words(exchanges, *book);
+  std::map<std::string, std::vector<Exchange>> calls;
+  for (size_t i = 0; i < exchanges.size(); ++i) {
+    calls[digests[i]].push_back(std::move(exchanges[i]));
   }
   const std::map<std::string, CallFile> earlier = files_by_call(folder, book);
   SavedFiles saved;

@@ -3,6 +3,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/answer.h"
 #include "larder/proxy/record/har.h"
+#include "larder/proxy/record/hiding.h"
 #include "larder/proxy/record/placeholders.h"
 #include "larder/proxy/record/playback.h"
 #include "larder/proxy/record/recording_folder.h"
@@ -23,8 +24,8 @@ bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key)
         std::equal_range(key.fields.begin(), key.fields.end(), *first, by_name);
     const bool fit = asked == end
                          ? first->kind != Field::Kind::path && fits(first->value, "")
-                         : std::equal(first, last, asked, end, [](const Field& a, const Field& b) {
-                             return fits(a.value, b.value);
+                         : std::equal(first, last, asked, end, [&](const Field& a, const Field& b) {
+                             return fits(a.value, b.value, key.hidden);
                            });
     if (!fit) {
       return false;
@@ -119,41 +120,55 @@ void Replayer::add(const std::string& file, bool is_larders, Exchange exchange) 
       by_digest_[is_larders ? key.digest() : concat({key.digest({}, false), " ", accept})];
   if (recorded == nullptr) {
     recorded = &recorded_.emplace_back(Recorded{file, is_larders, accept, Traits(key.fields)});
-    Omissions omissions{.of_headers = !is_larders};
+    Omissions secret{.of_headers = !is_larders};
+    Omissions hidden = secret;
     for (const Field& field : key.fields) {
-      if (has_placeholder(field.value) && (is_larders || field.kind != Field::Kind::header)) {
-        omissions.names.insert(field.name);
+      const bool counts = is_larders || field.kind != Field::Kind::header;
+      if (counts && has_placeholder(field.value)) {
+        secret.names.insert(field.name);
+      }
+      if (counts && (has_placeholder(field.value) || has_hidden_word(field.value))) {
+        hidden.names.insert(field.name);
       }
     }
-    omissions.count = omissions.names.size();
-    std::copy_if(key.fields.begin(), key.fields.end(), std::back_inserter(recorded->with_secrets),
-                 [&](const Field& field) { return omissions.names.contains(field.name); });
-    index_[omissions].emplace(key.digest(omissions.names, is_larders), recorded);
+    secret.count = secret.names.size();
+    hidden.count = hidden.names.size();
+    std::copy_if(key.fields.begin(), key.fields.end(), std::back_inserter(recorded->with_stand_ins),
+                 [&](const Field& field) { return hidden.names.contains(field.name); });
+    index_[secret].emplace(key.digest(secret.names, is_larders), recorded);
+    if (hidden.count > secret.count) {
+      index_for_dummies_[hidden].emplace(key.digest(hidden.names, is_larders), recorded);
+    }
   }
   recorded->unused.insert(recorded->answers.size());
   recorded->answers.push_back(std::move(exchange));
 }
 
-Replayer::Recorded* Replayer::find(const CallKey& key) {
-  for (const auto& [omissions, calls] : index_) {
+std::vector<Replayer::Recorded*> Replayer::fitting(const Index& index, const CallKey& key) {
+  std::vector<Recorded*> found;
+  for (auto entry = index.begin(); entry != index.end() && found.empty(); ++entry) {
+    const auto& [omissions, calls] = *entry;
     const auto [first, last] =
         calls.equal_range(key.digest(omissions.names, !omissions.of_headers));
-    Recorded* best = nullptr;
-    const auto rank = [&](const Recorded* one) {
-      return std::pair(one->accept == key.request.headers.first("Accept").value_or(""),
-                       !one->unused.empty());
-    };
     for (auto next = first; next != last; ++next) {
-      if (has_fitting_secrets(next->second->with_secrets, key) &&
-          (best == nullptr || rank(next->second) > rank(best))) {
-        best = next->second;
+      if (has_fitting_secrets(next->second->with_stand_ins, key)) {
+        found.push_back(next->second);
       }
     }
-    if (best != nullptr) {
-      return best;
-    }
   }
-  return nullptr;
+  return found;
+}
+
+Replayer::Recorded* Replayer::find(const CallKey& key) {
+  if (const std::vector<Recorded*> found = fitting(index_, key); !found.empty()) {
+    return std::ranges::max(found, {}, [&](const Recorded* one) {
+      return std::pair(one->accept == key.request.headers.first("Accept").value_or(""),
+                       !one->unused.empty());
+    });
+  }
+  // Where calls differ only in a hidden word, that is an ID, and a dummy names none of them.
+  const std::vector<Recorded*> found = fitting(index_for_dummies_, key);
+  return found.size() == 1 ? found.front() : nullptr;
 }
 
 std::shared_ptr<void> Replayer::take(io::EventLoop& loop, const ClientRequest& call,
@@ -224,6 +239,7 @@ Exchange Replayer::next_answer(Recorded& recorded, const CallKey& key,
     give_ids_of(key.meaning, CallKey(book_, exchange.request).meaning, *book_, exchange.response);
   }
   restore_secrets(request, exchange.response);
+  reveal(key.hidden, exchange.response);
   return exchange;
 }
 
@@ -233,9 +249,10 @@ std::string Replayer::nearest_to(const CallKey& key) const {
   const auto counts_for = [&](const Recorded& one) -> Traits::Counts {
     return [&](Field::Kind kind, const std::string& name) {
       const auto has_name = [&](const Field& field) { return field.name == name; };
-      const auto secret = std::find_if(one.with_secrets.begin(), one.with_secrets.end(), has_name);
+      const auto secret = std::ranges::find_if(one.with_stand_ins, has_name);
       return (one.is_larders || kind != Field::Kind::header) &&
-             (secret == one.with_secrets.end() || !has_fitting_secrets({*secret}, key));
+             (secret == one.with_stand_ins.end() || !has_placeholder(secret->value) ||
+              !has_fitting_secrets({*secret}, key));
     };
   };
   const Recorded* nearest = nullptr;
@@ -255,9 +272,13 @@ std::string Replayer::nearest_to(const CallKey& key) const {
   const http::Request& request = nearest->answers.front().request;
   const std::string differences = traits.differences_from(nearest->traits, counts_for(*nearest));
   const bool has_method = request.method == key.request.method;
+  const bool may_lack_key = std::ranges::any_of(nearest->with_stand_ins, [&](const Field& field) {
+    return has_hidden_word(field.value) && !has_fitting_secrets({field}, key);
+  });
   return concat({"the nearest is ", describe(request), " in ", printable(nearest->file),
                  ", which differs in ", has_method ? "" : "the method",
-                 has_method || differences.empty() ? "" : ", ", differences});
+                 has_method || differences.empty() ? "" : ", ", differences,
+                 may_lack_key ? "; if that is a key, give one with the word \"dummy\" in it" : ""});
 }
 
 // With a 400, which no SDK tries again.

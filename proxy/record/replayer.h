@@ -32,7 +32,7 @@ class Replayer final : public Interposer {
     bool is_larders = false;
     std::string accept;
     Traits traits;
-    std::vector<Field> with_secrets;
+    std::vector<Field> with_stand_ins;
     std::vector<Exchange> answers;
     std::set<size_t> unused;  // Of those.
   };
@@ -49,6 +49,10 @@ class Replayer final : public Interposer {
     }
   };
 
+  using Index = std::map<Omissions, std::multimap<std::string, Recorded*>>;
+
+  static std::vector<Recorded*> fitting(const Index& index, const CallKey& key);
+
   void add(const std::string& file, bool is_larders, Exchange exchange);
   Recorded* find(const CallKey& key);
   Exchange answer(const ClientRequest& call);
@@ -60,7 +64,8 @@ class Replayer final : public Interposer {
   std::function<void(const std::string&)> report_;
   std::deque<Recorded> recorded_;
   std::map<std::string, Recorded*> by_digest_;  // Of all fields, while it loads.
-  std::map<Omissions, std::multimap<std::string, Recorded*>> index_;
+  Index index_;
+  Index index_for_dummies_;  // It leaves out the fields with hidden words too.
   std::set<std::string> reported_;
   uint64_t replayed_ = 0;
   uint64_t failed_ = 0;

@@ -81,18 +81,17 @@ void for_each_secret(const http::Request& request, Visit visit) {
   }
 }
 
-std::string replaced(std::string_view text, const FoundSecrets& secrets,
-                     const std::function<std::string(const FoundSecret&)>& replace) {
+}  // namespace
+
+std::string replaced(std::string_view text, const FoundSecrets& secrets, const StandIn& stand_in) {
   std::string result;
   const char* done = text.data();
   for (const FoundSecret& secret : secrets) {
-    result.append(done, secret.value.data()).append(replace(secret));
+    result.append(done, secret.value.data()).append(stand_in(secret));
     done = secret.value.data() + secret.value.size();
   }
   return result.append(done, text.data() + text.size());
 }
-
-}  // namespace
 
 void KnownSecrets::add(std::string_view value, std::string_view name) {
   const auto [known, is_new] = names_.emplace(value, plain_name(name));
@@ -111,6 +110,10 @@ void KnownSecrets::add(std::string_view value, std::string_view name) {
         json_escaped(decoded, "\"\\"), json_escaped(decoded, "\"\\/")}) {
     add_spelling(std::move(spelling), known->first);
   }
+}
+
+void KnownSecrets::add_as_spelled(std::string_view value) {
+  add_spelling(std::string(value), names_.emplace(value, "").first->first);
 }
 
 void KnownSecrets::add_spelling(std::string spelling, const std::string& value) {
@@ -233,11 +236,13 @@ std::string Scrubber::scrubbed(std::string_view text, const KnownSecrets& own,
   return result;
 }
 
-// A model repeats a secret a few letters at a time, under the same member of each event. The first
-// of those gets the placeholder.
-std::string Scrubber::without_split_secrets(std::string_view events,
-                                            const KnownSecrets& own) const {
-  const FoundSecrets strings = strings_in(events);
+std::string without_split_secrets(std::string body, const http::Headers& headers,
+                                  const KnownSecrets& secrets, const StandIn& stand_in) {
+  const std::string type = to_lower(headers.first("Content-Type").value_or(""));
+  if (!contains(type, "event-stream") && !contains(type, "ndjson")) {
+    return body;
+  }
+  const FoundSecrets strings = strings_in(body);
   std::map<std::string_view, std::string> joined;
   std::vector<size_t> starts;
   for (const FoundSecret& string : strings) {
@@ -246,21 +251,19 @@ std::string Scrubber::without_split_secrets(std::string_view events,
   }
   std::map<std::string_view, std::deque<FoundSecret>> echoes;
   for (const auto& [member, text] : joined) {
-    const FoundSecrets found = known_.find_in(text);
+    const FoundSecrets found = secrets.find_in(text);
     echoes[member].assign(found.begin(), found.end());
   }
   size_t number = 0;
-  return replaced(events, strings, [&](const FoundSecret& string) {
+  return replaced(body, strings, [&](const FoundSecret& string) {
     const char* next = joined[string.name].data() + starts[number++];
     const char* const end = next + string.value.size();
     std::string result;
     for (auto& left = echoes[string.name]; !left.empty() && left.front().value.data() < end;
          left.pop_front()) {
-      const auto [secret, echo, doubt] = left.front();
+      const std::string_view echo = left.front().value;
       if (echo.data() >= next) {
-        const std::string* name = own.name_of(secret);
-        result.append(next, echo.data())
-            .append(placeholder(name != nullptr ? *name : *known_.name_of(secret), secret));
+        result.append(next, echo.data()).append(stand_in(left.front()));
       }
       next = std::min(echo.data() + echo.size(), end);
       if (echo.data() + echo.size() > end) {
@@ -275,10 +278,10 @@ void Scrubber::scrub(http::Headers& headers, http::Body& body, const KnownSecret
                      Side side) const {
   std::string text = scrubbed(
       body.view(), own, [&](std::string_view all) { return secrets_in_body(all, headers, side); });
-  if (const std::string type = to_lower(headers.first("Content-Type").value_or(""));
-      contains(type, "event-stream") || contains(type, "ndjson")) {
-    text = without_split_secrets(text, own);
-  }
+  text = without_split_secrets(std::move(text), headers, known_, [&](const FoundSecret& echo) {
+    const std::string* name = own.name_of(echo.name);
+    return placeholder(name != nullptr ? *name : *known_.name_of(echo.name), echo.name);
+  });
   if (text != body.view()) {
     body = http::Body(std::move(text));
     remove_digests(headers);

@@ -17,6 +17,9 @@ class KnownSecrets {
   /// A value keeps its first name. A name that is taken gets a number.
   void add(std::string_view value, std::string_view name);
 
+  /// It is searched for in this spelling alone.
+  void add_as_spelled(std::string_view value);
+
   /// Null for a value that is not known.
   const std::string* name_of(std::string_view value) const;
   const std::map<std::string, std::string, std::less<>>& names() const { return names_; }
@@ -36,6 +39,16 @@ class KnownSecrets {
   std::bitset<kFilterBits> starts_;
 };
 
+using StandIn = std::function<std::string(const FoundSecret&)>;
+
+/// The secrets are views into the text.
+std::string replaced(std::string_view text, const FoundSecrets& secrets, const StandIn& stand_in);
+
+/// A model repeats a secret a few letters at a time, under the same member of each event. The first
+/// of those gets the stand-in. A body that is no stream stays as it is.
+std::string without_split_secrets(std::string body, const http::Headers& headers,
+                                  const KnownSecrets& secrets, const StandIn& stand_in);
+
 /// Those of one request, each under a name of its own.
 KnownSecrets secrets_of(const http::Request& request);
 
@@ -52,7 +65,7 @@ class Scrubber {
   std::string scrubbed(std::string_view text, const KnownSecrets& own,
                        const std::function<FoundSecrets(std::string_view)>& find) const;
   void scrub(http::Headers& headers, http::Body& body, const KnownSecrets& own, Side side) const;
-  std::string without_split_secrets(std::string_view events, const KnownSecrets& own) const;
+
   std::string placeholder(std::string_view name, std::string_view value) const;
   void note_value(std::string_view origin, std::string_view name, std::string_view value);
 

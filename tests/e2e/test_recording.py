@@ -18,6 +18,7 @@ from sdks.openai_api import OpenAiApi
 
 RECENT_NODE = harness.BUILD / "recent-node" / "bin" / "node"
 KEY = "real-key-0123456789"
+UNMARKED = "9f8e7d6c5b4a39281706f5e4d3c2b1a0"
 JSON = ["-H", "Content-Type: application/json"]
 OFFLINE = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
 
@@ -96,6 +97,9 @@ class Calls(TestCase):
             headers.update({"Set-Cookie": "sid=issued-cookie-1", "Content-Encoding": "gzip"})
             return request.send(200, headers, gzip.compress(
                 json.dumps({"access_token": "issued-token-1", "sent": body.decode()}).encode()))
+        if path.startswith("/echo"):
+            return request.send(200, headers, json.dumps(
+                [request.path, request.headers.get("X-Acme"), body.decode()]).encode())
         if path == "/rpc":
             return request.send(200, headers, json.dumps(
                 {"jsonrpc": "2.0", "id": json.loads(body)["id"], "result": 7}).encode())
@@ -143,6 +147,44 @@ print(session.get(sys.argv[1] + "/me", params={"access_token": login["access_tok
         self.assertNotRegex("".join(self.files().values()), "issued-|hunter2|base64")
         self.assertEqual(self.replay(sys.executable, "-c", script, self.url, WORD="x").stdout,
                          recorded.stdout)
+
+    def test_a_key_of_no_known_name_or_shape_is_hidden_and_a_dummy_does_for_it(self):
+        def calls_with(key):
+            return [["-H", f"X-Acme: v1 {key}", f"{self.url}/echo"], [f"{self.url}/echo?k={key}"],
+                    [f"{self.url}/echo/{key}/forecast"], ["-d", f"a=1&k={key}", f"{self.url}/echo"],
+                    [*JSON, "-d", json.dumps({"k": key}), f"{self.url}/echo"],
+                    ["-H", "Content-Type: text/xml", "-d", f"<k>{key}</k>", f"{self.url}/echo"],
+                    ["-F", f"k={key}", f"{self.url}/upload"]]
+
+        for real, dummy, other in zip(*map(calls_with, [UNMARKED, "dummy", UNMARKED[::-1]])):
+            with self.subTest(real):
+                self.assert_replays_alike("curl", "-s", *real)
+                self.assertNotIn(UNMARKED, repr(self.files()))
+                self.replay("curl", "-sf", *dummy)
+                self.assertIn(b'the word "dummy"',
+                              self.replay("curl", "-s", *other, check=False).stderr)
+
+    def test_hidden_ids_keep_their_own_answers_and_a_dummy_picks_none(self):
+        urls = [f"{self.url}/echo/{name}" for name in [UNMARKED, UNMARKED[::-1]]]
+        self.record("curl", "-s", *urls)
+        self.assertIn(UNMARKED[::-1].encode(), self.replay("curl", "-s", urls[1]).stdout)
+        self.assertEqual(self.replay("curl", "-s", f"{self.url}/echo/dummy", check=False).returncode,
+                         1)
+
+    def test_an_id_that_the_origin_gave_out_stays_and_has_one_file_however_it_is_recorded(self):
+        self.edition, item = UNMARKED, f"{self.url}/items/{UNMARKED}"
+        self.record("curl", "-s", f"{self.url}/items", item)
+        self.assertIn(UNMARKED.encode(), self.replay("curl", "-s", f"{self.url}/items").stdout)
+        self.edition = 2
+        self.assert_replays_alike("curl", "-s", item)
+        self.assertEqual(len(self.files()), 2)
+
+    def test_a_rule_that_names_a_random_id_still_applies(self):
+        config = self.folder / "larder.toml"
+        config.write_text(f'[rule.a]\nmatch = "{self.url}/{UNMARKED}/*"\nignore-query = ["n"]\n')
+        self.record("curl", "-s", f"{self.url}/{UNMARKED}/a?n=1", flags=["--config", config])
+        self.larder_run(["--replay", self.calls, "--config", config],
+                        ["curl", "-sf", f"{self.url}/{UNMARKED}/a?n=2"])
 
     def test_signed_calls_and_those_whose_type_a_profile_ignores_match(self):
         script = """import sys, boto3

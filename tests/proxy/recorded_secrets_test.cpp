@@ -1,6 +1,8 @@
 // A recording has no credential, and all that is none.
 
+#include "larder/cache/random.h"
 #include "larder/proxy/record/har.h"
+#include "larder/proxy/record/hiding.h"
 #include "larder/proxy/record/placeholders.h"
 #include "larder/proxy/record/secrets.h"
 #include "larder/tests/support/api_fixture.h"
@@ -171,6 +173,69 @@ TEST(RecordedSecrets, APlaceholderWithinATextStandsForOneWord) {
   EXPECT_FALSE(proxy::fits("is REDACTED-token valid?", "is any other text valid?"));
   EXPECT_FALSE(proxy::fits("is REDACTED-token valid?", "is dummy valid? No"));
   EXPECT_TRUE(proxy::fits("REDACTED-password", "a phrase of words"));
+}
+
+const proxy::RuleBook kNoRules({});
+
+std::string random_text(Random& random, std::string_view alphabet, size_t size) {
+  std::string text(size, ' ');
+  std::generate(text.begin(), text.end(),
+                [&] { return alphabet[random.next() % alphabet.size()]; });
+  return text;
+}
+
+TEST(HiddenWords, AGeneratedKeyIsHiddenAndAReplayGivesItBack) {
+  const std::string base36 = "0123456789abcdefghijklmnopqrstuvwxyz";
+  const std::string base62 = base36 + to_upper(base36.substr(10));
+  Random random(1);
+  int left = 0;
+  for (size_t round = 0; round < 2000; ++round) {
+    const std::string alphabet =
+        std::array{base36.substr(0, 16), base36, base62, base62 + "-_", base62 + "+/"}[round % 5];
+    const std::string key = random_text(random, alphabet, 20 + round % 41);
+    const std::string answer = concat({R"({"error": "no such key: )", key, "\"}"});
+    const Exchange sent =
+        exchange_of(std::array<ApiCall, 3>{{{"POST /", R"({"k": "a\n)" + key + "\"}"},
+                                            {"GET /?k=" + key},
+                                            {"GET /", "", "X-Acme: " + key}}}[round % 3],
+                    answer);
+    std::vector<Exchange> kept{sent};
+    proxy::hide_callers_words(kept, kNoRules);
+    left += contains(proxy::to_har(kept), key) ? 1 : 0;
+
+    http::Request asked = sent.request;
+    proxy::reveal(proxy::hide_random_words(asked, kNoRules), kept[0].response);
+    ASSERT_EQ(kept[0].response.body.view(), answer);
+    EXPECT_TRUE(proxy::hide_random_words(kept[0].request, kNoRules).empty()) << key;
+  }
+  EXPECT_EQ(left, 0);
+}
+
+TEST(HiddenWords, AnEchoGoesInAnotherSpellingInPartAndInPieces) {
+  std::vector<Exchange> kept{
+      exchange_of({"GET /?k=Ab3dE%2BfG7hI%2FjK1lM9n"}, R"(["Ab3dE+fG7hI/jK1lM9n"])"),
+      exchange_of({"GET /", "", "X-Acme: live_9f8e7d6c5b4a3928"}, "", "X-Seen: 9f8e7d6c5b4a3928"),
+      exchange_of(
+          {"POST /", R"(["say 550e8400-e29b-41d4-a716-446655440000"])"},
+          "data: {\"t\": \"550e8400-e29b\"}\n\ndata: {\"t\": \"-41d4-a716-446655440000\"}\n\n",
+          "Content-Type: text/event-stream")};
+  proxy::hide_callers_words(kept, kNoRules);
+  const std::string text = proxy::to_har(kept);
+  EXPECT_FALSE(contains(text, "fG7hI") || contains(text, "9f8e7d") || contains(text, "e29b"))
+      << text;
+}
+
+TEST(HiddenWords, NamesDatesNumbersAndImagesStayReadable) {
+  Random random(1);
+  http::Request request =
+      ApiCall{"POST /v1beta/models/gemini-2.0-flash-001:streamGenerateContent?at=2024-01-01T10:00",
+              R"({"model": "claude-3-5-sonnet-20241022", "or": "meta-llama/Llama-3.1-70B-Instruct",
+         "query": "{ listPullRequestReviewComments { internationalization } }", "utf8Base64Text2": 1,
+         "n": [0.12345678901234e-10, -123456789012345678901234], "id": "1234567890123456", "image": ")" +
+                  to_base64(random_text(random, "0123456789abcdefghijklmnopqrstuvwxyz", 9000)) +
+                  "\"}"}
+          .to("https://example.com");
+  EXPECT_EQ(proxy::hide_random_words(request, kNoRules), proxy::HiddenWords());
 }
 
 }  // namespace
