@@ -36,6 +36,12 @@ BodyFile::~BodyFile() {
 
 std::unique_ptr<BodyFile> BodyFile::of(const disk::OpenValue& value, uint64_t offset,
                                        std::string_view bytes) {
+  // A socket holds the file's own pages after the last check, so the file must refuse writes.
+  struct stat status {};
+  if (::fstat(value.file.get(), &status) != 0 || (status.st_mode & ACCESSPERMS) != S_IRUSR) {
+    ::fchmod(value.file.get(), S_IRUSR);
+    return nullptr;
+  }
   // A second change within one tick of the system's clock may leave a file's times as they are.
   timespec tick{};
   ::clock_gettime(CLOCK_REALTIME_COARSE, &tick);

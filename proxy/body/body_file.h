@@ -17,7 +17,7 @@ class BodyFile {
   static constexpr uint64_t kBlockBytes = 256 * kKiB;
 
   /// `bytes` are those at `offset` in the value, which must outlive the result. Null where a change
-  /// or the loss of a page would not show.
+  /// or the loss of a page would not show, and for a writable file, which it makes read-only.
   static std::unique_ptr<BodyFile> of(const disk::OpenValue& value, uint64_t offset,
                                       std::string_view bytes);
 

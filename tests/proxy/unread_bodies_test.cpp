@@ -165,6 +165,8 @@ class SentFiles : public DoorFixture, public ::testing::WithParamInterface<bool>
   }
 
   static void damage(const std::string& path) {
+    std::filesystem::permissions(path, std::filesystem::perms::owner_write,
+                                 std::filesystem::perm_options::add);
     std::fstream(path, std::ios::in | std::ios::out).seekp(-9, std::ios::end) << "damaged!";
   }
 
@@ -230,6 +232,16 @@ TEST_P(SentFiles, EndWithAPurgeOrAWrite) {
   serve(3);
   caller().send("PUT", url_).receive();
   EXPECT_TRUE(http_get(url_).body == body_);
+}
+
+// A write would change the pages that sockets hold, after the last check.
+TEST_P(SentFiles, AreReadOnly) {
+  int files = 0;
+  for_large_files([&](const std::string& path) {
+    ++files;
+    EXPECT_EQ(std::filesystem::status(path).permissions(), std::filesystem::perms::owner_read);
+  });
+  EXPECT_GT(files, 0);
 }
 
 TEST_P(SentFiles, ADamagedOneIsFetchedAgain) {
