@@ -7,8 +7,8 @@ larder_library(client
   local/background.cpp local/catalogue.cpp local/classifier.cpp local/confirmer.cpp
   local/device_clock.cpp local/flights.cpp local/following.cpp local/former_copies.cpp
   local/former_names.cpp local/hop.cpp local/local_cache.cpp
-  local/pinned_pieces.cpp local/pins.cpp local/record.cpp local/sha256.cpp local/shelves.cpp
-  local/storable.cpp local/upkeep.cpp local/vouching.cpp)
+  local/pinned_pieces.cpp local/pins.cpp local/recent_writes.cpp local/record.cpp local/sha256.cpp
+  local/shelves.cpp local/storable.cpp local/upkeep.cpp local/vouching.cpp)
 set_target_properties(larder_client PROPERTIES POSITION_INDEPENDENT_CODE ON)
 set(client_needs Threads::Threads ZLIB::ZLIB)
 if(LARDER_CLIENT_TLS)

@@ -1,5 +1,6 @@
 #include "larder/client/local/flights.h"
 
+#include "larder/base/text.h"
 #include "larder/cache/http/answer.h"
 #include "larder/cache/http/internal/decision.h"
 #include "larder/cache/http/redirect.h"
@@ -10,7 +11,6 @@ namespace larder::local {
 namespace {
 
 constexpr Seconds kLeastTimeInBackground(30);
-constexpr size_t kMostDirectlyWrittenOrigins = 64;
 
 // The proxy has no copy of a private response, so only validators can spare the origin a download.
 // With cache_for it has one, and a 304 would keep it from getting one.
@@ -63,6 +63,14 @@ std::optional<Held> superseded_by(const http::Response& response, const std::vec
   return std::nullopt;
 }
 
+void limit_age(http::Headers& headers, Seconds age) {
+  std::string directives = "max-age=" + std::to_string(age.count());
+  for (const std::string_view other : headers.list("Cache-Control")) {
+    directives += to_lower(other).starts_with("max-age") ? "" : concat({", ", other});
+  }
+  headers.set("Cache-Control", directives);
+}
+
 }  // namespace
 
 Response Flight::take_response() {
@@ -78,13 +86,33 @@ Response Flight::take_response() {
   return std::move(*response);
 }
 
-Request for_upstream(const Hop& hop) {
-  return {.url = hop.request.url,
-          .method = hop.request.method,
-          .headers = hop.request.headers,
-          .body = hop.request.body,
-          .follow_redirects = hop.proxy_follows,
-          .cache_for = hop.cache_for};
+Request Flights::for_upstream(const Hop& hop, const std::optional<Held>& held) const {
+  using Reach = RecentWrites::Reach;
+  using Way = RecentWrites::Way;
+  Request request{.url = hop.request.url,
+                  .method = hop.request.method,
+                  .headers = hop.request.headers,
+                  .body = hop.request.body,
+                  .follow_redirects = hop.proxy_follows,
+                  .cache_for = hop.cache_for};
+  const bool is_kept = hop.cache_for > Seconds(0);
+  std::optional<TimePoint> written;
+  // A plain POST to a model is no reason to buy its other answers again.
+  if (const bool is_safe = http::is_safe(request.method); is_safe || is_kept) {
+    written = holdings_.writes.latest(hop.url, Reach::path, is_safe ? Way::proxy : Way::direct);
+  }
+  const Record* record = held && is_kept ? holdings_.catalogue.find(held->key) : nullptr;
+  if (record != nullptr && record->outdated) {
+    const std::optional<TimePoint> any =
+        holdings_.writes.latest(hop.url, Reach::origin, record->guessed ? Way::proxy : Way::direct);
+    written = any >= held->stored->received ? std::max(written, any) : written;
+  }
+  if (written) {
+    const Seconds age =
+        std::chrono::floor<Seconds>(std::max(holdings_.clock.now() - *written, Millis(0)));
+    limit_age(request.headers, std::min(age, hop.directives.max_age.value_or(age)));
+  }
+  return request;
 }
 
 FlightPtr Flights::find_joinable(const Hop& hop) const {
@@ -137,12 +165,6 @@ void Flights::note_write(const std::string& origin) {
   }
 }
 
-void Flights::note_direct_write(const std::string& origin) {
-  std::erase_if(direct_writes_, [&](const auto& write) { return write.first == origin; });
-  direct_writes_.emplace_front(origin, holdings_.clock.now());
-  direct_writes_.resize(std::min(direct_writes_.size(), kMostDirectlyWrittenOrigins));
-}
-
 void Flights::take_refusal(const Hop& hop, const Flight* own) {
   for (auto older = flights_.begin(); older != flights_.end() && older->get() != own; ++older) {
     (*older)->is_overtaken = (*older)->is_overtaken || (*older)->hop.stem == hop.stem;
@@ -182,7 +204,7 @@ void Flights::run(const FlightPtr& flight, Deadline deadline, Lock& lock) {
 }
 
 Request Flights::request_for(const Flight& flight, bool validates) {
-  Request request = for_upstream(flight.hop);
+  Request request = for_upstream(flight.hop, flight.held);
   if (!flight.held) {
     return request;
   }
@@ -190,7 +212,8 @@ Request Flights::request_for(const Flight& flight, bool validates) {
   const Record* record = holdings_.catalogue.find(flight.held->key);
   const bool is_outdated = record != nullptr && record->outdated;
   if (validates) {
-    request.headers = http::with_validators(flight.hop.request, stored.response.headers).headers;
+    request.headers =
+        http::with_validators({.headers = request.headers}, stored.response.headers).headers;
   }
   // A date cannot show a change within its own second, and the proxy may have guessed as we did.
   if (is_outdated) {
@@ -198,13 +221,6 @@ Request Flights::request_for(const Flight& flight, bool validates) {
   }
   if (is_outdated && has_guessed_lifetime(flight.hop, stored)) {
     request.headers.add("Cache-Control", "no-guess");
-  }
-  const auto came_after_copy = [&](const auto& write) {
-    return write.first == flight.hop.url.origin() && write.second >= stored.received;
-  };
-  if (is_outdated && flight.hop.cache_for > Seconds(0) &&
-      std::any_of(direct_writes_.begin(), direct_writes_.end(), came_after_copy)) {
-    request.headers.add("Cache-Control", "no-cache");
   }
   return request;
 }

@@ -50,8 +50,8 @@ class Flights {
   void note(const http::Selection& selection, Fate fate, bool spares_posts);
   void note_write(const std::string& origin);
 
-  /// The proxy has not seen it, so its own copies are in doubt too.
-  void note_direct_write(const std::string& origin);
+  /// The hop as a request to the proxy, which no copy from before the app's own write answers.
+  Request for_upstream(const Hop& hop, const std::optional<Held>& held = std::nullopt) const;
 
   /// Ends the copies of the caller who was refused, and keeps earlier flights than `own`, which may
   /// be null, from bringing one back.
@@ -71,10 +71,6 @@ class Flights {
   Holdings& holdings_;
   Background& background_;
   std::list<FlightPtr> flights_;  // Oldest first. Each has a thread, the app's or ours.
-  std::deque<std::pair<std::string, TimePoint>> direct_writes_;  // By origin, latest first.
 };
-
-/// The hop as a request to the proxy.
-Request for_upstream(const Hop& hop);
 
 }  // namespace larder::local

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "larder/client/local/background.h"
+#include "larder/client/local/recent_writes.h"
 #include "larder/client/local/upstream.h"
 #include "larder/client/local/vouching.h"
 
@@ -30,7 +31,8 @@ struct Holdings {
         clock(*given.clock),
         options(with_clock(given, clock)),
         catalogue(options),
-        vouching(options, catalogue, clock) {}
+        vouching(options, catalogue, clock),
+        writes(options.folder) {}
 
   Upstream& upstream;
   DeviceClock clock;
@@ -39,6 +41,7 @@ struct Holdings {
   mutable std::mutex mutex;
   Catalogue catalogue;
   Vouching vouching;
+  RecentWrites writes;
   LocalCacheStats stats;
   /// Fires when the network may have become another. It interrupts work in the background.
   std::shared_ptr<Latch> network_gone = std::make_shared<Latch>();

@@ -305,8 +305,9 @@ Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock)
   }
   Response response;
   try {
+    const Request request = flights_.for_upstream(hop);
     const Unlocked unlocked(lock);
-    response = holdings_.upstream.fetch(for_upstream(hop), deadline);
+    response = holdings_.upstream.fetch(request, deadline);
   } catch (const Unsent&) {
     throw;
   } catch (const std::exception&) {

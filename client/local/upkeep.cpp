@@ -106,7 +106,6 @@ void LocalCache::abandon_download(uint64_t download) {
 void LocalCache::doubt(const http::Url& url) {
   const Lock lock(holdings_.mutex);
   take_write("", url, {url.key()}, Fate::doubted);
-  flights_.note_direct_write(url.origin());
 }
 
 // The purge may have reached more than we can tell, and its notices may come later than our next
@@ -125,7 +124,7 @@ void LocalCache::take_purge(const http::Selection& selection) {
   flights_.close_to_newcomers();
 }
 
-// `written` is empty if the origin turned the write down.
+// `written` is empty if the origin turned the write down, and `method` if it went directly.
 void LocalCache::take_write(std::string_view method, const http::Url& url,
                             const std::vector<std::string>& written, Fate fate) {
   if (written.empty()) {
@@ -134,6 +133,9 @@ void LocalCache::take_write(std::string_view method, const http::Url& url,
   // A POST may be one more question, which leaves the answers to the others true.
   for (const std::string& key : written) {
     discard_locked({Kind::path, key}, fate, method == "POST");
+    holdings_.writes.add(http::Url::parse(key),
+                         method.empty() ? RecentWrites::Way::direct : RecentWrites::Way::proxy,
+                         holdings_.clock.now());
   }
   flights_.note_write(url.origin());
   Catalogue::Records& records = holdings_.catalogue.records();

@@ -12,14 +12,14 @@ from harness import BIN, ROOT, run
 # Android's API 21 has these, with all the members that Java 7 gave them.
 IN_ANDROID = {
     "java.io": "Closeable File IOException InterruptedIOException",
-    "java.lang": "Boolean CharSequence Class Enum Exception IllegalArgumentException Integer "
-                 "InterruptedException Long Math NullPointerException NumberFormatException "
+    "java.lang": "Boolean CharSequence Class Enum IllegalArgumentException Integer "
+                 "InterruptedException Long Math NullPointerException "
                  "Object ReflectiveOperationException Runnable String StringBuilder System Thread "
                  "Throwable",
     "java.lang.reflect": "Method",
     "java.net": "ProtocolException SocketTimeoutException",
     "java.nio.charset": "Charset",
-    "java.util": "Arrays Collections HashMap Iterator LinkedHashMap List Locale Map Map$Entry Set",
+    "java.util": "Arrays Collections HashMap Iterator List Locale Map Map$Entry Set",
     "java.util.concurrent": "ConcurrentHashMap ExecutorService Executors ThreadFactory TimeUnit",
     "java.util.concurrent.atomic": "AtomicBoolean",
     "java.util.concurrent.locks": "Lock ReadWriteLock ReentrantReadWriteLock",

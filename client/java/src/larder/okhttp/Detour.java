@@ -3,14 +3,13 @@ package larder.okhttp;
 import java.io.IOException;
 import java.util.Arrays;
 import java.util.List;
-import java.util.Locale;
 import java.util.concurrent.TimeUnit;
 import okhttp3.HttpUrl;
 import okhttp3.Interceptor.Chain;
 import okhttp3.Request;
 import okhttp3.Response;
 
-/** Sends requests straight to the origin, and keeps track of what the proxy missed. Thread-safe. */
+/** Sends requests straight to the origin, and tells the cache what it missed. Thread-safe. */
 final class Detour {
   private enum News {
     WRITTEN,
@@ -22,13 +21,11 @@ final class Detour {
   private static final long REST_NANOS = TimeUnit.SECONDS.toNanos(30);
 
   private final NativeClient client;
-  private final DirectWrites writes;
   private volatile long restsUntil = System.nanoTime();
   private volatile boolean isOffline;
 
-  Detour(NativeClient client, DirectWrites writes) {
+  Detour(NativeClient client) {
     this.client = client;
-    this.writes = writes;
   }
 
   static boolean isSafe(Request request) {
@@ -103,25 +100,6 @@ final class Detour {
     return response;
   }
 
-  /** The request, so that no copy from before a direct write of its URL answers it. */
-  Request afterWrites(Request request) {
-    long seconds = writes.secondsSince(request.url());
-    int asked = request.cacheControl().maxAgeSeconds();
-    boolean mayBeKept = isSafe(request) || Instructions.asksToCache(request);
-    if (seconds < 0 || !mayBeKept || (asked >= 0 && asked <= seconds)) {
-      return request;
-    }
-    Request.Builder limited = request.newBuilder().header("Cache-Control", "max-age=" + seconds);
-    for (String line : request.headers("Cache-Control")) {
-      for (String directive : line.split(",")) {
-        if (!directive.trim().toLowerCase(Locale.US).startsWith("max-age")) {
-          limited.addHeader("Cache-Control", directive);
-        }
-      }
-    }
-    return limited.build();
-  }
-
   /** A write changes the places that its responses name too (RFC 9111, section 4.4). */
   private void notePlacesIn(Response last) {
     for (Response response = last; response != null; response = response.priorResponse()) {
@@ -137,7 +115,6 @@ final class Detour {
   }
 
   private void noteWrite(HttpUrl url) {
-    writes.add(url);
     tellCache(url, News.WRITTEN);
   }
 

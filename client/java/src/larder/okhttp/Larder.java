@@ -74,10 +74,10 @@ public final class Larder implements Closeable {
   private final Scout scout;
   private final OkHttpClient client;
 
-  private Larder(OkHttpClient app, ProxyLink link, NativeClient nativeClient, File folder) {
+  private Larder(OkHttpClient app, ProxyLink link, NativeClient nativeClient) {
     this.link = link;
     this.nativeClient = nativeClient;
-    detour = new Detour(nativeClient, new DirectWrites(folder));
+    detour = new Detour(nativeClient);
     scout = new Scout(app);
     client = attachTo(app);
   }
@@ -108,7 +108,7 @@ public final class Larder implements Closeable {
             options.memoryBytes,
             options.flashBytes,
             Native.bytes(options.tokenHeader));
-    return new Larder(app, link, new NativeClient(handle), folder);
+    return new Larder(app, link, new NativeClient(handle));
   }
 
   /** The app's client, with Larder in place of its cache. */

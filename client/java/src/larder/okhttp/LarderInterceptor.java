@@ -162,7 +162,7 @@ final class LarderInterceptor implements Interceptor {
   private Answer askOnce(Terms terms, Request request, byte[] body, Escape escape)
       throws IOException {
     String url = Detour.asSent(request.url());
-    Headers headers = completed(detour.afterWrites(request), terms).build().headers();
+    Headers headers = completed(request, terms).build().headers();
     int readTimeout = terms.chain.readTimeoutMillis();
     long timeout = readTimeout == 0 ? TimeUnit.HOURS.toMillis(1) : readTimeout + MARGIN_MS;
     NativeCall call = new NativeCall(client, terms);

@@ -1,0 +1,73 @@
+// A phone reads its own writes, also from a proxy that did not carry them.
+
+#include "larder/base/files.h"
+#include "larder/client/local/sha256.h"
+#include "larder/tests/support/phone_fixture.h"
+
+namespace larder::test {
+namespace {
+
+class OwnWrites : public PhoneTest {
+ protected:
+  // As a load balancer may choose.
+  void write_through_the_other(const Request& request) {
+    clock_.advance(Seconds(5));
+    open(other_.client_options(), {});
+    phone_.fetch(request);
+    open();
+    clock_.advance(Seconds(5));
+  }
+
+  RunningProxy other_{{"--allow-net=127.0.0.1"}, clock_};
+};
+
+TEST_F(OwnWrites, EndThePathsCopiesInAnotherProxy) {
+  const std::string url = origin_.serve("/item?fields=name", kForAnHour, "old");
+  origin_.serve("/item", "", "");
+  ASSERT_EQ(read(url), "miss: old");
+  origin_.serve("/item?fields=name", kForAnHour, "new");
+  write_through_the_other({.url = origin_.url("/item"), .method = "PUT"});
+  EXPECT_EQ(read(url), "miss: new");
+  phone_.forget_everything();
+  clock_.advance(Seconds(5));
+  EXPECT_EQ(read(url), "hit: new");
+}
+
+TEST_F(OwnWrites, ThatTheInterceptorOf020ListedStillCount) {
+  const std::string url = origin_.serve("/a%20b", kForAnHour, "old");
+  read(url);
+  origin_.serve("/a%20b", kForAnHour, "new");
+  clock_.advance(Seconds(5));
+  write_file(folder_.path() + "/okhttp-writes",
+             concat({"larder-okhttp-writes 1\n", local::sha256(origin_.url("/a b")), " ",
+                     std::to_string(clock_.now().time_since_epoch().count()), "\n"}));
+  open();
+  phone_.forget_everything();
+  EXPECT_EQ(read(url), "miss: new");
+}
+
+TEST_F(OwnWrites, EndAQueryButNoPaidAnswer) {
+  const auto post = [&](const std::string& path, const std::string& body) {
+    return Request{.url = origin_.url(path),
+                   .method = "POST",
+                   .headers = headers_from("Content-Type: application/json"),
+                   .body = http::Body(body),
+                   .keep = Keep::lasting,
+                   .cache_for = Seconds(3600)};
+  };
+  const Request query = post("/graphql", R"({"query": "{ a }"})");
+  Request prompt = post("/ask", R"({"q": 1})");
+  origin_.serve("*", "Content-Type: application/json", R"({"data": 1})");
+  read(query);
+  read(prompt);
+  origin_.serve("*", "Content-Type: application/json", R"({"data": 2})");
+  write_through_the_other(post("/graphql", R"({"query": "mutation { b }"})"));
+  EXPECT_EQ(phone_.fetch(query).body.view(), R"({"data": 2})");
+
+  phone_.fetch({.url = prompt.url, .method = "POST"});
+  phone_.forget_everything();
+  EXPECT_EQ(read(prompt), R"(hit: {"data": 1})");
+}
+
+}  // namespace
+}  // namespace larder::test
