@@ -38,7 +38,8 @@ endif()
 
 larder_program(larder
   cli/each_proxy.cpp cli/explanation.cpp cli/folder_turn.cpp cli/forget.cpp cli/get.cpp
-  cli/list.cpp cli/main.cpp cli/purge.cpp cli/recent.cpp cli/request_flags.cpp cli/run.cpp cli/stats.cpp)
+  cli/list.cpp cli/main.cpp cli/purge.cpp cli/recent.cpp cli/request_flags.cpp cli/run.cpp
+  cli/spool.cpp cli/stats.cpp)
 target_link_libraries(larder PRIVATE larder::client)
 if(NOT PROJECT_IS_TOP_LEVEL)
   set_target_properties(larder larder_c PROPERTIES EXCLUDE_FROM_ALL ON)

@@ -7,6 +7,7 @@
 #include "larder/client/cli/explanation.h"
 #include "larder/client/cli/folder_turn.h"
 #include "larder/client/cli/request_flags.h"
+#include "larder/client/cli/spool.h"
 #include "larder/client/connection_flags.h"
 #include "larder/client/download.h"
 #include "larder/client/output.h"
@@ -136,12 +137,11 @@ std::string summary(const Response& head, uint64_t size, SteadyClock::duration e
   return line + '\n';
 }
 
-// Whoever should read the output may be waiting for the folder. A pin that is under way must stay
-// with one client.
+// Whoever should read the output may be waiting for the folder.
 void write_piece(const http::Body& piece, Output& output, Client& client,
                  const GetOptions& options) {
   constexpr Millis kLongestHoldUp(250);
-  if (options.local.folder.empty() || options.keep == Keep::pinned || output.replaces_file()) {
+  if (options.local.folder.empty() || output.replaces_file()) {
     output.write(piece.view());
     return;
   }
@@ -180,12 +180,26 @@ std::string fetch_to_output(Client& client, const Request& request, const GetOpt
   if (download.is_in_pieces() && !options.silent) {
     progress.emplace(format_size(size), size);
   }
+  // A pin must stay with one client until it is whole, so its reader comes afterwards.
+  std::optional<Spool> spool;
+  if (download.is_in_pieces() && options.keep == Keep::pinned && !output.replaces_file()) {
+    spool.emplace(options.local.folder);
+  }
   for (http::Body piece = download.next(); !piece.empty(); piece = download.next()) {
-    download.is_in_pieces() ? write_piece(piece, output, client, options)
-                            : output.write(piece.view());
+    if (spool) {
+      spool->write(piece.view());
+    } else if (download.is_in_pieces()) {
+      write_piece(piece, output, client, options);
+    } else {
+      output.write(piece.view());
+    }
     if (progress) {
       progress->advance(piece.size());
     }
+  }
+  if (spool) {
+    client = Client();
+    spool->copy_to(output);
   }
   output.commit();
   if (head.from_device && head.outcome == Outcome::stale && !options.verbose && !options.silent) {

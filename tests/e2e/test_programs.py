@@ -113,10 +113,12 @@ class Programs(harness.TestCase):
 
     def test_a_large_body_that_waits_for_its_reader_lets_go_of_the_folder(self):
         origin, proxy = self.start_origin("--sizes", "5M"), self.start_proxy("--max-body-size=1M")
-        get = shlex.join(map(str, [BIN / "larder", "get", "-s", "--proxy", proxy.address,
-                                   "--cache-dir", self.folder / "c", origin + "/a"]))
-        result = run("bash", "-c", f"cmp <({get}) <({get}) && {get} | wc -c", timeout=60)
-        self.assertEqual(int(result.stdout), 5 << 20)
+        for keep in ["auto", "pinned"]:
+            get = shlex.join(map(str, [BIN / "larder", "get", "-s", "--proxy", proxy.address,
+                                       "--keep", keep, "--cache-dir", self.folder / keep, origin + "/a"]))
+            result = run("bash", "-c", f"cmp <({get}) <({get}) && {get} --offline | wc -c",
+                         timeout=20)
+            self.assertEqual(int(result.stdout), 5 << 20)
 
     def test_sigterm_lets_a_call_finish_and_the_log_is_json(self):
         origin, proxy = self.start_origin("--delay", "1s"), self.start_proxy("--log-format", "json")
