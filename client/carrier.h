@@ -23,8 +23,6 @@ struct RemoteCall {
   Retry retry = Retry::allowed;
   Routing routing;
   bool resumes = false;  ///< A reply that breaks off is thrown as Broken, and not asked for again.
-  /// What goes in its place once it may have arrived. Null if that is the same.
-  const RemoteCall* repeat = nullptr;
 };
 
 /// The start of an unframed reply whose connection has failed. It is no Error, since the caller

@@ -138,8 +138,7 @@ compact::Reply Remote::try_address(Job& job, AddressPool& pool, const std::strin
     deadline.on_silence = &check;
   }
   job.sent = true;
-  const bool is_repeat = std::exchange(job.was_ever_sent, true) && job.call.repeat != nullptr;
-  compact::Reply reply = channel->call(is_repeat ? *job.call.repeat : job.call, deadline);
+  compact::Reply reply = channel->call(job.call, deadline);
   if (job.call.routing.changes) {
     pool.note_change(address, job.call.routing.url);
   }

@@ -23,7 +23,6 @@ class Remote final : public Carrier {
     const RemoteCall& call;
     Deadline deadline;
     bool sent = false;  // In the latest attempt.
-    bool was_ever_sent = false;
 
     bool may_go_elsewhere() const { return !sent || call.retry == Retry::allowed; }
   };

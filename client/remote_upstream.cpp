@@ -1,4 +1,5 @@
 #include "larder/client/remote_upstream.h"
+#include "larder/base/text.h"
 
 namespace larder {
 namespace {
@@ -26,11 +27,42 @@ local::TrackedResponse RemoteUpstream::fetch_tracked(const Request& request,
   return call_fetch(request, tracking, deadline);
 }
 
-local::TrackedResponse RemoteUpstream::call_fetch(const Request& request, Tracking tracking,
+// Only the proxy knows that a GET is a write, and it does not send one that may be repeated.
+local::TrackedResponse RemoteUpstream::call_fetch(const Request& request, const Tracking& tracking,
                                                   Deadline deadline) {
+  try {
+    return call_abridged(request, tracking, deadline);
+  } catch (const Error& error) {
+    if (error.what() != consistency::kIsAWrite) {
+      throw;
+    }
+  }
+  // After any other code its callers would take it for a read, and try elsewhere or by ranges.
+  const auto lost = [](std::string_view cause) {
+    return Error(ErrorCode::origin_broken,
+                 concat({"this write may have taken effect, but its answer is lost: ", cause}));
+  };
+  try {
+    return call_to_the_end(request, Abridger::in_full(request), {}, Retry::only_if_unsent,
+                           deadline);
+  } catch (const Unsent&) {
+    throw;
+  } catch (const Interrupted&) {
+    throw lost("the call was given up");
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::too_large && error.code() < ErrorCode::proxy_unreachable) {
+      throw;
+    }
+    throw lost(error.what());
+  }
+}
+
+local::TrackedResponse RemoteUpstream::call_abridged(const Request& request, Tracking tracking,
+                                                     Deadline deadline) {
+  const Retry retry = http::is_safe(request.method) ? Retry::allowed : Retry::only_if_unsent;
   Abridged abridged = manner_.abridges ? abridger_.abridge(request) : Abridger::in_full(request);
   try {
-    return call_to_the_end(request, abridged, tracking, deadline);
+    return call_to_the_end(request, abridged, tracking, retry, deadline);
   } catch (const Error& error) {
     // After that code the origin has not been asked, so even a write can go again.
     if (abridged.set.empty() || error.code() != ErrorCode::invalid_request) {
@@ -40,33 +72,26 @@ local::TrackedResponse RemoteUpstream::call_fetch(const Request& request, Tracki
   abridger_.take_refusal();
   abridged = Abridger::in_full(request);
   abridged.is_to_remember = true;
-  return call_to_the_end(request, abridged, std::move(tracking), deadline);
+  return call_to_the_end(request, abridged, std::move(tracking), retry, deadline);
 }
 
 local::TrackedResponse RemoteUpstream::call_to_the_end(const Request& request,
                                                        const Abridged& abridged, Tracking tracking,
-                                                       Deadline deadline) {
-  const bool safe = http::is_safe(request.method);
+                                                       Retry retry, Deadline deadline) {
+  const bool safe = retry == Retry::allowed;
   // A POST that may be cached changes nothing, but it may cost money, so it is not repeated either.
   const bool changes = !safe && !(request.method == "POST" && request.cache_for > Seconds(0));
   tracking.accepts_deflate = manner_.accepts_deflate;
   RemoteCall call{.method = "fetch",
-                  .retry = safe ? Retry::allowed : Retry::only_if_unsent,
+                  .retry = retry,
                   .routing = {.spread = manner_.spreads, .changes = changes, .url = request.url},
                   .resumes = safe && manner_.accepts_deflate};
   const Millis timeout = deadline.left();
   for (size_t furthest = 0, setbacks = 0;;) {
     compact::Fields fields = to_fields(request, abridged, deadline.left(), tracking);
-    call.arguments = compact::Fields().part(1, fields);
-    // Only the proxy knows whether a GET is a write.
-    RemoteCall repeat{call.method, {}, call.retry, call.routing, call.resumes};
-    if (safe) {
-      repeat.arguments.part(1, fields.flag(18, true));
-      call.repeat = &repeat;
-    }
+    call.arguments = compact::Fields().part(1, safe ? fields.flag(18, true) : fields);
     try {
-      const compact::Reply reply =
-          carrier_.call(furthest + setbacks == 0 ? call : repeat, deadline);
+      const compact::Reply reply = carrier_.call(call, deadline);
       const compact::Value& response = reply.success(compact::Type::structure);
       abridger_.take_answer(request, abridged, response[13].bytes);
       return {response_in(response, tracking), stamp_in(response[8]), response[9].is_true(),

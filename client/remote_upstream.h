@@ -27,9 +27,12 @@ class RemoteUpstream final : public local::Upstream {
   consistency::Notices watch(consistency::Watch watch, Millis wait, Deadline deadline) override;
 
  private:
-  local::TrackedResponse call_fetch(const Request& request, Tracking tracking, Deadline deadline);
+  local::TrackedResponse call_fetch(const Request& request, const Tracking& tracking,
+                                    Deadline deadline);
+  local::TrackedResponse call_abridged(const Request& request, Tracking tracking,
+                                       Deadline deadline);
   local::TrackedResponse call_to_the_end(const Request& request, const Abridged& abridged,
-                                         Tracking tracking, Deadline deadline);
+                                         Tracking tracking, Retry retry, Deadline deadline);
 
   Carrier& carrier_;
   const Manner manner_;

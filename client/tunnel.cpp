@@ -39,12 +39,10 @@ Tunnel::Tunnel(const ConnectionOptions& options) : options_(options) {
 
 compact::Reply Tunnel::call(const RemoteCall& call, Deadline deadline) {
   const auto sequence = static_cast<int32_t>(++calls_ % kSequences);
-  const RemoteCall* next = &call;
-  for (int retries = call.retry == Retry::allowed ? options_.retries : 0;; --retries) {
-    const bool may_repeat = call.retry == Retry::allowed && next->repeat == nullptr;
-    Transport::Result result =
-        post(next->arguments.as_call(call.method, sequence), may_repeat, deadline);
-    next = next->repeat != nullptr ? next->repeat : next;
+  const bool may_repeat = call.retry == Retry::allowed;
+  const std::string body = call.arguments.as_call(call.method, sequence);
+  for (int retries = may_repeat ? options_.retries : 0;; --retries) {
+    Transport::Result result = post(body, may_repeat, deadline);
     if (result.status != 0) {
       compact::Reply reply = read_reply(std::move(result), call.method, sequence);
       reply.throw_if_failed();

@@ -119,10 +119,10 @@ struct Request {
    */
   17: optional Recall recall
   /**
-   * An earlier try of this call may have arrived. If the proxy knows it to be a write, as some GETs
-   * are, it sends nothing and fails with ORIGIN_BROKEN.
+   * The caller may send this call again, or elsewhere. If the proxy knows it to be a write, as some
+   * GETs are, it sends nothing and fails with FORBIDDEN; then make the call once, without this.
    */
-  18: optional bool is_repeat
+  18: optional bool may_repeat
 }
 
 /** Says which version a tracked response is, and from when on its holder will hear of a change. */

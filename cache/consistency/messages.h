@@ -1,11 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include <algorithm>
 #include "larder/base/clock.h"
 #include "larder/cache/hash.h"
 #include "larder/cache/http/message.h"
@@ -89,6 +89,10 @@ struct Verdict {
 /// Marks a reply whose body lacks the start that its caller has already. It is a header because
 /// those come ahead of the body, and this reply may break off too.
 inline constexpr std::string_view kResumedHeader = "Larder-Resumed";
+
+/// The message with which a proxy turns away a write that its caller took for a read.
+inline constexpr std::string_view kIsAWrite =
+    "this call is a write; send it once, without may_repeat";
 
 /// What a set of headers keeps of its request's URL: all before the slash after its host.
 inline std::string_view start_of(std::string_view url) {

@@ -26,7 +26,7 @@ struct ClientRequest {
   bool accepts_deflate = false;
   bool accepts_delta = false;
   std::optional<uint64_t> base_digest;
-  bool is_repeat = false;  ///< An earlier try may have arrived.
+  bool may_repeat = false;  ///< Its caller takes it for a read.
   /// The start of the body of an earlier reply, which broke off.
   uint64_t arrived_size = 0;
   uint64_t arrived_digest = 0;
@@ -55,7 +55,7 @@ struct ClientRequest {
     track = false;
     known_digest.reset();
     listener = 0;
-    accepts_deflate = accepts_delta = is_repeat = false;
+    accepts_deflate = accepts_delta = may_repeat = false;
     base_digest.reset();
     arrived_size = arrived_digest = 0;
     cache_for.reset();

@@ -1,5 +1,6 @@
 #include "larder/proxy/thrift/retrieval_calls.h"
 
+#include "larder/cache/consistency/messages.h"
 #include "larder/generated/CacheProxy.h"
 #include "larder/proxy/rules/vetting.h"
 #include "larder/proxy/thrift/reply_writer.h"
@@ -101,10 +102,8 @@ std::string RetrievalCalls::remember_headers() {
 bool RetrievalCalls::forward(const wire::Message& message, Caller& caller,
                              SteadyClock::time_point started, std::string header_set) {
   const bool exclusive = call_.plan->is_write;
-  if (call_.plan->is_write && call_.is_repeat) {
-    throw Error(ErrorCode::origin_broken,
-                "the answer to this write was lost, and it may have taken effect, so it was not "
-                "sent again");
+  if (call_.plan->is_write && call_.may_repeat) {
+    throw Error(ErrorCode::forbidden, std::string(consistency::kIsAWrite));
   }
   if (exclusive && caller.has_unanswered_calls()) {
     return false;

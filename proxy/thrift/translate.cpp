@@ -87,7 +87,7 @@ void translate(wire::Request& request, MemoryBudget& budget, ClientRequest& call
   if (request.__isset.known_digest) {
     call.known_digest = static_cast<uint64_t>(request.known_digest);
   }
-  call.is_repeat = request.__isset.is_repeat && request.is_repeat;
+  call.may_repeat = request.__isset.may_repeat && request.may_repeat;
   call.accepts_delta = request.__isset.accepts_delta && request.accepts_delta;
   call.base_digest = request.__isset.base_digest
                          ? std::optional(static_cast<uint64_t>(request.base_digest))

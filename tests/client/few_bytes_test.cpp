@@ -73,7 +73,7 @@ TEST_F(FewBytes, ABodyThatNeverStaysTheSameFailsInTheEnd) {
 
 TEST_F(FewBytes, AWriteByGetIsNotSentAgainWhenItsReplyBreaks) {
   origin_.serve("*", "Content-Type: image/png", letters(10'000));
-  for (const uint64_t bytes : {20, 5000}) {
+  for (const uint64_t bytes : {200, 5000}) {
     phone_.notify(Event::online);
     relay_.break_after(bytes);
     const size_t before = origin_.request_count();

@@ -264,16 +264,16 @@ public final class AsOkHttpTest extends Scene {
   @Test
   public void writeByGetIsNotSentAgainWhenItsAnswerIsLost() throws IOException {
     String direct = proxyUrl;
-    AtomicInteger posts = new AtomicInteger();
-    proxyUrl =
-        on("/thrift", each -> passOnAtMost(posts.getAndAdd(1000), each, direct))
-            .build()
-            .url()
-            .toString();
+    proxyUrl = on("/thrift", each -> passOnAtMost(900, each, direct)).build().url().toString();
     openWith(new OkHttpClient.Builder());
-    HttpUrl url = counting("/graphql").build().url().resolve("?query=mutation%7Bpay%7D");
-    assertThrows(IOException.class, () -> read(new Request.Builder().url(url)));
-    assertEquals(posts.get() / 1000 + 1, requests.size());
+    AtomicInteger payments = new AtomicInteger();
+    String receipt = "x".repeat(2000);
+    String type = "Content-Type: image/png";
+    Request.Builder pay =
+        on("/graphql", each -> reply(each, 200, receipt + payments.incrementAndGet(), type));
+    HttpUrl url = pay.build().url().resolve("?query=mutation%7Bpay%7D");
+    assertThrows(IOException.class, () -> read(pay.url(url)));
+    assertEquals(1, payments.get());
   }
 
   private static byte[] answerTo(HttpExchange exchange, String proxy) throws IOException {

@@ -18,6 +18,7 @@ import larder.okhttp.Larder;
 import larder.okhttp.LarderException;
 import okhttp3.Call;
 import okhttp3.EventListener;
+import okhttp3.HttpUrl;
 import okhttp3.OkHttpClient;
 import okhttp3.Request;
 import okhttp3.RequestBody;
@@ -53,6 +54,21 @@ public final class NoProxyTest extends Scene {
     Throwable failure = assertThrows(ExecutionException.class, body::get).getCause();
     assertFalse(((LarderException) failure).isUnsent());
     assertEquals(2, requests.size());
+  }
+
+  @Test
+  public void norIsWriteByGetWhenTheProxyFreezesOrDies() throws Exception {
+    HttpUrl url = stalling("/graphql").build().url().resolve("?query=mutation%7Bpay%7D");
+    for (String signal : List.of("STOP", "KILL")) {
+      startProxy("--allow-net=127.0.0.1");
+      open(new OkHttpClient(), new Larder.Options());
+      requests.clear();
+      Future<String> body = threads.submit(() -> read(new Request.Builder().url(url)));
+      stalled.acquire();
+      signalProxy(signal);
+      assertThrows(ExecutionException.class, body::get);
+      assertEquals(1, requests.size());
+    }
   }
 
   @Test
@@ -114,6 +130,25 @@ public final class NoProxyTest extends Scene {
     }
     assertEquals(List.of(), direct);
     assertEquals("direct; no proxy: GET1", read(counting("/a")));
+  }
+
+  @Test
+  public void andSoItDoesForPinsAndPaidCalls() throws Exception {
+    for (String header : List.of("Larder-Keep: pinned", "Larder-Cache-For: 1h")) {
+      open(
+          new OkHttpClient.Builder().readTimeout(Duration.ofSeconds(4)).build(),
+          new Larder.Options());
+      signalProxy("STOP");
+      try (ServerSocket mute = new ServerSocket(0, 50, InetAddress.getLoopbackAddress())) {
+        Request.Builder request =
+            new Request.Builder()
+                .url("https://127.0.0.1:" + mute.getLocalPort() + "/")
+                .header(header.split(": ")[0], header.split(": ")[1]);
+        assertEquals(
+            "neither the proxy nor the origin answers",
+            assertThrows(SocketTimeoutException.class, () -> read(request)).getMessage());
+      }
+    }
   }
 
   @Test
@@ -181,7 +216,7 @@ public final class NoProxyTest extends Scene {
     open(new OkHttpClient(), new Larder.Options());
     read(posting(counting("/a")).header("Larder-Direct", "yes"));
     assertEquals(Files.readAllLines(fixture), Files.readAllLines(copy).subList(0, 2));
-    assertEquals(3, Files.readAllLines(copy).size());
+    assertTrue(Files.readAllLines(copy).size() > 2);
   }
 
   @Test

@@ -30,9 +30,9 @@ final class Escape {
 
   /** Asked again and again during the wait. True once the request should go directly. */
   boolean isDue() {
-    if (!isTaken && mayLeave && link.isSilentSince(began)) {
+    if (!isTaken && link.isSilentSince(began)) {
       trip = trip == null ? scout.sendTo(url) : trip;
-      isTaken = trip.hasConnected();
+      isTaken = mayLeave && trip.hasConnected();
       if (isTaken) {
         link.giveUp(ProxyLink.SILENT);
       }

@@ -248,7 +248,7 @@ final class LarderInterceptor implements Interceptor {
         timeout.initCause(failure);
         return timeout;
       default:
-        return failure;
+        return terms.hasEnded() ? terms.ending() : failure;
     }
   }
 
