@@ -53,11 +53,18 @@ CallKey::CallKey(const std::shared_ptr<const RuleBook>& book, http::Request aske
   meaning = plan.meaning;
   fields = fields_of(plan, kChoosingHeaders, SIZE_MAX);
   std::erase_if(fields, is_credential);
-  if (const std::string_view dotted = plan.url.dotted_path(); !dotted.empty()) {
-    const auto is_later = [](const Field& field) { return field.name > "the path"; };
-    fields.insert(std::find_if(fields.begin(), fields.end(), is_later),
-                  {Field::Kind::path, "the path", std::string(dotted)});
+  // Such a header matches by its placeholder, which takes any value if it was surely a secret.
+  for (const http::Header header : compared.headers) {
+    if (may_name_something(header.name) && !http::is_harmless(header.name) &&
+        keyed_part_of(plan, header)) {
+      fields.push_back(
+          {Field::Kind::header, "header " + to_lower(header.name), std::string(header.value)});
+    }
   }
+  if (const std::string_view dotted = plan.url.dotted_path(); !dotted.empty()) {
+    fields.push_back({Field::Kind::path, "the path", std::string(dotted)});
+  }
+  std::ranges::stable_sort(fields, {}, &Field::name);
   // The profile goes by the first of these, and the body is read by the second.
   http::Headers kept;
   for (const http::Header header : request.headers) {

@@ -3,6 +3,7 @@
 #include <optional>
 #include <string>
 
+#include <set>
 #include "larder/base/error.h"
 #include "larder/base/units.h"
 #include "larder/cache/http/message.h"
@@ -26,6 +27,9 @@ struct Exchange {
   Ending ending = Ending::whole;
   std::optional<Error> error;
   Millis waited{};
+  /// What tells apart calls that differ only in a credential: the placeholders of the secrets that
+  /// responses had handed out, and a digest of the user of Basic authentication.
+  std::set<std::string> caller;
 };
 
 /// Takes the body out of its content codings. Returns false, and changes nothing, if it cannot.

@@ -92,6 +92,9 @@ Json json_of(const Exchange& exchange) {
     entry["_error"] = {{"code", to_string(exchange.error->code())},
                        {"message", exchange.error->what()}};
   }
+  if (!exchange.caller.empty()) {
+    entry["_caller"] = exchange.caller;
+  }
   return entry;
 }
 
@@ -219,6 +222,7 @@ std::optional<Exchange> exchange_in(const Json& entry, bool is_larders) {
                : std::nullopt;
   }
   read_ending(entry, exchange);
+  exchange.caller = entry.value("_caller", exchange.caller);
   if (!has_answer && (status != 0 || exchange.ending == Ending::whole)) {
     throw UsageError("its status is not one from 200 to 999");
   }

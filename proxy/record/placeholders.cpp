@@ -9,6 +9,7 @@ namespace larder::proxy {
 namespace {
 
 constexpr size_t kDigitsOfValue = 8;
+constexpr size_t kDigitsOfLikelyKey = 16;
 constexpr std::string_view kHidden = "HIDDEN_";
 constexpr size_t kSizeOfHidden = kHidden.size() + 16;
 constexpr std::string_view kInName = "abcdefghijklmnopqrstuvwxyz0123456789";
@@ -19,7 +20,8 @@ struct Placeholder {
       : text(start.substr(0, start.find_first_not_of(kInName, kMask.size()))) {
     const std::string_view rest = start.substr(text.size());
     const std::string_view word = rest.substr(0, rest.find_first_not_of(kInName, 1));
-    if (word.size() == 1 + kDigitsOfValue && word.starts_with('-') &&
+    if ((word.size() == 1 + kDigitsOfValue || word.size() == 1 + kDigitsOfLikelyKey) &&
+        word.starts_with('-') &&
         word.find_first_not_of("0123456789abcdef", 1) == std::string_view::npos) {
       digest = word.substr(1);
       text = start.substr(0, text.size() + word.size());
@@ -30,15 +32,30 @@ struct Placeholder {
   std::string_view digest;
 };
 
-std::string digest_of_value(std::string_view value) {
-  return Digest().add(http::decode_escapes(value)).hex().substr(0, kDigitsOfValue);
+std::string digest_of_value(std::string_view value, size_t digits) {
+  return Digest().add(http::decode_escapes(value)).hex().substr(0, digits);
+}
+
+bool says_dummy(std::string_view value) {
+  return contains(to_lower(value), "dummy");
+}
+
+bool is_unlike_any_key(std::string_view value) {
+  return contains(to_lower(value), "test") || contains(to_lower(value), "fake") ||
+         value.find_first_of("123456789") == std::string_view::npos;
 }
 
 // A caller may have been given the placeholder itself, in a replayed response.
-bool stands_for(const Placeholder& placeholder, std::string_view value) {
-  return placeholder.digest.empty() ||
-         placeholder.digest == (value.starts_with(kMask) ? std::string(Placeholder(value).digest)
-                                                         : digest_of_value(value));
+bool stands_for(std::string_view stand_in, std::string_view value, Dummies dummies) {
+  if (stand_in.starts_with(kHidden)) {
+    return value == stand_in || (dummies == Dummies::taken && says_dummy(value));
+  }
+  const std::string_view digest = Placeholder(stand_in).digest;
+  return digest.empty() ||
+         digest == (value.starts_with(kMask) ? std::string(Placeholder(value).digest)
+                                             : digest_of_value(value, digest.size())) ||
+         (dummies == Dummies::taken &&
+          (says_dummy(value) || (digest.size() == kDigitsOfLikelyKey && is_unlike_any_key(value))));
 }
 
 size_t find_stand_in(std::string_view text) {
@@ -68,7 +85,19 @@ std::string placeholder_for(std::string_view name) {
 }
 
 std::string placeholder_for(std::string_view name, std::string_view value) {
-  return concat({placeholder_for(name), "-", digest_of_value(value)});
+  return concat({placeholder_for(name), "-", digest_of_value(value, kDigitsOfValue)});
+}
+
+std::string placeholder_for_likely_key(std::string_view name, std::string_view value) {
+  return concat({placeholder_for(name), "-", digest_of_value(value, kDigitsOfLikelyKey)});
+}
+
+std::vector<std::string_view> placeholders_in(std::string_view text) {
+  std::vector<std::string_view> found;
+  for (size_t start = 0; (start = text.find(kMask, start)) != std::string_view::npos;) {
+    start += found.emplace_back(Placeholder(text.substr(start)).text).size();
+  }
+  return found;
 }
 
 bool has_placeholder(std::string_view text) {
@@ -94,12 +123,18 @@ std::string revealed(std::string_view text, const HiddenWords& words) {
   return result.append(text);
 }
 
-bool is_dummy(std::string_view text) {
-  const std::string lower = to_lower(text);
-  return contains(lower, "dummy") || contains(lower, "fake");
+bool has_digest(std::string_view text) {
+  return has_hidden_word(text) || std::ranges::any_of(placeholders_in(text), [](auto one) {
+           return !Placeholder(one).digest.empty();
+         });
 }
 
-bool fits(std::string_view recorded, std::string_view text, const HiddenWords& hidden) {
+bool fits(std::string_view recorded, std::string_view text, const HiddenWords& hidden,
+          Dummies dummies) {
+  const std::string plain_recorded = revealed(recorded, hidden);
+  const std::string plain_text = revealed(text, hidden);
+  recorded = plain_recorded;
+  text = plain_text;
   const bool is_only_one = find_stand_in(recorded) == 0 && stand_in_at(recorded) == recorded;
   for (size_t start = 0; (start = find_stand_in(recorded)) != std::string_view::npos;) {
     if (!text.starts_with(recorded.substr(0, start))) {
@@ -111,13 +146,10 @@ bool fits(std::string_view recorded, std::string_view text, const HiddenWords& h
     const std::string_view next = recorded.substr(0, find_stand_in(recorded));
     const bool is_last = next.size() == recorded.size();
     const size_t end = is_last ? text.rfind(next) : text.find(next);
-    const std::string value = revealed(text.substr(0, end), hidden);
-    const bool is_its_value = stand_in.starts_with(kHidden)
-                                  ? text.substr(0, end) == stand_in || is_dummy(value)
-                                  : stands_for(Placeholder(stand_in), value);
+    const std::string_view value = text.substr(0, end);
     // Within a longer text it is one word, or it would stand for any prompt.
-    if (end == std::string_view::npos || !is_its_value ||
-        (!is_only_one && value.find_first_of(" \n\xff") != std::string::npos)) {
+    if (end == std::string_view::npos || !stands_for(stand_in, value, dummies) ||
+        (!is_only_one && value.find_first_of(" \n\xff") != std::string_view::npos)) {
       return false;
     }
     text.remove_prefix(end);

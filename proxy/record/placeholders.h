@@ -4,6 +4,7 @@
 #include <map>
 #include <string>
 #include <string_view>
+#include <vector>
 
 // What stands for a secret in a recording: "REDACTED-" and the secret's name in small letters and
 // digits. Where it may be data, such as the key of an item, a dash and a short digest follow.
@@ -14,6 +15,12 @@ std::string plain_name(std::string_view name);
 
 std::string placeholder_for(std::string_view name);
 std::string placeholder_for(std::string_view name, std::string_view value);
+
+/// For a value that is more likely a key than data. Its digest is twice as long.
+std::string placeholder_for_likely_key(std::string_view name, std::string_view value);
+
+/// Each one in the text.
+std::vector<std::string_view> placeholders_in(std::string_view text);
 
 bool has_placeholder(std::string_view text);
 
@@ -28,12 +35,14 @@ using HiddenWords = std::map<std::string, std::string, std::less<>>;
 /// Those that it does not know stay hidden.
 std::string revealed(std::string_view text, const HiddenWords& words);
 
-/// Whether it says of itself that it is no real key.
-bool is_dummy(std::string_view text);
+/// Whether the text has what stands for one value alone: a hidden word, or a placeholder's digest.
+bool has_digest(std::string_view text);
 
-/// Whether a recorded text is this one, but for its secrets, and for dummies in the place of hidden
-/// words. `hidden` has those of `text`.
-bool fits(std::string_view recorded, std::string_view text, const HiddenWords& hidden = {});
+enum class Dummies { refused, taken };
+
+/// Whether a recorded text is this one, but for its secrets. `hidden` has the words of `text`.
+bool fits(std::string_view recorded, std::string_view text, const HiddenWords& hidden = {},
+          Dummies dummies = Dummies::refused);
 
 /// The text with what `replace` makes of each placeholder.
 std::string replace_placeholders(std::string_view text,

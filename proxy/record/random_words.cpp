@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "larder/base/text.h"
+#include "larder/cache/http/url.h"
 #include "larder/proxy/record/placeholders.h"
 
 namespace larder::proxy {
@@ -11,11 +12,14 @@ namespace {
 constexpr size_t kShortestPart = 12;
 constexpr size_t kShortestWord = 16;
 constexpr size_t kShortestNumber = 20;
+constexpr size_t kLongestPassword = 128;
 constexpr size_t kLongestRandomWord = 4096;
 
 constexpr std::array kInPart = letters_digits_and("");
 constexpr std::array kInRandomWord = letters_digits_and("-_");
 constexpr std::array kInRun = letters_digits_and("-_+/");
+constexpr std::string_view kInPasswords = "!#$%&*@^~";
+constexpr std::array kInPhrase = letters_digits_and("-_+/.!#$&*@^~");
 
 bool is_upper(char c) {
   return c != to_lower(c);
@@ -92,6 +96,14 @@ bool is_random_run(std::string_view run) {
          count_of(run, is_upper) * 6 >= run.size() && changes_in(run) * 6 >= run.size();
 }
 
+// What a password manager makes. An address or a link has few changes for its length.
+bool is_random_phrase(std::string_view phrase) {
+  const std::string plain = http::decode_escapes(phrase);
+  const size_t marks = count_of(plain, [](char c) { return contains(kInPasswords, c); });
+  return marks > 0 && plain.size() >= kShortestPart && plain.size() <= kLongestPassword &&
+         count_of(plain, is_upper) > 0 && (changes_in(plain) + marks) * 3 >= plain.size();
+}
+
 bool is_syntax_of_json(std::string_view text, std::string_view word) {
   const std::string_view before(text.data(), word.data());
   const std::string_view after = text.substr(before.size() + word.size());
@@ -123,7 +135,19 @@ std::vector<std::string_view> random_words_in(std::string_view text) {
       }
     });
   };
-  for_each_stretch(text, kInRun, read_run, {"%2B", "%2F", "\\/", "\\u002B"});
+  const auto read_phrase = [&](std::string_view phrase) {
+    // In a query "&" ends it, and a name follows.
+    const std::string_view after(phrase.data() + phrase.size(), text.data() + text.size());
+    phrase = phrase.substr(0, after.starts_with('=') ? phrase.rfind('&') : phrase.size());
+    if (is_random_phrase(phrase) && !has_placeholder(phrase) && !has_hidden_word(phrase)) {
+      add(phrase);
+    } else {
+      for_each_stretch(phrase, kInRun, read_run, {"%2B", "%2F", "\\/", "\\u002B"});
+    }
+  };
+  for_each_stretch(text, kInPhrase, read_phrase,
+                   {"%2B", "%2F", "\\/", "\\u002B", "%21", "%23", "%24", "%25", "%26", "%2A", "%40",
+                    "%5E", "%7E"});
   return words;
 }
 

@@ -63,7 +63,8 @@ bool says_the_same(const Exchange& old, const Exchange& fresh) {
   const bool ends_alike =
       old.ending == fresh.ending ||
       (old.ending == Exchange::Ending::whole && fresh.ending == Exchange::Ending::abandoned);
-  return ends_alike && !adds_cookie && old.response.status == fresh.response.status &&
+  return ends_alike && !adds_cookie && old.caller == fresh.caller &&
+         old.response.status == fresh.response.status &&
          old.response.body.view() == fresh.response.body.view() &&
          lasting(old.response.headers) == lasting(fresh.response.headers);
 }

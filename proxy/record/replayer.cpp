@@ -16,16 +16,17 @@ namespace {
 constexpr size_t kMostReported = 20;
 
 // A field that is all secret may be missing, as a credential may.
-bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key) {
+bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key,
+                         Dummies dummies = Dummies::refused) {
   const auto by_name = [](const Field& a, const Field& b) { return a.name < b.name; };
   for (auto first = recorded.begin(); first != recorded.end();) {
     const auto last = std::upper_bound(first, recorded.end(), *first, by_name);
     const auto [asked, end] =
         std::equal_range(key.fields.begin(), key.fields.end(), *first, by_name);
     const bool fit = asked == end
-                         ? first->kind != Field::Kind::path && fits(first->value, "")
+                         ? first->kind != Field::Kind::path && fits(first->value, "", {}, dummies)
                          : std::equal(first, last, asked, end, [&](const Field& a, const Field& b) {
-                             return fits(a.value, b.value, key.hidden);
+                             return fits(a.value, b.value, key.hidden, dummies);
                            });
     if (!fit) {
       return false;
@@ -35,28 +36,19 @@ bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key)
   return true;
 }
 
-// How many of the headers that told its callers apart the request has with the same value.
-int kinship(const http::Request& request, const Exchange& recorded) {
-  int count = 0;
-  for (const http::Header header : recorded.request.headers) {
-    const auto value =
-        has_placeholder(header.value) ? request.headers.first(header.name) : std::nullopt;
-    count += value && header.value == placeholder_for(header.name, *value) ? 1 : 0;
-  }
-  return count;
-}
-
 // The first unused answer among those that are most likely this caller's, or else their last.
 size_t choose_answer(const std::vector<Exchange>& answers, const std::set<size_t>& unused,
                      const http::Request& request) {
   constexpr size_t kMostCompared = 1024;
   const size_t start = std::min(unused.empty() ? answers.size() : *unused.begin(),
                                 answers.size() - std::min(answers.size(), kMostCompared));
+  const std::set<std::string> caller = caller_of(request);
   size_t chosen = start;
-  int most = -1;
+  ptrdiff_t most = -1;
   for (size_t i = start; i < std::min(answers.size(), start + kMostCompared); ++i) {
-    if (const int count = kinship(request, answers[i]);
-        count > most || (count == most && !unused.contains(chosen))) {
+    const ptrdiff_t count = std::ranges::count_if(
+        answers[i].caller, [&](const std::string& mark) { return caller.contains(mark); });
+    if (count > most || (count == most && !unused.contains(chosen))) {
       most = count;
       chosen = i;
     }
@@ -136,7 +128,7 @@ void Replayer::add(const std::string& file, bool is_larders, Exchange exchange) 
     std::copy_if(key.fields.begin(), key.fields.end(), std::back_inserter(recorded->with_stand_ins),
                  [&](const Field& field) { return hidden.names.contains(field.name); });
     index_[secret].emplace(key.digest(secret.names, is_larders), recorded);
-    if (hidden.count > secret.count) {
+    if (std::ranges::any_of(recorded->with_stand_ins, has_digest, &Field::value)) {
       index_for_dummies_[hidden].emplace(key.digest(hidden.names, is_larders), recorded);
     }
   }
@@ -144,14 +136,15 @@ void Replayer::add(const std::string& file, bool is_larders, Exchange exchange) 
   recorded->answers.push_back(std::move(exchange));
 }
 
-std::vector<Replayer::Recorded*> Replayer::fitting(const Index& index, const CallKey& key) {
+std::vector<Replayer::Recorded*> Replayer::fitting(const Index& index, const CallKey& key,
+                                                   Dummies dummies) {
   std::vector<Recorded*> found;
   for (auto entry = index.begin(); entry != index.end() && found.empty(); ++entry) {
     const auto& [omissions, calls] = *entry;
     const auto [first, last] =
         calls.equal_range(key.digest(omissions.names, !omissions.of_headers));
     for (auto next = first; next != last; ++next) {
-      if (has_fitting_secrets(next->second->with_stand_ins, key)) {
+      if (has_fitting_secrets(next->second->with_stand_ins, key, dummies)) {
         found.push_back(next->second);
       }
     }
@@ -160,14 +153,14 @@ std::vector<Replayer::Recorded*> Replayer::fitting(const Index& index, const Cal
 }
 
 Replayer::Recorded* Replayer::find(const CallKey& key) {
-  if (const std::vector<Recorded*> found = fitting(index_, key); !found.empty()) {
+  if (const std::vector<Recorded*> found = fitting(index_, key, Dummies::refused); !found.empty()) {
     return std::ranges::max(found, {}, [&](const Recorded* one) {
       return std::pair(one->accept == key.request.headers.first("Accept").value_or(""),
                        !one->unused.empty());
     });
   }
-  // Where calls differ only in a hidden word, that is an ID, and a dummy names none of them.
-  const std::vector<Recorded*> found = fitting(index_for_dummies_, key);
+  // Where calls differ only in such a value, that is an ID, and a dummy names none of them.
+  const std::vector<Recorded*> found = fitting(index_for_dummies_, key, Dummies::taken);
   return found.size() == 1 ? found.front() : nullptr;
 }
 
@@ -273,7 +266,7 @@ std::string Replayer::nearest_to(const CallKey& key) const {
   const std::string differences = traits.differences_from(nearest->traits, counts_for(*nearest));
   const bool has_method = request.method == key.request.method;
   const bool may_lack_key = std::ranges::any_of(nearest->with_stand_ins, [&](const Field& field) {
-    return has_hidden_word(field.value) && !has_fitting_secrets({field}, key);
+    return has_digest(field.value) && !has_fitting_secrets({field}, key, Dummies::taken);
   });
   return concat({"the nearest is ", describe(request), " in ", printable(nearest->file),
                  ", which differs in ", has_method ? "" : "the method",

@@ -51,7 +51,7 @@ class Replayer final : public Interposer {
 
   using Index = std::map<Omissions, std::multimap<std::string, Recorded*>>;
 
-  static std::vector<Recorded*> fitting(const Index& index, const CallKey& key);
+  static std::vector<Recorded*> fitting(const Index& index, const CallKey& key, Dummies dummies);
 
   void add(const std::string& file, bool is_larders, Exchange exchange);
   Recorded* find(const CallKey& key);
@@ -65,7 +65,7 @@ class Replayer final : public Interposer {
   std::deque<Recorded> recorded_;
   std::map<std::string, Recorded*> by_digest_;  // Of all fields, while it loads.
   Index index_;
-  Index index_for_dummies_;  // It leaves out the fields with hidden words too.
+  Index index_for_dummies_;  // Of the calls with a digest in some field.
   std::set<std::string> reported_;
   uint64_t replayed_ = 0;
   uint64_t failed_ = 0;

@@ -169,7 +169,7 @@ class Finder {
       return;
     }
     if (is_token && !is_like_words(value)) {
-      add_if(true, {name, value});
+      add_if(true, {name, value, side_ == Side::request ? doubt_about(value) : Doubt::none});
     } else if (side_ == Side::request) {
       add_if(is_token || (http::looks_like_credential(name) && is_like_issued_key(value)),
              {name, value, Doubt::likely_data});
@@ -180,6 +180,13 @@ class Finder {
   void read_member(std::string_view name, std::string_view after) {
     const bool is_sure = names_only_secrets(name);
     std::string_view value = string_after(after, ":", "\"", is_sure);
+    // As in {"name": "DB_PASSWORD", "value": "..."}.
+    if (const std::string_view next = string_after(after, ",", "\"", false);
+        is_sure && is_one_of(next, {"value"})) {
+      after = {next.data() + next.size() + 1, after.data() + after.size()};
+      value = string_after(after, ":", "\"", false);
+      value.remove_prefix(value.starts_with("Bearer ") ? value.find(' ') + 1 : 0);
+    }
     const bool is_list = is_sure && !value.empty() && contains({after.data(), value.data()}, '[');
     for (; !value.empty(); value = is_list ? string_after(after, ",", "\"", false) : "") {
       consider(name, value, Place::member);
@@ -277,7 +284,8 @@ void add_cookies(http::Header header, Finder& finder) {
                                                     : std::min<size_t>(cookies.size(), 1));
   for (const std::string_view cookie : cookies) {
     const std::string_view value = cookie.substr(cookie.find('=') + 1);
-    const std::string_view name = cookie.substr(0, cookie.size() - value.size());
+    const std::string_view name =
+        cookie.substr(0, value.size() < cookie.size() ? cookie.find('=') : 0);
     finder.add_if(
         !value.empty() && !has_placeholder(value),
         {name, value, http::looks_like_credential(name) ? Doubt::none : Doubt::may_be_data});
@@ -289,37 +297,60 @@ void add_cookies(http::Header header, Finder& finder) {
 bool names_only_secrets(std::string_view name) {
   std::string plain = plain_name(name);
   plain.erase(plain.find_last_not_of("0123456789") + 1);
-  return plain == "pass" || ends_with_any(plain, {"password",
-                                                  "passwd",
-                                                  "pwd",
-                                                  "passphrase",
-                                                  "secret",
-                                                  "apikey",
-                                                  "apikeys",
-                                                  "accesskey",
-                                                  "secretkey",
-                                                  "privatekey",
-                                                  "subscriptionkey",
-                                                  "accesstoken",
-                                                  "refreshtoken",
-                                                  "idtoken",
-                                                  "authtoken",
-                                                  "apitoken",
-                                                  "sessiontoken",
-                                                  "securitytoken",
-                                                  "bearertoken",
-                                                  "authorization",
-                                                  "credential",
-                                                  "credentials",
-                                                  "jwt",
-                                                  "assertion",
-                                                  "codeverifier",
-                                                  "devicecode",
-                                                  "passwordconfirm",
-                                                  "passwordconfirmation",
-                                                  "secretid",
-                                                  "secretstring",
-                                                  "connectionstring"});
+  return is_one_of(plain, {"pass", "pw"}) || ends_with_any(plain, {"password",
+                                                                   "passcode",
+                                                                   "securestring",
+                                                                   "passwd",
+                                                                   "pwd",
+                                                                   "passphrase",
+                                                                   "secret",
+                                                                   "apikey",
+                                                                   "apikeys",
+                                                                   "accesskey",
+                                                                   "secretkey",
+                                                                   "privatekey",
+                                                                   "subscriptionkey",
+                                                                   "accesstoken",
+                                                                   "refreshtoken",
+                                                                   "idtoken",
+                                                                   "authtoken",
+                                                                   "apitoken",
+                                                                   "sessiontoken",
+                                                                   "securitytoken",
+                                                                   "bearertoken",
+                                                                   "authorization",
+                                                                   "credential",
+                                                                   "credentials",
+                                                                   "jwt",
+                                                                   "assertion",
+                                                                   "codeverifier",
+                                                                   "devicecode",
+                                                                   "passwordconfirm",
+                                                                   "passwordconfirmation",
+                                                                   "secretid",
+                                                                   "secretstring",
+                                                                   "connectionstring"});
+}
+
+// What is new with each request or page names nothing.
+bool may_name_something(std::string_view header) {
+  const std::string plain = plain_name(header);
+  const std::initializer_list<std::string_view> words = {"cookie", "csrf", "xsrf",  "idempotency",
+                                                         "sig",    "hmac", "nonce", "dpop"};
+  return http::is_credential(header) && !names_only_secrets(header) &&
+         std::none_of(words.begin(), words.end(), [&](auto word) { return contains(plain, word); });
+}
+
+FoundSecrets new_keys_in(const http::Request& request, std::string_view answer) {
+  if (request.method != "POST" ||
+      !ends_with_any(plain_name(without_query(request.url)), {"keys", "tokens", "secrets"})) {
+    return {};
+  }
+  FoundSecrets keys = strings_in(answer);
+  std::erase_if(keys, [](const FoundSecret& one) {
+    return !is_one_of(one.name, {"key", "value"}) || !is_like_issued_key(one.value);
+  });
+  return keys;
 }
 
 bool is_like_token(std::string_view value, size_t shortest) {
@@ -369,7 +400,12 @@ FoundSecrets secrets_in_header(http::Header header, Side side) {
   }
   // Of "Bearer TOKEN" the secret is the last word.
   const std::string_view last = value.substr(value.rfind(' ') + 1);
-  if (http::looks_like_credential(name) && !last.empty() && !has_placeholder(last)) {
+  if (side == Side::request && may_name_something(name) && !last.empty() &&
+      !has_placeholder(last)) {
+    finder.add_if(
+        true,
+        {name, last, http::looks_like_credential(name) ? doubt_about(last) : Doubt::likely_data});
+  } else if (http::looks_like_credential(name) && !last.empty() && !has_placeholder(last)) {
     const bool is_issued = !is_for_paging(plain_name(name)) &&
                            is_like_token(last, kShortestIssued) &&
                            !is_one_of(name, {"Surrogate-Key", "WWW-Authenticate", "X-OAuth-Scopes",

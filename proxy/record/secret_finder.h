@@ -30,6 +30,12 @@ enum class Side { request, response };
 /// Whether nothing but a secret has this name.
 bool names_only_secrets(std::string_view name);
 
+/// Whether a header of this name may say which user or item is meant, and need be no password.
+bool may_name_something(std::string_view header);
+
+/// The strings in the answer to a call that makes a key.
+FoundSecrets new_keys_in(const http::Request& request, std::string_view answer);
+
 FoundSecrets secrets_in_url(std::string_view url);
 FoundSecrets secrets_in_header(http::Header header, Side side);
 FoundSecrets secrets_in_body(std::string_view body, const http::Headers& headers, Side side);

@@ -33,12 +33,6 @@ bool can_be_searched_for(std::string_view value) {
                  : value.size() >= kUnmistakable || is_like_token(value, kShortestEcho);
 }
 
-// Such a header may say which user or item is meant, and is no password.
-bool may_name_something(std::string_view header) {
-  return http::is_credential(header) && !names_only_secrets(header) &&
-         !is_one_of(header, {"Cookie"});
-}
-
 std::string percent_encoded(std::string_view text) {
   static constexpr std::array kUnreserved = letters_digits_and("-._~");
   std::string encoded;
@@ -57,6 +51,18 @@ std::string json_escaped(std::string_view text, std::string_view which) {
   return escaped;
 }
 
+std::optional<std::string> basic_pair_of(const http::Request& request) {
+  const std::string_view basic = request.headers.first("Authorization").value_or("");
+  return to_lower(basic).starts_with("basic ") ? from_base64(basic.substr(6)) : std::nullopt;
+}
+
+void add_basic_user(const http::Request& request, std::set<std::string>& caller) {
+  const std::string pair = basic_pair_of(request).value_or("");
+  if (const size_t colon = pair.find(':'); colon != std::string::npos && colon + 1 < pair.size()) {
+    caller.insert(placeholder_for("user", pair.substr(0, colon)));
+  }
+}
+
 template <class Visit>
 void for_each_secret(const http::Headers& headers, const http::Body& body, Side side, Visit visit) {
   for (const http::Header header : headers) {
@@ -69,9 +75,7 @@ template <class Visit>
 void for_each_secret(const http::Request& request, Visit visit) {
   for_each_secret(request.headers, request.body, Side::request, visit);
   std::ranges::for_each(secrets_in_url(request.url), visit);
-  const std::string_view basic = request.headers.first("Authorization").value_or("");
-  if (const auto pair =
-          to_lower(basic).starts_with("basic ") ? from_base64(basic.substr(6)) : std::nullopt) {
+  if (const std::optional<std::string> pair = basic_pair_of(request)) {
     // Some APIs take their key as the user.
     const size_t colon = std::min(pair->find(':'), pair->size());
     const bool has_password = colon + 1 < pair->size();
@@ -170,54 +174,51 @@ void Scrubber::learn_variable(std::string_view name, std::string_view value) {
   const std::string plain = plain_name(name);
   const bool may_be_one = plain.ends_with("key") || plain.ends_with("token");
   if (!value.starts_with('/') &&
-      (names_only_secrets(name) || (may_be_one && is_like_issued_key(value)))) {
+      (names_only_secrets(name) ||
+       (may_be_one && (is_like_issued_key(value) || doubts_.contains(value))))) {
     known_.add(value, name);
+    note_doubt(value, Doubt::none);
   }
 }
 
 void Scrubber::learn(const Exchange& exchange) {
-  const std::string_view url = exchange.request.url;
-  const std::string_view origin = url.substr(0, url.find('/', url.find("//") + 2));
   const auto add = [&](const FoundSecret& secret) {
     if (secret.doubt == Doubt::none ||
         (secret.doubt == Doubt::may_be_data && is_like_issued_key(secret.value))) {
       known_.add(secret.value, secret.name);
     }
   };
-  for_each_secret(exchange.request, add);
-  for_each_secret(exchange.response.headers, exchange.response.body, Side::response, add);
-
-  FoundSecrets keyed = secrets_in_url(url);
-  const FoundSecrets in_body =
-      secrets_in_body(exchange.request.body.view(), exchange.request.headers, Side::request);
-  keyed.insert(keyed.end(), in_body.begin(), in_body.end());
-  for (const FoundSecret& secret : keyed) {
-    if (secret.doubt != Doubt::none) {
-      note_value(origin, secret.name, secret.value);
+  std::set<std::string, std::less<>> sent;
+  for_each_secret(exchange.request, [&](const FoundSecret& secret) {
+    add(secret);
+    note_doubt(secret.value, secret.doubt);
+    sent.emplace(secret.value);
+  });
+  const auto add_issued = [&](const FoundSecret& secret) {
+    add(secret);
+    if (known_.name_of(secret.value) != nullptr && !sent.contains(secret.value)) {
+      issued_.emplace(secret.value);
     }
-    if (secret.doubt == Doubt::likely_data) {
-      likely_data_.emplace(secret.value);
-    }
-  }
-  for (const http::Header header : exchange.request.headers) {
-    if (may_name_something(header.name) && !http::is_known_token(header.value)) {
-      note_value(origin, header.name, header.value);
-    }
-  }
+  };
+  for_each_secret(exchange.response.headers, exchange.response.body, Side::response, add_issued);
+  std::ranges::for_each(new_keys_in(exchange.request, exchange.response.body.view()), add_issued);
 }
 
-void Scrubber::note_value(std::string_view origin, std::string_view name, std::string_view value) {
-  const std::string& first =
-      first_values_.emplace(concat({origin, " ", name}), value).first->second;
-  if (first != value) {
-    distinguished_.insert({first, std::string(value)});
-  }
+void Scrubber::note_doubt(std::string_view value, Doubt doubt) {
+  Doubt& least = doubts_.emplace(value, doubt).first->second;
+  least = std::min(least, doubt);
 }
 
+// The form goes by the value alone, so that a call has one file whatever else a run records.
 std::string Scrubber::placeholder(std::string_view name, std::string_view value) const {
-  const bool is_data = likely_data_.contains(value) && known_.name_of(value) == nullptr;
-  return is_data || distinguished_.contains(value) ? placeholder_for(name, value)
-                                                   : placeholder_for(name);
+  constexpr size_t kShortestLikelyKey = 12;
+  const auto doubt = doubts_.find(value);
+  if (doubt == doubts_.end() || doubt->second == Doubt::none || issued_.contains(value)) {
+    return placeholder_for(name);
+  }
+  return doubt->second == Doubt::may_be_data && is_like_token(value, kShortestLikelyKey)
+             ? placeholder_for_likely_key(name, value)
+             : placeholder_for(name, value);
 }
 
 // The request's own names come first, since replay puts its values back by those.
@@ -291,12 +292,11 @@ void Scrubber::scrub(http::Headers& headers, http::Body& body, const KnownSecret
     const auto find = [&](std::string_view value) {
       return secrets_in_header({header.name, value}, side);
     };
-    if (side == Side::response || !http::is_credential(header.name)) {
+    if (side == Side::response || !http::is_credential(header.name) ||
+        may_name_something(header.name)) {
       clean.add(header.name, scrubbed(header.value, own, find));
     } else {
-      clean.add(header.name, may_name_something(header.name)
-                                 ? placeholder(header.name, header.value)
-                                 : placeholder_for(header.name));
+      clean.add(header.name, placeholder_for(header.name));
     }
   }
   headers = std::move(clean);
@@ -305,6 +305,12 @@ void Scrubber::scrub(http::Headers& headers, http::Body& body, const KnownSecret
 void Scrubber::scrub(Exchange& exchange) const {
   http::Request& request = exchange.request;
   const KnownSecrets own = secrets_of(request);
+  add_basic_user(request, exchange.caller);
+  for (const auto& [value, name] : own.names()) {
+    if (issued_.contains(value)) {
+      exchange.caller.insert(placeholder_for(*known_.name_of(value)));
+    }
+  }
   // A host's name stays, or the URL would be none.
   const size_t path =
       std::min(request.url.find('/', request.url.find("//") + 2), request.url.size());
@@ -314,13 +320,30 @@ void Scrubber::scrub(Exchange& exchange) const {
   scrub(exchange.response.headers, exchange.response.body, own, Side::response);
 }
 
+std::set<std::string> caller_of(const http::Request& request) {
+  std::set<std::string> caller;
+  const auto add = [&](std::string_view text) {
+    for (const std::string_view placeholder : placeholders_in(text)) {
+      caller.emplace(placeholder);
+    }
+  };
+  add(request.url);
+  add(request.body.view());
+  for (const http::Header header : request.headers) {
+    add(header.value);
+  }
+  add_basic_user(request, caller);
+  return caller;
+}
+
 void restore_secrets(const http::Request& request, http::Response& response) {
   const KnownSecrets own = secrets_of(request);
   std::map<std::string, std::string_view, std::less<>> values;
   for (const auto& [value, name] : own.names()) {
     if (std::none_of(value.begin(), value.end(),
                      [](char c) { return is_control(c) || contains("\"\\", c); })) {
-      values[placeholder_for(name)] = values[placeholder_for(name, value)] = value;
+      values[placeholder_for(name)] = values[placeholder_for(name, value)] =
+          values[placeholder_for_likely_key(name, value)] = value;
     }
   }
   const auto restored = [&](std::string_view text) {

@@ -67,14 +67,16 @@ class Scrubber {
   void scrub(http::Headers& headers, http::Body& body, const KnownSecrets& own, Side side) const;
 
   std::string placeholder(std::string_view name, std::string_view value) const;
-  void note_value(std::string_view origin, std::string_view name, std::string_view value);
+  void note_doubt(std::string_view value, FoundSecret::Doubt doubt);
 
   KnownSecrets known_;
-  // A name such as "key" that has had two values at one origin may say what is asked for.
-  std::map<std::string, std::string> first_values_;
-  std::set<std::string, std::less<>> distinguished_;
-  std::set<std::string, std::less<>> likely_data_;  // Unless it is known for a secret.
+  // The least that there is about each value of a request.
+  std::map<std::string, FoundSecret::Doubt, std::less<>> doubts_;
+  std::set<std::string, std::less<>> issued_;  // By a response, to a call that had not sent them.
 };
+
+/// What tells the caller of a replayed request from others; see Exchange::caller.
+std::set<std::string> caller_of(const http::Request& request);
 
 /// Gives a replayed response the secrets of this request, where it had repeated the recorded one's.
 void restore_secrets(const http::Request& request, http::Response& response);

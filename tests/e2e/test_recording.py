@@ -99,7 +99,11 @@ class Calls(TestCase):
                 json.dumps({"access_token": "issued-token-1", "sent": body.decode()}).encode()))
         if path.startswith("/echo"):
             return request.send(200, headers, json.dumps(
-                [request.path, request.headers.get("X-Acme"), body.decode()]).encode())
+                [request.path, request.headers.get("X-Acme"), body.decode(),
+                 request.headers.get("Idempotency-Key")]).encode())
+        if path == "/enter":
+            headers["Set-Cookie"] = f"sid=issued-cookie-{len(self.seen)}"
+            return request.send(200, headers, b'{"access_token": "issued-%d"}' % len(self.seen))
         if path == "/rpc":
             return request.send(200, headers, json.dumps(
                 {"jsonrpc": "2.0", "id": json.loads(body)["id"], "result": 7}).encode())
@@ -178,6 +182,48 @@ print(session.get(sys.argv[1] + "/me", params={"access_token": login["access_tok
         self.edition = 2
         self.assert_replays_alike("curl", "-s", item)
         self.assertEqual(len(self.files()), 2)
+
+    def test_what_may_be_an_id_matches_no_other_however_the_runs_were_split(self):
+        def calls_with(one):
+            return [[f"{self.url}/n?session_id={one}"], [f"{self.url}/v3/{one}"],
+                    ["-H", f"X-Tenant: {one}", f"{self.url}/n"],
+                    ["-H", f"X-Partition-Key: {one}", f"{self.url}/n"],
+                    [*JSON, "-d", json.dumps({"token": one}), f"{self.url}/n"]]
+
+        for first, second, third in zip(*(calls_with(UNMARKED + end) for end in "123")):
+            with self.subTest(first):
+                answer = self.record("curl", "-s", *first).stdout
+                self.assertEqual(self.replay("curl", "-s", *third, check=False).returncode, 1)
+                self.edition += 1
+                self.assert_replays_alike("curl", "-s", *second)
+                self.assertEqual(self.replay("curl", "-s", *first).stdout, answer)
+
+    def test_a_user_who_logged_in_gets_their_own_answers_in_any_order(self):
+        script = """import sys, requests
+for user in sys.argv[3:]:
+    session, url = requests.Session(), sys.argv[1]
+    token = session.post(url + "/enter", data=user).json()["access_token"]
+    if sys.argv[2] != "cookie":
+        session.cookies.clear()
+    how = {"bearer": {"headers": {"Authorization": "Bearer " + token}}, "cookie": {},
+           "query": {"params": {"access_token": token}}, "basic": {"auth": (user, "word")}}
+    print(session.get(url + "/n", **how[sys.argv[2]]).text)"""
+        for how in ["bearer", "cookie", "query", "basic"]:
+            with self.subTest(how):
+                command = [sys.executable, "-c", script, self.url, how]
+                bobs = self.record(*command, "ann", "bob").stdout.splitlines()[1]
+                self.assertEqual(self.replay(*command, "bob").stdout.strip(), bobs)
+
+    def test_an_idempotency_key_that_comes_back_changes_no_file(self):
+        def pay(*keys):
+            return ["sh", "-c", "; ".join(f"curl -sd a -H 'Idempotency-Key: {UNMARKED}{key}' "
+                                          f"{self.url}/echo" for key in keys)]
+
+        self.record(*pay(1, 2))
+        before = self.files()
+        self.record(*pay(3, 4))
+        self.assertEqual(self.files(), before)
+        self.replay(*pay(5, 6))
 
     def test_a_rule_that_names_a_random_id_still_applies(self):
         config = self.folder / "larder.toml"
@@ -289,7 +335,7 @@ print(s3.get_object(Bucket="pantry", Key="jam")["Body"].read())"""
         self.calls.mkdir()
         (self.calls / "Saved.HAR").write_text(json.dumps({"log": {"entries": [
             entry("data:,a", 200, {}), entry("https://a.test/blocked", 0, {}),
-            entry("https://a.test/a?key=real-key-1", 200, {"text": "plain"},
+            entry("https://a.test/a?key=real-key-0123456789", 200, {"text": "plain"},
                   ("content-encoding", "br"), ("content-length", "3")),
             entry("https://a.test/b", 200,
                   {"text": base64.b64encode(b"\xff").decode(), "encoding": "base64"}),

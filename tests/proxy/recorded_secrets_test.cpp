@@ -82,7 +82,7 @@ TEST(RecordedSecrets, AMemberThatMayBeDataMatchesNoOtherUnlessAVariableHeldIt) {
     };
     const Exchange kept = all_scrubbed({exchange_of({"POST /", body(value)})}).at(0);
     EXPECT_TRUE(proxy::fits(kept.request.body.view(), body(value))) << value;
-    return proxy::fits(kept.request.body.view(), body("another"));
+    return proxy::fits(kept.request.body.view(), body("another"), {}, proxy::Dummies::taken);
   };
   EXPECT_FALSE(fits_another("key", "9f86d081884c7d659a2feaa0"));
   EXPECT_FALSE(fits_another("token", "wrapped-bitcoin"));
@@ -223,6 +223,30 @@ TEST(HiddenWords, AnEchoGoesInAnotherSpellingInPartAndInPieces) {
   const std::string text = proxy::to_har(kept);
   EXPECT_FALSE(contains(text, "fG7hI") || contains(text, "9f8e7d") || contains(text, "e29b"))
       << text;
+}
+
+TEST(HiddenWords, PasswordsWithPunctuationGoWhole) {
+  for (const std::string secret :
+       {"xK9#mP2$vL5@nQ8!wR3%", "Tr0ub4dor&3!xQ#9z", "Abc8Q~x9Lm.kT4vB7nR2sW6yU1p~zQ0aa-Xy3bKc"}) {
+    std::vector<Exchange> kept{exchange_of({"POST /", R"({"k": ")" + secret + "\"}"}, secret)};
+    proxy::hide_callers_words(kept, kNoRules);
+    const std::string text = proxy::to_har(kept);
+    EXPECT_FALSE(contains(text, secret.substr(0, 5)) || contains(text, secret.substr(12, 5)))
+        << text;
+  }
+}
+
+TEST(RecordedSecrets, AnIdentitysEchoANamedValueAndANewKeyGo) {
+  const std::string key = "issued0123456789abcdef";
+  for (const Exchange& exchange :
+       {exchange_of({"GET /", "", "X-License: " + key}, "invalid: " + key),
+        exchange_of({"POST /", R"({"name": "DB_PASSWORD", "value": "issued2024x"})"}),
+        exchange_of({"GET /?pw=issued1&passcode=issued2"}),
+        exchange_of({"POST /"}, R"({"Type":"SecureString","Value":")" + key + "\"}"),
+        exchange_of({"POST /v1/api_keys"}, R"({"key":")" + key + "\"}")}) {
+    const std::string text = proxy::to_har(all_scrubbed({exchange}));
+    EXPECT_FALSE(contains(text, "issued")) << text;
+  }
 }
 
 TEST(HiddenWords, NamesDatesNumbersAndImagesStayReadable) {
