@@ -138,6 +138,14 @@ TEST_F(OriginFaults, APostIsNotSentTwiceWhenAReusedConnectionDies) {
   EXPECT_TRUE(client_.list().entries.empty());
 }
 
+TEST_F(OriginFaults, NorIsAGetThatIsKnownToWrite) {
+  get(origin_.serve("/opens-a-connection", "", ""));
+  send("POST", origin_.serve("/opens-another", "", ""));
+  EXPECT_SAYS(get(origin_.serve_and_close("/graphql?query=mutation%7Bpay%7D", "")),
+              "not sent again");
+  EXPECT_EQ(origin_.request_count(), 3);
+}
+
 TEST_F(OriginFaults, APutIsSentAgainOnceHoweverManyConnectionsAreKept) {
   const std::vector<std::string> reloads(5, "Cache-Control: no-cache");
   auto calls = burst(origin_.serve("/fill", "", ""), reloads);

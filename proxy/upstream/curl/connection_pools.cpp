@@ -23,11 +23,11 @@ void ConnectionPools::pause_http2(const http::Url& url) {
   http2_paused_.put(url.origin(), std::make_shared<SteadyClock::time_point>(until), {});
 }
 
-CurlMulti& ConnectionPools::pool_for(const http::Request& request, bool offers_http2) {
-  if (!http::is_idempotent(request.method)) {
+CurlMulti& ConnectionPools::pool_for(const Route& route) {
+  if (route.repeats == Repeats::never) {
     return unrepeatable_;
   }
-  return offers_http2 ? http2_ : http1_;
+  return route.allow_http2 ? http2_ : http1_;
 }
 
 }  // namespace larder::proxy

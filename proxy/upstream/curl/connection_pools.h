@@ -4,6 +4,7 @@
 #include "larder/cache/http/message.h"
 #include "larder/cache/http/url.h"
 #include "larder/proxy/upstream/curl/curl_multi.h"
+#include "larder/proxy/upstream/curl/curl_request.h"
 #include "larder/proxy/upstream/curl/curl_version.h"
 
 namespace larder::proxy {
@@ -24,7 +25,7 @@ class ConnectionPools {
   /// libcurl would go on sending requests into a shared connection that has died.
   void pause_http2(const http::Url& url);
 
-  CurlMulti& pool_for(const http::Request& request, bool offers_http2);
+  CurlMulti& pool_for(const Route& route);
   CurlMulti& for_tunnels() { return tunnels_; }
 
  private:

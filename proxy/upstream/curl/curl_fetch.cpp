@@ -188,7 +188,7 @@ std::optional<UpstreamResponse> CurlFetch::decode(UpstreamResponse fetched) {
 }
 
 bool CurlFetch::may_try_new_connection() const {
-  return http::is_idempotent(request_.method) && !route_.new_connection &&
+  return route_.repeats != Repeats::never && !route_.new_connection &&
          (!upload_ || upload_->can_restart());
 }
 
@@ -204,14 +204,14 @@ bool CurlFetch::was_sent() const {
 // A write that went out is not known to be without effect, whatever failed afterwards.
 Error CurlFetch::with_effect_stated(const Error& error) const {
   const std::string& method = request_.method;
-  if (http::is_safe(method) || !was_sent()) {
+  if (route_.repeats == Repeats::freely || !was_sent()) {
     return error;
   }
   const bool says_unsent =
       error.code() == ErrorCode::origin_unreachable || error.code() == ErrorCode::overloaded;
   return {says_unsent ? ErrorCode::origin_broken : error.code(),
           concat({error.what(), "; the ", method, " may have taken effect",
-                  http::is_idempotent(method) ? "" : ", so it was not sent again"})};
+                  route_.repeats != Repeats::never ? "" : ", so it was not sent again"})};
 }
 
 void CurlFetch::finish(Result<UpstreamResponse> result) {

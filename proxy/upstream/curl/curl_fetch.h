@@ -62,7 +62,7 @@ class CurlFetch {
   bool was_sent() const;
   Error with_effect_stated(const Error& error) const;
   void finish(Result<UpstreamResponse> result);
-  CurlMulti& pool() const { return context_.pools.pool_for(request_, route_.allow_http2); }
+  CurlMulti& pool() const { return context_.pools.pool_for(route_); }
 
   const Context& context_;
   const OriginSettings& settings_;

@@ -15,6 +15,9 @@
 namespace larder::proxy {
 
 /// How a request is to travel.
+/// How often a request may go again after a connection has failed under it.
+enum class Repeats { never, once, freely };
+
 struct Route {
   io::Addresses addresses;            ///< It connects to no others.
   const http::Url* egress = nullptr;  ///< If it is set, the addresses are its own.
@@ -22,6 +25,7 @@ struct Route {
   CURLSH* tls_sessions = nullptr;
   bool allow_http2 = false;
   bool new_connection = false;
+  Repeats repeats = Repeats::never;
 };
 
 Error out_of_memory();

@@ -11,6 +11,14 @@
 namespace larder::proxy {
 namespace {
 
+// Some APIs write by GET, which then promises nothing.
+Repeats repeats_for(std::string_view method, bool is_write) {
+  if (http::is_safe(method)) {
+    return is_write ? Repeats::never : Repeats::freely;
+  }
+  return http::is_idempotent(method) ? Repeats::once : Repeats::never;
+}
+
 // What libcurl and OpenSSL hold for a fetch. The first few are in the fixed part of the memory
 // bound.
 constexpr uint64_t kBytesOfPlainFetch = 32 * kKiB;
@@ -61,6 +69,7 @@ class PooledUpstream final : public CurlUpstream {
                            std::move(request.upload),
                            request.plan->timeout_or(settings().timeout),
                            request.plan->tunnel};
+    order.route.repeats = repeats_for(order.request.method, request.plan->is_write);
     order.done = [weak = std::weak_ptr(ticket),
                   done = std::move(done)](Result<UpstreamResponse> result) {
       if (const std::shared_ptr<Ticket> wanted = weak.lock()) {
@@ -188,6 +197,7 @@ class PooledUpstream final : public CurlUpstream {
     Lane& lane = lane_for(slot->origin);
     ++lane.fetches;
     order.started = slot->started;
+    std::get<Route>(route).repeats = order.route.repeats;
     order.route = std::move(std::get<Route>(route));
     order.on_end = [this, slot, &lane](const Error* error) {
       --lane.fetches;

@@ -181,7 +181,7 @@ void Transfer::watch_upload() {
 void Transfer::before_sending(std::shared_ptr<OriginSocket> socket) {
   // libcurl sends any request again when a reused connection dies without an answer, on each
   // kept connection in turn. CurlFetch gives a PUT or DELETE one more try of its own.
-  if (attempts_ > 0 && !http::is_safe(request_.method)) {
+  if (attempts_ > 0 && route_.repeats != Repeats::freely) {
     throw Error(ErrorCode::origin_broken, "closed the connection without an answer");
   }
   if (!socket) {
@@ -204,7 +204,7 @@ bool Transfer::is_fit_for_reuse(const OriginSocket& socket) const {
     return true;
   }
   const bool may_expire_under_us =
-      !http::is_idempotent(request_.method) && socket.idle_time() > kLongestIdleForWrites;
+      route_.repeats == Repeats::never && socket.idle_time() > kLongestIdleForWrites;
   // Over HTTP/1, whatever has arrived since the last reply would be taken for the next one.
   return !may_expire_under_us && !socket.has_unread_input();
 }
