@@ -8,13 +8,14 @@
 namespace larder::http {
 namespace {
 
-constexpr std::array<std::pair<std::string_view, std::optional<Seconds> Directives::*>, 6>
+constexpr std::array<std::pair<std::string_view, std::optional<Seconds> Directives::*>, 7>
     kNumbers = {{{"max-age", &Directives::max_age},
                  {"s-maxage", &Directives::s_maxage},
                  {"max-stale", &Directives::max_stale},
                  {"min-fresh", &Directives::min_fresh},
                  {"stale-while-revalidate", &Directives::stale_while_revalidate},
-                 {"stale-if-error", &Directives::stale_if_error}}};
+                 {"stale-if-error", &Directives::stale_if_error},
+                 {"wrote", &Directives::wrote}}};
 
 constexpr std::array<std::pair<std::string_view, bool Directives::*>, 10> kSwitches = {
     {{"no-cache", &Directives::no_cache},

@@ -22,6 +22,8 @@ struct Directives {
   std::optional<Seconds> min_fresh;
   std::optional<Seconds> stale_while_revalidate;
   std::optional<Seconds> stale_if_error;
+  /// Larder's own: like max-age, for a copy that any write of its caller's ends.
+  std::optional<Seconds> wrote;
   bool no_cache = false;
   bool no_store = false;
   bool is_private = false;

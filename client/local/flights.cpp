@@ -86,31 +86,33 @@ Response Flight::take_response() {
   return std::move(*response);
 }
 
-Request Flights::for_upstream(const Hop& hop, const std::optional<Held>& held) const {
+Request Flights::for_upstream(const Hop& hop) const {
   using Reach = RecentWrites::Reach;
-  using Way = RecentWrites::Way;
+  using Sort = RecentWrites::Sort;
   Request request{.url = hop.request.url,
                   .method = hop.request.method,
                   .headers = hop.request.headers,
                   .body = hop.request.body,
                   .follow_redirects = hop.proxy_follows,
                   .cache_for = hop.cache_for};
+  const bool is_safe = http::is_safe(request.method);
   const bool is_kept = hop.cache_for > Seconds(0);
-  std::optional<TimePoint> written;
+  const auto time_since = [&](Reach reach, Sort sort) -> std::optional<Seconds> {
+    const std::optional<TimePoint> time = holdings_.writes.latest(hop.url, reach, sort);
+    if (!time) {
+      return std::nullopt;
+    }
+    return std::chrono::floor<Seconds>(std::max(holdings_.clock.now() - *time, Millis(0)));
+  };
   // A plain POST to a model is no reason to buy its other answers again.
-  if (const bool is_safe = http::is_safe(request.method); is_safe || is_kept) {
-    written = holdings_.writes.latest(hop.url, Reach::path, is_safe ? Way::proxy : Way::direct);
+  if (const auto age = is_safe || is_kept
+                           ? time_since(Reach::path, is_safe ? Sort::post : Sort::other)
+                           : std::nullopt) {
+    limit_age(request.headers, std::min(*age, hop.directives.max_age.value_or(*age)));
   }
-  const Record* record = held && is_kept ? holdings_.catalogue.find(held->key) : nullptr;
-  if (record != nullptr && record->outdated) {
-    const std::optional<TimePoint> any =
-        holdings_.writes.latest(hop.url, Reach::origin, record->guessed ? Way::proxy : Way::direct);
-    written = any >= held->stored->received ? std::max(written, any) : written;
-  }
-  if (written) {
-    const Seconds age =
-        std::chrono::floor<Seconds>(std::max(holdings_.clock.now() - *written, Millis(0)));
-    limit_age(request.headers, std::min(age, hop.directives.max_age.value_or(age)));
+  // Only the proxy knows which answers a write elsewhere ends.
+  if (const auto age = is_kept ? time_since(Reach::origin, Sort::post) : std::nullopt) {
+    request.headers.add("Cache-Control", "wrote=" + std::to_string(age->count()));
   }
   return request;
 }
@@ -204,7 +206,7 @@ void Flights::run(const FlightPtr& flight, Deadline deadline, Lock& lock) {
 }
 
 Request Flights::request_for(const Flight& flight, bool validates) {
-  Request request = for_upstream(flight.hop, flight.held);
+  Request request = for_upstream(flight.hop);
   if (!flight.held) {
     return request;
   }

@@ -51,7 +51,7 @@ class Flights {
   void note_write(const std::string& origin);
 
   /// The hop as a request to the proxy, which no copy from before the app's own write answers.
-  Request for_upstream(const Hop& hop, const std::optional<Held>& held = std::nullopt) const;
+  Request for_upstream(const Hop& hop) const;
 
   /// Ends the copies of the caller who was refused, and keeps earlier flights than `own`, which may
   /// be null, from bringing one back.

@@ -45,11 +45,12 @@ bool brought_nothing_to_share(const Flight& flight) {
   return flight.is_joinable && (!flight.kept || !flight.kept->stored->fresh_on_arrival);
 }
 
-// The caller's cache_for made it look like a read, and the proxy knew better.
+// Its method or the caller's cache_for made it look like a read, and the proxy knew better.
 bool has_written(const Hop& hop, const Response& response) {
-  return hop.cache_for > Seconds(0) && response.outcome == Outcome::bypass &&
-         (http::is_safe(hop.request.method) ? response.not_stored_reason == "write"
-                                            : response.not_stored_reason != "poll");
+  return response.outcome == Outcome::bypass &&
+         (http::is_safe(hop.request.method)
+              ? response.not_stored_reason == "write"
+              : hop.cache_for > Seconds(0) && response.not_stored_reason != "poll");
 }
 
 // Without what may have sent it past the cache.
@@ -317,7 +318,7 @@ Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock)
     throw;
   }
   holdings_.is_silent = false;
-  if (hop.is_write) {
+  if (hop.is_write || (http::is_safe(hop.request.method) && has_written(hop, response))) {
     take_answered_write(hop, response);
   }
   return response;

@@ -18,10 +18,10 @@ constexpr size_t kMostWrittenPlaces = 512;
 
 // Without escapes and query, since a proxy takes several spellings for one URL.
 std::string digest_of_place(const http::Url& url, RecentWrites::Reach reach,
-                            RecentWrites::Way way) {
+                            RecentWrites::Sort sort) {
   const std::string path = http::decode_escapes(http::without_query(url.target));
   return sha256(
-      concat({way == RecentWrites::Way::proxy ? "proxy " : "", url.scheme, "://", url.host, ":",
+      concat({sort == RecentWrites::Sort::post ? "post " : "", url.scheme, "://", url.host, ":",
               std::to_string(url.port), reach == RecentWrites::Reach::path ? path : ""}));
 }
 
@@ -48,22 +48,22 @@ RecentWrites::RecentWrites(const std::string& folder)
   lines_ = text.ends_with('\n') ? std::optional(lines.size()) : std::nullopt;
 }
 
-void RecentWrites::add(const http::Url& url, Way way, TimePoint time) {
-  note({digest_of_place(url, Reach::path, way), time});
-  note({digest_of_place(url, Reach::origin, way), time});
+void RecentWrites::add(const http::Url& url, Sort sort, TimePoint time) {
+  note({digest_of_place(url, Reach::path, sort), time});
+  note({digest_of_place(url, Reach::origin, sort), time});
   if (!path_.empty()) {
     save_latest(2);
   }
 }
 
-std::optional<TimePoint> RecentWrites::latest(const http::Url& url, Reach reach, Way way) const {
+std::optional<TimePoint> RecentWrites::latest(const http::Url& url, Reach reach, Sort sort) const {
   if (entries_.empty()) {
     return std::nullopt;
   }
-  const std::string direct = digest_of_place(url, reach, Way::direct);
-  const std::string asked = digest_of_place(url, reach, way);
+  const std::string other = digest_of_place(url, reach, Sort::other);
+  const std::string asked = digest_of_place(url, reach, sort);
   const auto found = std::find_if(entries_.rbegin(), entries_.rend(), [&](const Entry& entry) {
-    return entry.digest == direct || entry.digest == asked;
+    return entry.digest == other || entry.digest == asked;
   });
   return found != entries_.rend() ? std::optional(found->time) : std::nullopt;
 }

@@ -15,15 +15,16 @@ namespace larder::local {
 class RecentWrites {
  public:
   enum class Reach { path, origin };
-  enum class Way { proxy, direct };
+  /// A POST through the proxy may be a question, which leaves the answers to other POSTs true.
+  enum class Sort { post, other };
 
   /// Without a folder they are only in memory.
   explicit RecentWrites(const std::string& folder);
 
-  void add(const http::Url& url, Way way, TimePoint time);
+  void add(const http::Url& url, Sort sort, TimePoint time);
 
-  /// With Way::proxy, direct ones count too.
-  std::optional<TimePoint> latest(const http::Url& url, Reach reach, Way way) const;
+  /// With Sort::post, the others count too.
+  std::optional<TimePoint> latest(const http::Url& url, Reach reach, Sort sort) const;
 
  private:
   struct Entry {

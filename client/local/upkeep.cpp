@@ -134,7 +134,7 @@ void LocalCache::take_write(std::string_view method, const http::Url& url,
   for (const std::string& key : written) {
     discard_locked({Kind::path, key}, fate, method == "POST");
     holdings_.writes.add(http::Url::parse(key),
-                         method.empty() ? RecentWrites::Way::direct : RecentWrites::Way::proxy,
+                         method == "POST" ? RecentWrites::Sort::post : RecentWrites::Sort::other,
                          holdings_.clock.now());
   }
   flights_.note_write(url.origin());

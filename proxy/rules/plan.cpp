@@ -72,6 +72,11 @@ void choose_basis(const RuleSettings& settings, const http::Request& request, co
   }
 }
 
+bool reads_what_writes_change(const Meaning& meaning) {
+  return meaning.kind == CallKind::listed_read ||
+         (meaning.kind == CallKind::read && meaning.protocol != CallProtocol::http);
+}
+
 // Such a path can fit a rule or a profile that is not meant for what the origin serves there.
 bool climbs(std::string_view path) {
   return contains(path, "/../") || path.ends_with("/..");
@@ -219,6 +224,9 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
                             plan.rule ? std::string_view(plan.rule->api) : "", wishes.streams_body);
   choose_basis(book->settings(), request, wishes, plan);
   plan.directives.no_guess = plan.directives.no_guess && !plan.overrides();
+  if (const auto wrote = plan.directives.wrote; wrote && reads_what_writes_change(plan.meaning)) {
+    plan.directives.max_age = std::min(*wrote, plan.directives.max_age.value_or(*wrote));
+  }
   choose_bypass(request, wishes, plan);
   if (plan.bypass) {
     plan.request = request;

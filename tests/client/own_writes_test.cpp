@@ -46,6 +46,14 @@ TEST_F(OwnWrites, ThatTheInterceptorOf020ListedStillCount) {
   EXPECT_EQ(read(url), "miss: new");
 }
 
+TEST_F(OwnWrites, ByGetCountToo) {
+  const std::string url = origin_.serve("/graphql?query=%7Ba%7D", kForAnHour, "old");
+  read(url, Keep::lasting);
+  origin_.serve("/graphql?query=%7Ba%7D", kForAnHour, "new");
+  write_through_the_other({.url = origin_.serve("/graphql?query=mutation%7Bb%7D", "", "")});
+  EXPECT_EQ(read(url), "miss: new");
+}
+
 TEST_F(OwnWrites, EndAQueryButNoPaidAnswer) {
   const auto post = [&](const std::string& path, const std::string& body) {
     return Request{.url = origin_.url(path),
@@ -62,6 +70,8 @@ TEST_F(OwnWrites, EndAQueryButNoPaidAnswer) {
   read(prompt);
   origin_.serve("*", "Content-Type: application/json", R"({"data": 2})");
   write_through_the_other(post("/graphql", R"({"query": "mutation { b }"})"));
+  EXPECT_EQ(phone_.fetch(prompt).body.view(), R"({"data": 1})");
+  phone_.forget_everything();
   EXPECT_EQ(phone_.fetch(query).body.view(), R"({"data": 2})");
 
   phone_.fetch({.url = prompt.url, .method = "POST"});
