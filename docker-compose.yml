@@ -1,6 +1,6 @@
 # docker compose up proxy client    the proxy, a demo origin, and one run that prints its results
 # docker compose up                 also steady traffic and Grafana, at http://localhost:3000
-# docs/docker.md lists the variables.
+# docs/reference/docker.md lists the variables.
 
 # No 'image': Compose then names one for each service, and they share a single build. It would look
 # for a name of ours in a registry, and fail when several services write that tag at once.

@@ -3,7 +3,7 @@
 #include "larder/base/clock.h"
 #include "larder/benchmarks/figures.h"
 
-// Each part of the race starts its own servers. docs/performance.md says what they measure.
+// Each part of the race starts its own servers. docs/design/performance.md says what they measure.
 namespace larder::race {
 
 struct RaceOptions {

@@ -32,7 +32,7 @@ struct ConnectionOptions {
   std::shared_ptr<Transport> transport;
 };
 
-/// A cache on the device. docs/phone-client.md explains it.
+/// A cache on the device. docs/reference/phone-client.md explains it.
 struct LocalCacheOptions {
   std::string folder;  ///< Empty to keep nothing on flash.
   uint64_t memory_bytes = 8 << 20;

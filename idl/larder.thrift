@@ -165,7 +165,7 @@ struct Response {
    */
   11: optional i64 lifetime_ms
   /**
-   * If set, body inflates, with the base as its dictionary, to a delta as in docs/formats.md. What
+   * If set, body inflates, with the base as its dictionary, to a delta as in docs/design/formats.md. What
    * that makes of the base must have inflated_size bytes, and this digest as in known_digest.
    */
   12: optional i64 patched_digest

@@ -8,7 +8,7 @@
 
 #include "larder/base/files.h"
 
-// One entry of a DiskStore as a file. docs/formats.md describes the format.
+// One entry of a DiskStore as a file. docs/design/formats.md describes the format.
 namespace larder::disk {
 
 /// What is known of an entry without reading its value.

@@ -27,7 +27,7 @@ uint64_t version_for(const StoredResponse& stored) {
   return fits_first ? 1 : 2;
 }
 
-// The format says in two places whom a response is for; see docs/formats.md.
+// The format says in two places whom a response is for; see docs/design/formats.md.
 enum Flag : uint64_t {
   kAlwaysValidate = 1,
   kNeverStale = 2,

@@ -5,7 +5,7 @@
 
 #include "larder/cache/http/storing.h"
 
-// A stored response as bytes, for disk and for Redis. docs/formats.md describes the format.
+// A stored response as bytes, for disk and for Redis. docs/design/formats.md describes the format.
 namespace larder::disk {
 
 std::string encode_response(const http::StoredResponse& stored);

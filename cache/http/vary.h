@@ -31,7 +31,8 @@ bool is_handled_by_caching(std::string_view name);
 /// for. With a space it is no header's name.
 inline constexpr std::string_view kVerbatimField = "as it is";
 
-/// Those, and others that say nothing about whose response it is. docs/caching.md lists them.
+/// Those, and others that say nothing about whose response it is. docs/reference/caching.md lists
+/// them.
 bool is_harmless(std::string_view name);
 
 /// The name under which this header selects every response, or "" if it does not. Origins build

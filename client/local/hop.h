@@ -7,7 +7,7 @@
 #include "larder/client/types.h"
 
 // A copy's key is "NAME[ SCOPE][ TIE][ PART][ #VARIANT[.VERSION]]", and holds no secret.
-// docs/formats.md has it.
+// docs/design/formats.md has it.
 namespace larder::local {
 
 /// The span of a request that its caller would make by pieces if it failed as too large.

@@ -6,7 +6,7 @@
 
 #include "larder/proxy/record/exchange.h"
 
-// HAR 1.2. docs/formats.md says what Larder adds to it.
+// HAR 1.2. docs/design/formats.md says what Larder adds to it.
 namespace larder::proxy {
 
 struct HarFile {

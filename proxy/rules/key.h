@@ -15,7 +15,7 @@ inline constexpr std::string_view kQueryTag = ",query";
 ///
 /// Its text is the URL with its secrets masked. A *scoped* key goes on with a space and the digest
 /// of whatever else tells its copies from the URL's others: on what terms they were kept, the
-/// method, the body and the caller's headers. docs/formats.md has the details. A value type.
+/// method, the body and the caller's headers. docs/design/formats.md has the details. A value type.
 class Key {
  public:
   Key() = default;

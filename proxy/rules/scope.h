@@ -4,7 +4,7 @@
 
 #include "larder/proxy/rules/plan.h"
 
-// The digests that end scoped keys. docs/formats.md says what goes into them.
+// The digests that end scoped keys. docs/design/formats.md says what goes into them.
 namespace larder::proxy {
 
 enum class Scope {

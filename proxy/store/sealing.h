@@ -5,7 +5,7 @@
 
 namespace larder::proxy {
 
-// A tier gets nothing in the clear that is one caller's. docs/formats.md has the form.
+// A tier gets nothing in the clear that is one caller's. docs/design/formats.md has the form.
 
 /// Whether a copy under this key is one that is sealed.
 bool is_confidential(const Key& home, const http::StoredResponse& stored);

@@ -60,7 +60,7 @@ def eventually(condition, seconds=20):
 
 
 def memory_bound(cache_size, max_buffered):
-    """As docs/limits.md states it."""
+    """As docs/reference/limits.md states it."""
     return 1.25 * cache_size + max_buffered + 64 * MIB
 
 

@@ -1,4 +1,4 @@
-"""Runs the commands and rules of docs/recipes.md against mocks of the APIs."""
+"""Runs the commands and rules of docs/reference/recipes.md against mocks of the APIs."""
 
 import collections
 import itertools
@@ -27,7 +27,7 @@ Recipe = collections.namedtuple("Recipe", "host command rule")
 
 
 def read_recipes():
-    page = (harness.ROOT / "docs/recipes.md").read_text()
+    page = (harness.ROOT / "docs/reference/recipes.md").read_text()
     blocks = re.findall(r"```sh\n(.*?)```\n\n```toml\n(.*?)```", page, re.DOTALL)
     return [Recipe(re.search(r"https://([^/]+)", rule)[1], command, rule)
             for command, rule in blocks]

@@ -1,5 +1,5 @@
 // What earlier releases stored must still open. The fixtures never change; a new version of a
-// format gets new ones. docs/formats.md says what they hold.
+// format gets new ones. docs/design/formats.md says what they hold.
 
 #include <filesystem>
 #include <regex>

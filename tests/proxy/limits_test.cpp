@@ -1,4 +1,4 @@
-// Each limit in docs/limits.md that concerns callers.
+// Each limit in docs/reference/limits.md that concerns callers.
 
 #include "larder/base/units.h"
 #include "larder/tests/support/proxy_fixture.h"

@@ -6,7 +6,7 @@
 
 namespace larder::workloads {
 
-/// What the paper leaves open. docs/studies.md has the rest.
+/// What the paper leaves open. docs/design/studies.md has the rest.
 struct SaccsOptions {
   uint64_t cache_bytes = 300 * 1024;
   Seconds mean_update_interval{5000};

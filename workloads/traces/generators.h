@@ -18,8 +18,8 @@ struct WorkloadOptions {
   uint64_t seed = 1;
 };
 
-/// Generates the workload that the text describes; see docs/bench.md. The phases of A+B share the
-/// requests equally, and have no objects in common. Throws UsageError.
+/// Generates the workload that the text describes; see docs/reference/bench.md. The phases of A+B
+/// share the requests equally, and have no objects in common. Throws UsageError.
 Trace generate(std::string_view description, const WorkloadOptions& options,
                const SizeModel& sizes);
 

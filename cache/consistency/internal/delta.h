@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-// A text as its difference from an earlier one, its base. docs/formats.md has the form.
+// A text as its difference from an earlier one, its base. docs/design/formats.md has the form.
 namespace larder::consistency {
 
 /// Of a base, and of a text that is made from one.

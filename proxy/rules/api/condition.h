@@ -36,8 +36,8 @@ class JsonPath {
   std::vector<std::vector<Pattern>> steps_;  // Each with its alternatives.
 };
 
-/// What a document may be like, such as "status == OK and not error". docs/apis.md has the
-/// language. A value type.
+/// What a document may be like, such as "status == OK and not error". docs/reference/apis.md has
+/// the language. A value type.
 struct Condition {
   struct Term {
     enum class Test { is_set, equals, differs };

@@ -46,7 +46,8 @@ struct CallPattern {
   std::optional<Condition> condition;
 };
 
-/// An [api.NAME] table: what is known of one API. docs/apis.md has its keys. A value type.
+/// An [api.NAME] table: what is known of one API. docs/reference/apis.md has its keys. A value
+/// type.
 struct Profile {
   std::string name;
 

@@ -1,1 +1,1 @@
-"""A seeded soak of the proxy against real nginx, judged by an oracle. See docs/soak.md."""
+"""A seeded soak of the proxy against real nginx, judged by an oracle. See docs/design/soak.md."""
