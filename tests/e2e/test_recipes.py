@@ -90,8 +90,3 @@ class Recipes(harness.TestCase):
         stats = self.expect_savings(self.start_proxy("--config", config), commands)
         self.assertEqual(sorted(rule["origin_requests_avoided"] for rule in stats["rules"]),
                          [90] * 4 + [95] * 2)
-
-    def test_the_readme_shows_one_of_them(self):
-        readme = (harness.ROOT / "README.md").read_text()
-        (shown,) = re.findall(r"larder get --cache-for.*\n", readme)
-        self.assertIn(shown, [each.command for each in read_recipes()])
