@@ -58,7 +58,7 @@ TEST_F(Logs, WhateverPrecedesALineIsPassedOver) {
       const std::string log =
           by_path(concat({front, front.ends_with(':') && line != kCombined ? " " : "", line}));
       EXPECT_EQ(read(log), kExpected) << log;
-      EXPECT_CONTAINS(notes(), "left out 2 of 5 lines: 1 not GETs, 1 not answered 200");
+      EXPECT_CONTAINS(notes(), "left out 2 of 5 lines: 1 not GETs, 1 not answered 200 or 206");
     }
   }
 }

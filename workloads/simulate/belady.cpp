@@ -33,7 +33,7 @@ Tally Belady::simulate(uint64_t capacity, const Weigher& weigh) const {
   for (size_t i = 0; i < next_use_.size(); ++i) {
     Resident& object = objects[trace_.requests[i]];
     const uint64_t size = room_for(trace_.requests[i]);
-    tally.count(trace_.sizes[trace_.requests[i]], object.cached);
+    tally.count(trace_.bytes_of_request(i), object.cached);
     object.urgency = kNever - next_use_[i];
     if (object.cached) {
       heap.update(object);

@@ -18,7 +18,7 @@ Simulated simulate(const Trace& trace, const std::string& policy, uint64_t capac
     if (!hit) {
       cache.put(key, value, {.size = weigh ? weigh(object) : size});
     }
-    tally.count(size, hit);
+    tally.count(trace.bytes_of_request(tally.requests), hit);
     if (progress != nullptr && tally.requests % kProgressStep == 0) {
       progress->advance(kProgressStep);
     }

@@ -7,8 +7,8 @@ namespace larder::workloads {
 namespace {
 
 constexpr std::array<std::string_view, kRoles.size()> kRoleNames = {
-    "key",  "query", "host",          "method",  "status",
-    "size", "count", "cache-control", "outcome", "reason"};
+    "key",   "query",         "host",    "method", "status", "size",
+    "count", "cache-control", "outcome", "reason", "range"};
 
 std::optional<Role> role_named(std::string_view name) {
   for (const Role role : kRoles) {

@@ -8,11 +8,23 @@
 namespace larder::workloads {
 
 /// What a field of a line can mean.
-enum class Role { key, query, host, method, status, size, count, cache_control, outcome, reason };
+enum class Role {
+  key,
+  query,
+  host,
+  method,
+  status,
+  size,
+  count,
+  cache_control,
+  outcome,
+  reason,
+  range
+};
 
-inline constexpr std::array kRoles = {Role::key,     Role::query, Role::host,  Role::method,
-                                      Role::status,  Role::size,  Role::count, Role::cache_control,
-                                      Role::outcome, Role::reason};
+inline constexpr std::array kRoles = {Role::key,     Role::query,  Role::host,  Role::method,
+                                      Role::status,  Role::size,   Role::count, Role::cache_control,
+                                      Role::outcome, Role::reason, Role::range};
 
 /// As --columns spells it.
 std::string_view to_string(Role role);

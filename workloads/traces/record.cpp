@@ -34,14 +34,28 @@ bool is_code_in_use(uint64_t code) {
   return (code < 400 && code % 100 < 9) || (code >= 400 && code < 600);
 }
 
+uint64_t status_of(const ByRole<std::string_view>& values) {
+  const std::string_view status = values[Role::status].value_or("200");
+  return parse_bytes(status.substr(0, status.find(' '))).value_or(0);
+}
+
+// Of "bytes=100-199", "bytes 100-199/1000", "bytes=-500" or "100". "bytes=0-" is the whole.
+std::optional<std::string> start_of_range(std::string_view text) {
+  constexpr std::string_view kInRange = "0123456789-";
+  text.remove_prefix(std::min(text.find_first_of(kInRange), text.size()));
+  text = text.substr(0, text.find_first_not_of(kInRange));
+  if (text == "0-") {
+    return std::nullopt;
+  }
+  return std::string(text == "-" ? "" : text.substr(0, text.find('-', 1)));
+}
+
 Record::Kind kind_of(const ByRole<std::string_view>& values) {
   // The others are what traces of key-value stores and disks call it.
   if (!is_one_of(values[Role::method].value_or("GET"), {"GET", "gets", "get_lease", "read", "r"})) {
     return Record::Kind::other_method;
   }
-  const std::string_view status = values[Role::status].value_or("200");
-  if (const uint64_t code = parse_bytes(status.substr(0, status.find(' '))).value_or(0);
-      code != 200) {
+  if (const uint64_t code = status_of(values); code != 200 && code != 206) {
     return is_code_in_use(code) ? Record::Kind::other_status : Record::Kind::unknown_status;
   }
   return values[Role::outcome] == "bypass" ? Record::Kind::bypassed : Record::Kind::request;
@@ -97,7 +111,11 @@ Record record_of(const ByRole<std::string_view>& values) {
   }
   Record record{kind_of(parts)};
   if (record.kind != Record::Kind::request) {
+    record.size = parse_bytes(parts[Role::size].value_or(""));
     return record;
+  }
+  if (status_of(parts) == 206) {
+    record.range = start_of_range(parts[Role::range].value_or(""));
   }
   record.key = key_of(parts);
   record.has_host = has_host(parts);

@@ -43,8 +43,10 @@ struct Record {
   std::string key;
   /// In a field of its own. Empty for a whole URL, which needs none.
   std::optional<bool> has_host;
-  std::string host_field;  ///< As --columns would name it.
-  std::optional<uint64_t> size;
+  std::string host_field;        ///< As --columns would name it.
+  std::optional<uint64_t> size;  ///< Of a line that is left out too, if it is a number.
+  /// For a 206 of less than the whole: where it starts, or empty if the log does not say.
+  std::optional<std::string> range;
   uint64_t count = 1;
   bool is_storable = true;
   std::optional<Rival> rival_host;

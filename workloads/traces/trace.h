@@ -19,6 +19,15 @@ struct Trace {
   std::vector<bool> unstorable;    ///< By object: whether the log says that no cache may keep it.
   uint64_t key_bytes = 0;          ///< Of all objects together.
   std::vector<std::string> notes;  ///< What was taken, left out or assumed, for the user to see.
+  /// By request, for a range of an object: its size. 0, or missing at the end, for the whole.
+  std::vector<uint64_t> range_sizes;
+  double share_left_out = 0;  ///< Of the log's bytes.
+  double share_unplaced = 0;  ///< Likewise, in ranges whose start the log does not give.
+
+  uint64_t bytes_of_request(size_t index) const {
+    const uint64_t range = index < range_sizes.size() ? range_sizes[index] : 0;
+    return range != 0 ? range : sizes[requests[index]];
+  }
 
   /// Without them, a cache's size is a number of entries.
   bool has_sizes() const {

@@ -33,7 +33,7 @@ std::string_view why_left_out(Record::Kind kind) {
       return "not GETs";
     case Record::Kind::other_status:
     case Record::Kind::unknown_status:
-      return "not answered 200";
+      return "not answered 200 or 206";
     case Record::Kind::no_status:
       return "without a status";
     case Record::Kind::bypassed:
@@ -41,6 +41,10 @@ std::string_view why_left_out(Record::Kind kind) {
     default:
       return "without a request";
   }
+}
+
+double bytes_in(const Record& record) {
+  return static_cast<double>(record.size.value_or(0)) * static_cast<double>(record.count);
 }
 
 class TraceBuilder {
@@ -69,6 +73,9 @@ class TraceBuilder {
     naming_file([&] { doubts_.settle(); });
     trace_.name = path_.substr(path_.rfind('/') + 1);
     trace_.notes = notes();
+    const double all_bytes = std::max(bytes_taken_ + bytes_left_out_, 1.0);
+    trace_.share_left_out = bytes_left_out_ / all_bytes;
+    trace_.share_unplaced = bytes_unplaced_ / all_bytes;
     for (size_t object = 0; object < trace_.sizes.size(); ++object) {
       trace_.sizes[object] =
           std::max<uint64_t>(has_sizes() ? trace_.sizes[object] : sizes(object), 1);
@@ -106,6 +113,7 @@ class TraceBuilder {
     } else if (record.kind != Record::Kind::comment) {
       ++left_out_[why_left_out(record.kind)];
       doubts_.note_left_out(record.kind);
+      bytes_left_out_ += bytes_in(record);
     }
   }
 
@@ -113,7 +121,33 @@ class TraceBuilder {
     if (trace_.requests.size() + record.count > Trace::kMostRequests) {
       throw UsageError(path_ + " has more than a billion requests; take a part of it");
     }
-    const auto [entry, is_new] = objects_.try_emplace(record.key, trace_.sizes.size());
+    bytes_taken_ += bytes_in(record);
+    without_size_ += record.size ? 0 : 1;
+    ++lines_taken_;
+    if (!record.range) {
+      count_whole(record.key, record);
+    } else if (const auto whole = objects_.find(record.key); whole != objects_.end()) {
+      count_part_of(whole->second, record);
+    } else if (!record.range->empty()) {
+      count_whole(concat({record.key, " from ", *record.range}), record);
+    } else {
+      count_whole(concat({record.key, " of ", std::to_string(record.size.value_or(0))}), record);
+      bytes_unplaced_ += bytes_in(record);
+      ++unplaced_;
+    }
+  }
+
+  // A proxy that has the whole object answers any range from it.
+  void count_part_of(uint32_t object, const Record& record) {
+    const uint64_t size = std::max<uint64_t>(record.size.value_or(0), 1);
+    trace_.sizes[object] = std::max(trace_.sizes[object], size);
+    trace_.range_sizes.resize(trace_.requests.size());
+    trace_.range_sizes.insert(trace_.range_sizes.end(), record.count, size);
+    trace_.requests.insert(trace_.requests.end(), record.count, object);
+  }
+
+  void count_whole(const std::string& key, const Record& record) {
+    const auto [entry, is_new] = objects_.try_emplace(key, trace_.sizes.size());
     const uint32_t object = entry->second;
     naming_file([&] { doubts_.note(object, record); });
     const uint64_t size = record.size.value_or(0);
@@ -127,15 +161,13 @@ class TraceBuilder {
     }
     trace_.unstorable[object] = trace_.unstorable[object] && !record.is_storable;
     trace_.requests.insert(trace_.requests.end(), record.count, object);
-    without_size_ += record.size ? 0 : 1;
-    ++lines_taken_;
   }
 
   [[noreturn]] void refuse_empty() const {
     if (left_out_.empty()) {
       throw UsageError(path_ + " holds no requests");
     }
-    throw UsageError(concat({path_, " holds no requests that are GETs answered 200. As ",
+    throw UsageError(concat({path_, " holds no requests that are GETs answered 200 or 206. As ",
                              format_.name, ", with ", format_.fields, ", it ", describe_left_out(),
                              ". --columns chooses other fields, or method=none or status=none"}));
   }
@@ -169,6 +201,7 @@ class TraceBuilder {
     note(std::max<size_t>(format_.heading_lines, 1) - 1, "lines above the header, left out");
     note(doubts_.requests_without_host(), "requests without a host, whose key is the path alone");
     note(other_sizes_, "requests that give a key another size, of which the largest counts");
+    note(unplaced_, "ranges whose start is not logged, of which those of one size count as one");
     note(has_sizes() ? without_size_ : 0, "requests without a size, taken as empty");
     return notes;
   }
@@ -185,6 +218,10 @@ class TraceBuilder {
   uint64_t lines_taken_ = 0;
   uint64_t without_size_ = 0;
   uint64_t other_sizes_ = 0;
+  uint64_t unplaced_ = 0;
+  double bytes_taken_ = 0;
+  double bytes_left_out_ = 0;
+  double bytes_unplaced_ = 0;
   std::string first_problem_;
 };
 

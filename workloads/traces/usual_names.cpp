@@ -41,7 +41,10 @@ constexpr std::array<std::string_view, kRoles.size()> kUsualNames = {
 
     "outcome",
 
-    "reason"};
+    "reason",
+
+    "senthttpcontentrange respheaderscontentrange contentrange httprange requestheadersrange "
+    "reqheadersrange csrange scrangestart range"};
 
 bool has_any(std::string_view name, std::initializer_list<std::string_view> parts) {
   return std::any_of(parts.begin(), parts.end(),
