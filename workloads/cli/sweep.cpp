@@ -52,6 +52,18 @@ void require_folder_of(const std::string& path) {
   }
 }
 
+void require_writable_file(const std::string& path) {
+  require_folder_of(path);
+  if (std::filesystem::is_directory(path)) {
+    throw UsageError(
+        concat({"--html: ", quote(path), " is a folder; name a file, such as report.html"}));
+  }
+  // Opening a pipe would wait for its reader, and closing it would end that.
+  if (!std::filesystem::is_other(path)) {
+    const Output trial(path);
+  }
+}
+
 }  // namespace
 
 int sweep(Arguments arguments) {
@@ -102,7 +114,7 @@ int sweep(Arguments arguments) {
   if (options.policies.empty()) {
     options.policies = policy_names();
   }
-  require_folder_of(html_path);
+  require_writable_file(html_path);
   require_folder_of(plot_folder + '/');
 
   std::vector<Sweep> sweeps;

@@ -9,19 +9,19 @@
 namespace larder::workloads {
 namespace {
 
-constexpr double kLeft = 64;
-constexpr double kRight = 500;
-constexpr double kTop = 44;
-constexpr double kBottom = 340;
-constexpr double kLegendLeft = 540;
-constexpr double kLegendStep = 19;
+constexpr double kWidth = 400;
+constexpr double kLeft = 60;
+constexpr double kRight = 366;
+constexpr double kTop = 58;
+constexpr double kBottom = 270;
+constexpr double kLegendTop = 344;
+constexpr double kLegendStep = 22;
+constexpr size_t kLegendColumns = 3;
 
 // Okabe and Ito's palette, which people with colour blindness can tell apart.
 constexpr std::array kColours = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"};
 
-constexpr std::string_view kStart =
-    R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 400" font-family="sans-serif" font-size="13" role="img">
-<style>
+constexpr std::string_view kStyle = R"(<style>
 .line polyline { fill: none; stroke: currentColor; stroke-width: 2.5 }
 .line text, .line circle { fill: currentColor }
 .background polyline { stroke-width: 1; opacity: .5 }
@@ -31,8 +31,9 @@ constexpr std::string_view kStart =
 .line:hover { color: #000 !important; cursor: default }
 .line:hover polyline { stroke-width: 4; opacity: 1 }
 .line:hover circle { opacity: 1 }
+.choice circle { fill: none; stroke: #000; stroke-width: 2 }
 </style>
-<rect width="640" height="400" fill="#fff"/>
+<rect width="100%" height="100%" fill="#fff"/>
 )";
 
 std::string coordinate(double value) {
@@ -71,7 +72,7 @@ struct Scale {
 };
 
 std::string draw_axes(const Plot& plot, const Scale& scale) {
-  std::string svg = label(12, 22, R"(font-size="16" font-weight="bold")", plot.title);
+  std::string svg = label(4, 18, R"(font-weight="bold")", plot.title);
   const int decimals = std::max(0, -static_cast<int>(std::floor(std::log10(scale.step))));
   for (int i = 0; i <= scale.step_count; ++i) {
     const double y = scale.y(i * scale.step);
@@ -82,15 +83,19 @@ std::string draw_axes(const Plot& plot, const Scale& scale) {
   }
   constexpr size_t kMostLabels = 7;
   const size_t stride = (plot.x_steps.size() + kMostLabels - 1) / kMostLabels;
+  // A number above its unit takes half the width.
   for (size_t i = 0; i < plot.x_steps.size(); i += stride) {
-    svg += label(scale.x(i), kBottom + 20, R"(text-anchor="middle")", plot.x_steps[i]);
+    double y = kBottom + 4;
+    for (const std::string_view word : split(plot.x_steps[i], ' ')) {
+      svg += label(scale.x(i), y += 15, R"(text-anchor="middle")", word);
+    }
   }
-  return svg + label((kLeft + kRight) / 2, kBottom + 46, R"(text-anchor="middle" fill="#555")",
+  return svg + label((kLeft + kRight) / 2, kBottom + 52, R"(text-anchor="middle" fill="#555")",
                      plot.x_title);
 }
 
 std::string draw_line(const Plot& plot, const PlotLine& line, const Scale& scale,
-                      std::string_view colour, size_t legend_row) {
+                      std::string_view colour, size_t rank) {
   constexpr std::array kClasses = {"featured", "background", "reference"};
   std::string points;
   std::string dots;
@@ -103,13 +108,24 @@ std::string draw_line(const Plot& plot, const PlotLine& line, const Scale& scale
     dots += concat({R"(<circle r="3" cx=")", x, "\" cy=\"", y, "\"><title>", escape_markup(tip),
                     "</title></circle>"});
   }
-  const double y = kTop + kLegendStep * static_cast<double>(legend_row);
-  const std::string swatch = concat({coordinate(kLegendLeft - 6), ",", coordinate(y), " ",
-                                     coordinate(kLegendLeft + 14), ",", coordinate(y)});
+  const size_t row = rank / kLegendColumns;
+  const double x = 12 + kWidth / kLegendColumns * static_cast<double>(rank % kLegendColumns);
+  const double y = kLegendTop + kLegendStep * static_cast<double>(row);
+  const std::string swatch =
+      concat({coordinate(x), ",", coordinate(y), " ", coordinate(x + 20), ",", coordinate(y)});
   return concat({"<g class=\"line ", kClasses.at(static_cast<size_t>(line.role)),
                  "\" style=\"color:", colour, "\"><polyline points=\"", points,
                  "\"/><polyline points=\"", swatch, "\"/>", dots,
-                 label(kLegendLeft + 20, y + 4, "", line.name), "</g>\n"});
+                 label(x + 26, y + 4, "", line.name), "</g>\n"});
+}
+
+// Its words stand under the title, where they hide no line.
+std::string draw_choice(const Plot& plot, const PlotLine& line, size_t step, const Scale& scale) {
+  return concat(
+      {R"(<g class="choice"><circle r="8" cx=")", coordinate(scale.x(step)), "\" cy=\"",
+       coordinate(scale.y(line.values[step])), R"("/><circle r="6" cx="12" cy="34"/>)",
+       label(24, 39, "", concat({"Recommended: ", line.name, " at ", plot.x_steps[step]})),
+       "</g>\n"});
 }
 
 double total_of(const PlotLine& line) {
@@ -122,19 +138,25 @@ std::string render_svg(const Plot& plot) {
   const Scale scale(plot);
   std::string behind;
   std::string in_front;
+  std::string choice;
   for (const PlotLine& line : plot.lines) {
-    const auto row = static_cast<size_t>(
+    choice += line.choice ? draw_choice(plot, line, *line.choice, scale) : "";
+    const auto rank = static_cast<size_t>(
         std::count_if(plot.lines.begin(), plot.lines.end(), [&](const PlotLine& other) {
           return std::pair(total_of(other), &line) > std::pair(total_of(line), &other);
         }));
     if (line.role == PlotLine::Role::featured) {
-      in_front.insert(0, draw_line(plot, line, scale, kColours.at(line.colour), row));
+      in_front.insert(0, draw_line(plot, line, scale, kColours.at(line.colour), rank));
     } else {
       behind += draw_line(plot, line, scale,
-                          line.role == PlotLine::Role::reference ? "#222" : "#777", row);
+                          line.role == PlotLine::Role::reference ? "#222" : "#777", rank);
     }
   }
-  return concat({kStart, draw_axes(plot, scale), behind, in_front, "</svg>\n"});
+  const size_t rows = (plot.lines.size() + kLegendColumns - 1) / kLegendColumns;
+  return concat({R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 )", coordinate(kWidth),
+                 " ", coordinate(kLegendTop + kLegendStep * static_cast<double>(rows)),
+                 R"(" font-family="sans-serif" font-size="14" role="img">)", kStyle,
+                 draw_axes(plot, scale), behind, in_front, choice, "</svg>\n"});
 }
 
 std::string escape_markup(std::string_view text) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -11,7 +12,8 @@ struct PlotLine {
   std::string name;
   std::vector<double> values;  ///< One for each step of the x axis.
   Role role = Role::background;
-  size_t colour = 0;  ///< Of a featured line, from 0 to 5.
+  size_t colour = 0;             ///< Of a featured line, from 0 to 5.
+  std::optional<size_t> choice;  ///< The step at which it is recommended.
 };
 
 struct Plot {
@@ -22,9 +24,9 @@ struct Plot {
   std::vector<PlotLine> lines;
 };
 
-/// A self-contained SVG. To keep many lines readable, the featured ones have colours and the rest
-/// are grey. The legend lists all in the order of their means, and pointing at a name lights its
-/// line.
+/// A self-contained SVG, narrow enough for a phone. To keep many lines readable, the featured ones
+/// have colours and the rest are grey. The legend lists all in the order of their means, and
+/// pointing at a name lights its line.
 std::string render_svg(const Plot& plot);
 
 /// For text and attribute values in HTML and SVG.

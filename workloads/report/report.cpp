@@ -13,16 +13,18 @@ constexpr std::string_view kHead = R"(<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>Larder: policies and cache sizes</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>
-body { font: 15px/1.5 sans-serif; color: #222; background: #fff; max-width: 1320px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 sans-serif; color: #222; background: #fff; max-width: 1000px; margin: 2em auto; padding: 0 .8em }
 h2 { margin-top: 2em; overflow-wrap: anywhere }
 .advice { background: #e8f3fa; border-left: 4px solid #0072b2; padding: .7em 1em }
 li { overflow-wrap: anywhere }
-.panels { display: grid; gap: 1.5em; grid-template-columns: repeat(auto-fit, minmax(min(100%, 480px), 1fr)) }
+.panels { display: grid; gap: 1.5em; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)) }
 .panels > div { overflow-x: auto }
+svg { max-width: 520px }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; width: 100% }
 caption { font-weight: bold; font-size: 16px; text-align: left }
-th, td { padding: 1px 8px; text-align: right; white-space: nowrap; border-bottom: 1px solid #eee }
-th:first-child { text-align: left }
+th, td { padding: 1px 3px; text-align: right; border-bottom: 1px solid #eee }
+th:first-child { text-align: left; white-space: nowrap }
+@media (max-width: 420px) { table { font-size: 12px } th { font-weight: normal } }
 .best { font-weight: bold; background: #bfe0f5 }
 .near { background: #e8f3fa }
 </style></head><body><h1>Policies and cache sizes</h1>
@@ -65,9 +67,9 @@ PlotLine plot_line(const SweepLine& line, Measure measure, double factor, PlotLi
 // They keep their colours from plot to plot.
 constexpr std::array<std::string_view, 2> kAlwaysFeatured = {"auto", "lru"};
 
-// The best three are featured too; of up to four lines, all are.
-Plot plot_measure(const Sweep& sweep, const std::string& title, Measure measure,
-                  const std::string& unit) {
+// The best three and the choice are featured too; of up to four lines, all are.
+Plot plot_measure(const Sweep& sweep, std::optional<Choice> choice, const std::string& title,
+                  Measure measure, const std::string& unit) {
   const double factor = unit == "%" ? 100 : 1;
   Plot plot{.title = title,
             .x_title = sweep.has_sizes ? "Cache size" : "Cache size in entries",
@@ -81,9 +83,14 @@ Plot plot_measure(const Sweep& sweep, const std::string& title, Measure measure,
         std::find(kAlwaysFeatured.begin(), kAlwaysFeatured.end(), line->policy) -
         kAlwaysFeatured.begin());
     const bool is_always = place < kAlwaysFeatured.size();
-    const bool featured = is_always || plot.lines.size() < 3 || sweep.lines.size() <= 4;
+    const bool is_chosen = choice && line == &sweep.lines[choice->line];
+    const bool featured =
+        is_always || is_chosen || plot.lines.size() < 3 || sweep.lines.size() <= 4;
     plot.lines.push_back(plot_line(
         *line, measure, factor, featured ? PlotLine::Role::featured : PlotLine::Role::background));
+    if (is_chosen) {
+      plot.lines.back().choice = choice->size;
+    }
     if (featured) {
       plot.lines.back().colour = is_always ? place : next_colour++;
     }
@@ -164,11 +171,11 @@ Table tabulate(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
     table.columns.insert(table.columns.end(), {"live_hit_ratio", "live_mean_ms"});
   }
   for (const Sweep& sweep : sweeps) {
-    const Recommendation choice = recommend(sweep, options);
+    const std::optional<Choice> choice = recommend(sweep, options).choice;
     for (size_t size = 0; size < sweep.sizes.size(); ++size) {
       for (const SweepLine& line : sweep.lines) {
         const SweepPoint& point = line.points[size];
-        const bool chosen = size == choice.size && &line == &sweep.lines[choice.line];
+        const bool chosen = choice && size == choice->size && &line == &sweep.lines[choice->line];
         table.rows.push_back(
             {Cell::text(sweep.workload), Cell::text(line.policy),
              cache_size_cell(sweep.sizes[size], sweep.has_sizes), Cell::count(sweep.requests),
@@ -188,21 +195,23 @@ Table tabulate(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
 
 SweepPlots plot_sweep(const Sweep& sweep, const SweepOptions& options) {
   const std::string miss = format_duration(options.miss_cost);
-  return {plot_measure(sweep, "Hit rate", &SweepPoint::hit_ratio, "%"),
-          plot_measure(sweep, "Byte hit rate", &SweepPoint::byte_hit_ratio, "%"),
-          options.live ? plot_measure(sweep, "Measured response time; the origin takes " + miss,
+  const std::optional<Choice> choice = recommend(sweep, options).choice;
+  return {plot_measure(sweep, choice, "Hit rate", &SweepPoint::hit_ratio, "%"),
+          plot_measure(sweep, choice, "Byte hit rate", &SweepPoint::byte_hit_ratio, "%"),
+          options.live ? plot_measure(sweep, choice, "Measured response time; a miss takes " + miss,
                                       &SweepPoint::live_ms, " ms")
-                       : plot_measure(sweep, "Modelled response time; a miss costs " + miss,
+                       : plot_measure(sweep, choice, "Modelled response time; a miss costs " + miss,
                                       &SweepPoint::mean_cost_ms, " ms")};
 }
 
 std::string render_html(const std::vector<Sweep>& sweeps, const SweepOptions& options) {
   constexpr std::string_view kMethod =
-      " simulated runs from an empty cache. Mean cost = lookup time + miss cost &times; (1 &minus; "
-      "hit ratio). The recommended size is the smallest that gives 95% of the largest saving. ";
-  std::string html =
-      concat({kHead, "<p>Means of ", std::to_string(options.repetitions), kMethod,
-              escape_markup(kBeladyCaveat), " Point at a name to light up its line.</p>\n"});
+      " simulated runs from an empty cache. Mean cost = miss cost &times; (1 &minus; hit ratio). "
+      "The recommended size is the smallest that gives 95% of the largest saving. Another policy "
+      "than auto is named only if it leads by a point, and by more than the runs differ. ";
+  std::string html = concat({kHead, "<p>Means of ", std::to_string(options.repetitions), kMethod,
+                             escape_markup(kBeladyCaveat),
+                             " Point at a name, or tap it, to light up its line.</p>\n"});
   for (const Sweep& sweep : sweeps) {
     html += html_section(sweep, options);
   }

@@ -2,77 +2,133 @@
 
 #include "larder/base/text.h"
 #include "larder/base/units.h"
+#include "larder/cache/cache.h"
 
 namespace larder::workloads {
 namespace {
 
-double saving_of(const SweepPoint& point, const SweepOptions& options) {
-  if (options.goal == Goal::bytes) {
-    return point.byte_hit_ratio;
-  }
-  return std::max(static_cast<double>(options.miss_cost.count()) - point.mean_cost_ms, 0.0);
+constexpr double kEnough = 0.95;
+
+// A log gives most policies the same run each time, and so no spread. Another day's would differ.
+constexpr double kLeastLead = 0.01;
+
+std::string percent(double ratio, int decimals = 1) {
+  return to_fixed(100 * ratio, decimals) + '%';
 }
 
-size_t best_line(const Sweep& sweep, size_t size, const SweepOptions& options) {
-  const auto best =
-      std::max_element(sweep.lines.begin(), sweep.lines.end(), [&](const auto& a, const auto& b) {
-        return saving_of(a.points[size], options) < saving_of(b.points[size], options);
-      });
-  return static_cast<size_t>(best - sweep.lines.begin());
-}
-
-std::string percent(double ratio) {
-  return to_fixed(100 * ratio, 1) + '%';
-}
-
-std::string describe(const Sweep& sweep, const Recommendation& choice,
-                     const SweepOptions& options) {
-  const bool is_for_bytes = options.goal == Goal::bytes;
-  const SweepLine& line = sweep.lines[choice.line];
-  const SweepPoint& point = line.points[choice.size];
-  std::string text =
-      concat({"Recommended: ", line.policy, " with ",
-              format_cache_size(sweep.sizes[choice.size], sweep.has_sizes), ", for "});
-  if (is_for_bytes) {
-    text += concat({percent(point.byte_hit_ratio), " of bytes from the cache and ",
-                    percent(point.hit_ratio), " hits."});
-  } else {
-    text += concat({percent(point.hit_ratio), " hits and a mean cost of ",
-                    to_fixed(point.mean_cost_ms, 2), " ms where a miss takes ",
-                    format_duration(options.miss_cost), "."});
-  }
-  for (const SweepLine& other : sweep.lines) {
-    if (other.policy == "auto" && &other != &line) {
-      const SweepPoint& usual = other.points[choice.size];
-      text += concat({" The default, auto, gets ",
-                      percent(is_for_bytes ? usual.byte_hit_ratio : usual.hit_ratio),
-                      is_for_bytes ? " of bytes" : "", " there."});
+class Adviser {
+ public:
+  Adviser(const Sweep& sweep, const SweepOptions& options)
+      : sweep_(sweep), options_(options), is_for_bytes_(options.goal == Goal::bytes) {
+    const auto found = std::ranges::find(sweep.lines, kDefaultPolicy, &SweepLine::policy);
+    if (found != sweep.lines.end()) {
+      default_line_ = static_cast<size_t>(found - sweep.lines.begin());
     }
   }
-  if (choice.size + 1 == sweep.sizes.size() && choice.size > 0) {
-    text += " That is the largest size tried; more may help.";
+
+  Recommendation recommend() const {
+    if (sweep_.share_left_out + sweep_.share_unplaced > 0.5) {
+      return {std::nullopt, why_there_is_none()};
+    }
+    std::vector<Choice> choices;
+    double most = 0;
+    for (size_t size = 0; size < sweep_.sizes.size(); ++size) {
+      most = std::max(most, saving_of(point_at(choices.emplace_back(choice_at(size)))));
+    }
+    if (most == 0) {
+      return {std::nullopt,
+              "No size that was tried saves anything on this workload." + what_more_gives(most)};
+    }
+    const Choice choice = *std::ranges::find_if(
+        choices, [&](Choice one) { return saving_of(point_at(one)) >= kEnough * most; });
+    return {choice, describe(choice) + what_more_gives(most)};
   }
-  return text;
-}
+
+ private:
+  const SweepPoint& point_at(Choice choice) const {
+    return sweep_.lines[choice.line].points[choice.size];
+  }
+  double saving_of(const SweepPoint& point) const {
+    return is_for_bytes_ ? point.byte_hit_ratio : point.hit_ratio;
+  }
+  double margin_of(const SweepPoint& point) const {
+    return std::max(kLeastLead,
+                    is_for_bytes_ ? point.byte_hit_ratio_spread : point.hit_ratio_spread);
+  }
+
+  std::string saving_in_words(const SweepPoint& point) const {
+    return percent(saving_of(point)) + (is_for_bytes_ ? " of bytes" : " hits");
+  }
+
+  Choice choice_at(size_t size) const {
+    // These two tie with others where recency means nothing, and fail where it does.
+    const auto merit = [&](const SweepLine& line) {
+      const bool is_last_resort = is_one_of(line.policy, {"mru", "random"});
+      return saving_of(line.points[size]) - (is_last_resort ? margin_of(line.points[size]) : 0);
+    };
+    const auto best = std::ranges::max_element(sweep_.lines, {}, merit);
+    const Choice leader{static_cast<size_t>(best - sweep_.lines.begin()), size};
+    const Choice usual{default_line_.value_or(leader.line), size};
+    const double lead = saving_of(point_at(leader)) - saving_of(point_at(usual));
+    return lead > std::max(margin_of(point_at(leader)), margin_of(point_at(usual))) ? leader
+                                                                                    : usual;
+  }
+
+  std::string describe(Choice choice) const {
+    const SweepPoint& point = point_at(choice);
+    const bool keeps_default = choice.line == default_line_;
+    std::string text = concat(
+        {keeps_default ? "Keep auto. Recommended size: "
+                       : concat({"Recommended: ", sweep_.lines[choice.line].policy, " with "}),
+         format_cache_size(sweep_.sizes[choice.size], sweep_.has_sizes), ", for ",
+         saving_in_words(point)});
+    text += is_for_bytes_
+                ? concat({" from the cache and ", percent(point.hit_ratio), " hits."})
+                : concat({" and a mean cost of ", to_fixed(point.mean_cost_ms, 2),
+                          " ms where a miss takes ", format_duration(options_.miss_cost), "."});
+    if (default_line_ && !keeps_default) {
+      text += concat({" The default, auto, gets ",
+                      saving_in_words(point_at({*default_line_, choice.size})), " there."});
+    }
+    return text;
+  }
+
+  std::string what_more_gives(double most) const {
+    if (most >= kEnough * saving_of(sweep_.ceiling) ||
+        sweep_.sizes.back() >= sweep_.size_for_everything) {
+      return "";
+    }
+    return concat({" More would help: a cache of ",
+                   format_cache_size(sweep_.size_for_everything, sweep_.has_sizes),
+                   " holds everything, for ", saving_in_words(sweep_.ceiling),
+                   ". Try larger sizes with --cache-size."});
+  }
+
+  std::string why_there_is_none() const {
+    const std::string start =
+        concat({"No advice: ", percent(sweep_.share_left_out + sweep_.share_unplaced, 0),
+                " of the log's bytes "});
+    if (sweep_.share_unplaced < sweep_.share_left_out) {
+      return start +
+             "cannot be replayed. They are in requests other than GETs answered 200 or 206. If "
+             "those would not be cached anyway, take them out of the log.";
+    }
+    return start +
+           "cannot be replayed. They are in ranges, and the log does not say which part of a file "
+           "each was. Log the Range header, such as nginx's $http_range, and name it with "
+           "--columns range=FIELD.";
+  }
+
+  const Sweep& sweep_;
+  const SweepOptions& options_;
+  bool is_for_bytes_;
+  std::optional<size_t> default_line_;
+};
 
 }  // namespace
 
 Recommendation recommend(const Sweep& sweep, const SweepOptions& options) {
-  constexpr double kEnough = 0.95;
-  std::vector<double> savings;
-  for (size_t size = 0; size < sweep.sizes.size(); ++size) {
-    savings.push_back(
-        saving_of(sweep.lines[best_line(sweep, size, options)].points[size], options));
-  }
-  const double most = *std::max_element(savings.begin(), savings.end());
-  Recommendation choice;
-  while (savings[choice.size] < kEnough * most) {
-    ++choice.size;
-  }
-  choice.line = best_line(sweep, choice.size, options);
-  choice.text = most == 0 ? "No size that was tried saves anything on this workload."
-                          : describe(sweep, choice, options);
-  return choice;
+  return Adviser(sweep, options).recommend();
 }
 
 }  // namespace larder::workloads

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include <algorithm>
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/base/units.h"
@@ -13,21 +14,21 @@
 namespace larder::workloads {
 namespace {
 
-SweepPoint average(const std::vector<Simulated>& runs, Millis miss_cost) {
+// A lookup's own time is left out: it is a thousandth of a miss, and would differ from run to run.
+SweepPoint average(const std::vector<Tally>& runs, Millis miss_cost) {
+  const auto mean_and_spread = [&](double (Tally::*ratio)() const) {
+    double sum = 0;
+    for (const Tally& run : runs) {
+      sum += (run.*ratio)();
+    }
+    const auto [worst, best] = std::ranges::minmax(runs, {}, ratio);
+    return std::pair(sum / static_cast<double>(runs.size()), (best.*ratio)() - (worst.*ratio)());
+  };
   SweepPoint point;
-  double lowest = 1;
-  double highest = 0;
-  const auto count = static_cast<double>(runs.size());
-  for (const Simulated& run : runs) {
-    point.hit_ratio += run.tally.hit_ratio() / count;
-    point.byte_hit_ratio += run.tally.byte_hit_ratio() / count;
-    point.lookup_ms += run.nanos_per_request / 1e6 / count;
-    lowest = std::min(lowest, run.tally.hit_ratio());
-    highest = std::max(highest, run.tally.hit_ratio());
-  }
-  point.hit_ratio_spread = highest - lowest;
-  point.mean_cost_ms =
-      point.lookup_ms + static_cast<double>(miss_cost.count()) * (1 - point.hit_ratio);
+  std::tie(point.hit_ratio, point.hit_ratio_spread) = mean_and_spread(&Tally::hit_ratio);
+  std::tie(point.byte_hit_ratio, point.byte_hit_ratio_spread) =
+      mean_and_spread(&Tally::byte_hit_ratio);
+  point.mean_cost_ms = static_cast<double>(miss_cost.count()) * (1 - point.hit_ratio);
   return point;
 }
 
@@ -40,7 +41,8 @@ void simulate_all(const TraceSource& source, const SweepOptions& options, Sweep&
   Progress progress(sweep.workload,
                     options.repetitions * lines * sweep.sizes.size() * sweep.requests);
   // By line, with Belady's last, and then by size.
-  std::vector runs(lines + 1, std::vector<std::vector<Simulated>>(sweep.sizes.size()));
+  std::vector runs(lines + 1, std::vector<std::vector<Tally>>(sweep.sizes.size()));
+  std::vector<Tally> unbounded;
   for (uint64_t repetition = 0; repetition < options.repetitions; ++repetition) {
     const std::shared_ptr<const Trace> trace = source(repetition);
     const Belady belady(*trace);
@@ -54,16 +56,21 @@ void simulate_all(const TraceSource& source, const SweepOptions& options, Sweep&
       for (size_t line = 0; line < lines; ++line) {
         const std::string& policy = options.policies[line];
         runs[line][size].push_back(simulate(*trace, policy, capacity, options.seed + repetition,
-                                            &progress, weigher(policy)));
+                                            &progress, weigher(policy))
+                                       .tally);
       }
       // No policy keeps less beside an entry, so Belady's stays a bound.
-      runs[lines][size].push_back({belady.simulate(capacity, weigher("fifo"))});
+      runs[lines][size].push_back(belady.simulate(capacity, weigher("fifo")));
     }
+    constexpr uint64_t kUnbounded = kNeverStored / 2;
+    unbounded.push_back(
+        belady.simulate(kUnbounded, is_modelled ? proxy.weigher("fifo", kUnbounded) : Weigher()));
   }
+  sweep.ceiling = average(unbounded, options.miss_cost);
   for (size_t line = 0; line <= lines; ++line) {
     SweepLine& result = line < lines ? sweep.lines.emplace_back() : sweep.belady;
     result.policy = line < lines ? options.policies[line] : "belady";
-    for (const std::vector<Simulated>& repetitions : runs[line]) {
+    for (const std::vector<Tally>& repetitions : runs[line]) {
       result.points.push_back(average(repetitions, options.miss_cost));
     }
   }
@@ -159,6 +166,9 @@ Sweep run_sweep(const TraceSource& source, const SweepOptions& options) {
   Sweep sweep{first->name, first->requests.size(), {sizes.begin(), sizes.end()}};
   sweep.has_sizes = first->has_sizes();
   sweep.reading_notes = first->notes;
+  sweep.size_for_everything = everything;
+  sweep.share_left_out = first->share_left_out;
+  sweep.share_unplaced = first->share_unplaced;
   sweep.assumptions = assumptions_for(*first, options);
   simulate_all(source, options, sweep);
   if (options.live) {

@@ -47,8 +47,8 @@ struct SweepPoint {
   double hit_ratio = 0;
   double byte_hit_ratio = 0;
   double hit_ratio_spread = 0;  ///< The best repetition less the worst.
-  double lookup_ms = 0;
-  double mean_cost_ms = 0;  ///< lookup + miss cost x (1 - hit ratio)
+  double byte_hit_ratio_spread = 0;
+  double mean_cost_ms = 0;  ///< miss cost x (1 - hit ratio)
   double live_ms = 0;       ///< From one run.
   double live_hit_ratio = 0;
 };
@@ -67,6 +67,11 @@ struct Sweep {
   bool has_sizes = true;
   std::vector<std::string> reading_notes;  ///< The trace's.
   std::vector<std::string> assumptions;    ///< Whole sentences.
+  /// The size that holds every object, and what it gets.
+  uint64_t size_for_everything = 0;
+  SweepPoint ceiling;
+  double share_left_out = 0;  ///< These two are the trace's.
+  double share_unplaced = 0;
 };
 
 Sweep run_sweep(const TraceSource& source, const SweepOptions& options);
