@@ -1,7 +1,7 @@
 #pragma once
 
 // The Lua for the log, which is the fleet's common record. docs/design/formats.md lists its fields,
-// and docs/reference/second-tier.md has the invariants that it serves.
+// and docs/design/tiers.md has the invariants that it serves.
 namespace larder::proxy::redis::scripts {
 
 /// Goes before each script but kTerm. KEYS: the log and its mirror, of which Redis may evict one.

@@ -7,7 +7,7 @@
 namespace larder::proxy::redis {
 namespace {
 
-// Puts the parts together. docs/reference/second-tier.md says which invariant each of them keeps.
+// Puts the parts together. docs/design/tiers.md says which invariant each of them keeps.
 class RedisTier final : public Tier {
  public:
   RedisTier(const Settings& settings, Millis patience, TierParts parts, io::Lookup lookup)
