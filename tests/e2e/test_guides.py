@@ -35,7 +35,7 @@ NOT_RUN = {
     "systemctl reload larder": "needs systemd; the test sends the unit's signal",
 }
 GUIDES = ["pay-once", "test-offline", "cache-downloads", "call-from-an-app", "offline-phone-app",
-          "production"]
+          "size-and-policy", "production"]
 PAGES = ["README.md", *(f"docs/guides/{name}.md" for name in GUIDES)]
 
 # The reader's own programs, which the pages only name. Python's OpenAI SDK is no Debian package.
@@ -141,6 +141,11 @@ class Guides(Reader):
         self.assertEqual(len(api.requests), 2)
         self.assertIn("saved 1 of 1", self.repeat("evaluate.py"))
         self.assertEqual(len(api.requests), 3)  # Only the recording has asked again.
+
+    def test_a_log_gives_a_size_and_a_policy(self):
+        self.follow("docs/guides/size-and-policy.md")
+        self.assertRegex(self.output_of("larder-bench sweep"), r"Recommended size: 8[2-4]\.")
+        self.assertIn("Recommended: auto at", (self.work / "report.html").read_text())
 
     def test_an_api_is_paid_once(self):
         api = self.serve_openai(self.work)
