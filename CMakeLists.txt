@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(larder VERSION 0.2.0 LANGUAGES CXX
+project(larder VERSION 0.3.0 LANGUAGES CXX
   DESCRIPTION "A caching HTTP proxy that apps call over Apache Thrift")
 
 option(LARDER_BUILD_PROXY "Build larder-proxy and larder-bench" ${PROJECT_IS_TOP_LEVEL})
