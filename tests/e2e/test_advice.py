@@ -78,6 +78,32 @@ class Advice(harness.TestCase):
         self.assertIn("10.0% of bytes from the cache and 50.0% hits",
                       advice_for("--trace", log, "--goal", "bytes", "--cache-size", "1M"))
 
+    def test_bytes_that_were_never_fetched_are_no_hit(self):
+        log = self.folder / "access.log"
+        for lines in [[(200, 9000, "-", "/b"), (206, 100, "-", "/a"), (206, 100, "-", "/a")],
+                      [(200, 200, "-", "/a"), (206, 150, "bytes=100-", "/a")],
+                      [(206, 1, "bytes 0-0/900", "/a"), (206, 900, "bytes 0-899/900", "/a")]]:
+            log.write_text("".join(self.combined(path, *rest) for *rest, path in lines))
+            self.assertRegex(advice_for("--trace", log, "--columns", "range=10", "--cache-size",
+                                        "1M"), "^No size that was tried saves anything")
+
+    def test_the_size_is_rounded_up_and_the_advice_says_what_it_covers(self):
+        log = self.folder / "access.log"
+        reads = "".join(self.combined(f"/{name}", 200, MIB, "-") for name in range(20)) * 3
+        log.write_text(reads + self.combined("/", 200, 1, "-").replace("GET", "POST") * 100)
+        self.assertRegex(advice_for("--trace", log, "--cache-size", "100%"),
+                         r"20\.1 MiB, for 66\.7% hits.* 60 requests .* 100 others")
+        self.assertIn("20.1 MiB would hold everything",
+                      advice_for("--trace", log, "--cache-size", "1G"))
+
+    def test_the_report_does_not_replace_the_log(self):
+        log, line = self.folder / "access.log", self.combined("/", 200, 1, "-")
+        log.write_text(line)
+        for trace in [log, "-"]:
+            with log.open() as given:
+                result = sweep("--trace", trace, "--html", log, stdin=given, check=False)
+            self.assertEqual((result.returncode, log.read_text()), (2, line))
+
     def test_the_report_marks_its_choice_and_can_be_read_on_a_phone(self):
         report = self.folder / "report.html"
         sweep("--workload", "zipf:keys=2000", *SMALL, "--html", report)

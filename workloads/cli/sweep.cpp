@@ -32,6 +32,9 @@ void write_plots(const std::string& folder, const std::vector<Sweep>& sweeps,
     std::string name = sweep.workload;
     std::replace_if(
         name.begin(), name.end(), [](char c) { return !is_letter(c) && !is_digit(c); }, '-');
+    // A name that starts with a dash would be taken for a flag.
+    name.erase(0, name.find_first_not_of('-'));
+    name = name.empty() ? "trace" : name;
     // Traces in different folders may have one name.
     const size_t stem = name.size();
     for (int number = 2; !taken.insert(name).second; ++number) {
@@ -52,8 +55,14 @@ void require_folder_of(const std::string& path) {
   }
 }
 
-void require_writable_file(const std::string& path) {
+void require_writable_file(const std::string& path, const std::vector<std::string>& traces) {
   require_folder_of(path);
+  for (const std::string& trace : traces) {
+    if (std::error_code absent;
+        std::filesystem::equivalent(path, trace == "-" ? "/dev/stdin" : trace, absent)) {
+      throw UsageError(concat({"--html: ", quote(path), " is the trace; name another file"}));
+    }
+  }
   if (std::filesystem::is_directory(path)) {
     throw UsageError(
         concat({"--html: ", quote(path), " is a folder; name a file, such as report.html"}));
@@ -98,7 +107,8 @@ int sweep(Arguments arguments) {
                 set_count(options.live_concurrency, 1, 1024)},
                format_flag(format),
                {"html", "FILE", "Write a report with plots.", set_text(html_path)},
-               {"plots", "DIR", "Write the plots as SVG files.", set_text(plot_folder)}}}),
+               {"plots", "DIR", "Write the plots as SVG files in this existing folder.",
+                set_text(plot_folder)}}}),
       "Examples:\n  larder-bench sweep --trace access.log --html report.html\n"
       "  larder-bench sweep --workload zipf,scan --policy auto,lru --cache-size 1M,10M --format "
       "csv"};
@@ -114,7 +124,7 @@ int sweep(Arguments arguments) {
   if (options.policies.empty()) {
     options.policies = policy_names();
   }
-  require_writable_file(html_path);
+  require_writable_file(html_path, source.traces);
   require_folder_of(plot_folder + '/');
 
   std::vector<Sweep> sweeps;

@@ -56,6 +56,16 @@ class Adviser {
                     is_for_bytes_ ? point.byte_hit_ratio_spread : point.hit_ratio_spread);
   }
 
+  // A cache that is a little too small for a loop loses many hits, so it is rounded up.
+  std::string at_least(uint64_t size) const {
+    uint64_t unit = 1;
+    while (sweep_.has_sizes && size / unit >= kKiB) {
+      unit *= kKiB;
+    }
+    const uint64_t tenths = size / unit * 10 + (size % unit * 10 + unit - 1) / unit;
+    return format_cache_size(tenths / 10 * unit + (tenths % 10 * unit + 9) / 10, sweep_.has_sizes);
+  }
+
   std::string saving_in_words(const SweepPoint& point) const {
     return percent(saving_of(point)) + (is_for_bytes_ ? " of bytes" : " hits");
   }
@@ -80,8 +90,7 @@ class Adviser {
     std::string text = concat(
         {keeps_default ? "Keep auto. Recommended size: "
                        : concat({"Recommended: ", sweep_.lines[choice.line].policy, " with "}),
-         format_cache_size(sweep_.sizes[choice.size], sweep_.has_sizes), ", for ",
-         saving_in_words(point)});
+         at_least(sweep_.sizes[choice.size]), ", for ", saving_in_words(point)});
     text += is_for_bytes_
                 ? concat({" from the cache and ", percent(point.hit_ratio), " hits."})
                 : concat({" and a mean cost of ", to_fixed(point.mean_cost_ms, 2),
@@ -89,6 +98,15 @@ class Adviser {
     if (default_line_ && !keeps_default) {
       text += concat({" The default, auto, gets ",
                       saving_in_words(point_at({*default_line_, choice.size})), " there."});
+    }
+    if (sweep_.sizes[choice.size] > sweep_.size_for_everything) {
+      text +=
+          concat({" A cache of ", at_least(sweep_.size_for_everything), " would hold everything."});
+    }
+    if (sweep_.requests_left_out * 10 > sweep_.requests) {
+      text += concat({" That is of the ", std::to_string(sweep_.requests),
+                      " requests that were replayed; ", std::to_string(sweep_.requests_left_out),
+                      " others, such as POSTs, were left out."});
     }
     return text;
   }
@@ -98,8 +116,7 @@ class Adviser {
         sweep_.sizes.back() >= sweep_.size_for_everything) {
       return "";
     }
-    return concat({" More would help: a cache of ",
-                   format_cache_size(sweep_.size_for_everything, sweep_.has_sizes),
+    return concat({" More would help: a cache of ", at_least(sweep_.size_for_everything),
                    " holds everything, for ", saving_in_words(sweep_.ceiling),
                    ". Try larger sizes with --cache-size."});
   }
@@ -114,9 +131,9 @@ class Adviser {
              "those would not be cached anyway, take them out of the log.";
     }
     return start +
-           "cannot be replayed. They are in ranges, and the log does not say which part of a file "
-           "each was. Log the Range header, such as nginx's $http_range, and name it with "
-           "--columns range=FIELD.";
+           "cannot be replayed. They are in ranges, and no field is known to say which part of a "
+           "file each was. Name the one with the Range header, as in --columns range=10. If there "
+           "is none, add nginx's $http_range or its like to the log.";
   }
 
   const Sweep& sweep_;

@@ -167,6 +167,7 @@ Sweep run_sweep(const TraceSource& source, const SweepOptions& options) {
   sweep.has_sizes = first->has_sizes();
   sweep.reading_notes = first->notes;
   sweep.size_for_everything = everything;
+  sweep.requests_left_out = first->requests_left_out;
   sweep.share_left_out = first->share_left_out;
   sweep.share_unplaced = first->share_unplaced;
   sweep.assumptions = assumptions_for(*first, options);

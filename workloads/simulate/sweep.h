@@ -70,7 +70,8 @@ struct Sweep {
   /// The size that holds every object, and what it gets.
   uint64_t size_for_everything = 0;
   SweepPoint ceiling;
-  double share_left_out = 0;  ///< These two are the trace's.
+  uint64_t requests_left_out = 0;  ///< These three are the trace's.
+  double share_left_out = 0;
   double share_unplaced = 0;
 };
 

@@ -21,8 +21,9 @@ struct Trace {
   std::vector<std::string> notes;  ///< What was taken, left out or assumed, for the user to see.
   /// By request, for a range of an object: its size. 0, or missing at the end, for the whole.
   std::vector<uint64_t> range_sizes;
-  double share_left_out = 0;  ///< Of the log's bytes.
-  double share_unplaced = 0;  ///< Likewise, in ranges whose start the log does not give.
+  uint64_t requests_left_out = 0;  ///< Those that are not for a cache, such as POSTs.
+  double share_left_out = 0;       ///< Of the log's bytes.
+  double share_unplaced = 0;       ///< Likewise, in ranges whose start the log does not give.
 
   uint64_t bytes_of_request(size_t index) const {
     const uint64_t range = index < range_sizes.size() ? range_sizes[index] : 0;

@@ -114,6 +114,9 @@ class TraceBuilder {
       ++left_out_[why_left_out(record.kind)];
       doubts_.note_left_out(record.kind);
       bytes_left_out_ += bytes_in(record);
+      trace_.requests_left_out +=
+          record.kind == Record::Kind::other_method || record.kind == Record::Kind::bypassed ? 1
+                                                                                             : 0;
     }
   }
 
@@ -124,23 +127,25 @@ class TraceBuilder {
     bytes_taken_ += bytes_in(record);
     without_size_ += record.size ? 0 : 1;
     ++lines_taken_;
+    const uint64_t size = record.size.value_or(0);
     if (!record.range) {
       count_whole(record.key, record);
-    } else if (const auto whole = objects_.find(record.key); whole != objects_.end()) {
+    } else if (const auto whole = objects_.find(record.key);
+               whole != objects_.end() &&
+               parse_unsigned(*record.range).value_or(0) + size <= trace_.sizes[whole->second]) {
       count_part_of(whole->second, record);
     } else if (!record.range->empty()) {
-      count_whole(concat({record.key, " from ", *record.range}), record);
+      count_whole(concat({record.key, " ", *record.range, "+", std::to_string(size)}), record);
     } else {
-      count_whole(concat({record.key, " of ", std::to_string(record.size.value_or(0))}), record);
+      // Nothing shows that it is the same part as another.
+      count_whole(concat({record.key, " #", std::to_string(++unplaced_)}), record);
       bytes_unplaced_ += bytes_in(record);
-      ++unplaced_;
     }
   }
 
   // A proxy that has the whole object answers any range from it.
   void count_part_of(uint32_t object, const Record& record) {
     const uint64_t size = std::max<uint64_t>(record.size.value_or(0), 1);
-    trace_.sizes[object] = std::max(trace_.sizes[object], size);
     trace_.range_sizes.resize(trace_.requests.size());
     trace_.range_sizes.insert(trace_.range_sizes.end(), record.count, size);
     trace_.requests.insert(trace_.requests.end(), record.count, object);
@@ -169,7 +174,7 @@ class TraceBuilder {
     }
     throw UsageError(concat({path_, " holds no requests that are GETs answered 200 or 206. As ",
                              format_.name, ", with ", format_.fields, ", it ", describe_left_out(),
-                             ". --columns chooses other fields, or method=none or status=none"}));
+                             ". --columns chooses other fields, or status=none"}));
   }
 
   std::string describe_left_out() const {
@@ -201,7 +206,7 @@ class TraceBuilder {
     note(std::max<size_t>(format_.heading_lines, 1) - 1, "lines above the header, left out");
     note(doubts_.requests_without_host(), "requests without a host, whose key is the path alone");
     note(other_sizes_, "requests that give a key another size, of which the largest counts");
-    note(unplaced_, "ranges whose start is not logged, of which those of one size count as one");
+    note(unplaced_, "ranges whose start is not logged, taken as misses");
     note(has_sizes() ? without_size_ : 0, "requests without a size, taken as empty");
     return notes;
   }
