@@ -1,8 +1,9 @@
 #include "larder/proxy/serve/output_queue.h"
-#include "larder/proxy/body/pages.h"
 
 #include <algorithm>
 #include <utility>
+
+#include "larder/proxy/body/pages.h"
 
 namespace larder::proxy {
 
