@@ -100,6 +100,10 @@ std::vector<std::string_view> placeholders_in(std::string_view text) {
   return found;
 }
 
+std::string_view without_digest(std::string_view placeholder) {
+  return placeholder.substr(0, placeholder.find('-', kMask.size()));
+}
+
 bool has_placeholder(std::string_view text) {
   return contains(text, kMask);
 }
@@ -147,9 +151,11 @@ bool fits(std::string_view recorded, std::string_view text, const HiddenWords& h
     const bool is_last = next.size() == recorded.size();
     const size_t end = is_last ? text.rfind(next) : text.find(next);
     const std::string_view value = text.substr(0, end);
-    // Within a longer text it is one word, or it would stand for any prompt.
+    // Within a longer text it is one word or one string, or it would stand for any prompt.
+    const std::string_view breaks =
+        next.starts_with('"') || next.starts_with("\\\"") ? "\"\n\xff" : " \n\xff";
     if (end == std::string_view::npos || !stands_for(stand_in, value, dummies) ||
-        (!is_only_one && value.find_first_of(" \n\xff") != std::string_view::npos)) {
+        (!is_only_one && value.find_first_of(breaks) != std::string_view::npos)) {
       return false;
     }
     text.remove_prefix(end);

@@ -22,6 +22,8 @@ std::string placeholder_for_likely_key(std::string_view name, std::string_view v
 /// Each one in the text.
 std::vector<std::string_view> placeholders_in(std::string_view text);
 
+std::string_view without_digest(std::string_view placeholder);
+
 bool has_placeholder(std::string_view text);
 
 /// What stands for a random word, which may be a secret or an ID: "HIDDEN_" and its digest.

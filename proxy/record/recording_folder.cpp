@@ -46,7 +46,7 @@ bool is_volatile(std::string_view header) {
       "rate-limit", "timing",     "-time",       "runtime",      "duration",
       "latency",    "processing", "x-cache",     "cache-status", "served-by",
       "x-amz-id-",  "x-amz-cf-",  "x-timer",     "x-vercel-id"};
-  return is_one_of(name, {"cf-ray", "expires", "report-to", "set-cookie"}) ||
+  return is_one_of(name, {"cf-ray", "expires", "original-request", "report-to", "set-cookie"}) ||
          std::any_of(words.begin(), words.end(),
                      [&](std::string_view word) { return contains(name, word); });
 }

@@ -15,7 +15,13 @@ namespace {
 
 constexpr size_t kMostReported = 20;
 
-// A field that is all secret may be missing, as a credential may.
+// A field that is all secret may be missing, as a credential may. So may a header with an account.
+bool may_be_missing(const Field& field, Dummies dummies) {
+  const bool is_account = field.kind == Field::Kind::header && has_placeholder(field.value);
+  return (is_account && dummies == Dummies::taken) ||
+         (field.kind != Field::Kind::path && fits(field.value, "", {}, dummies));
+}
+
 bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key,
                          Dummies dummies = Dummies::refused) {
   const auto by_name = [](const Field& a, const Field& b) { return a.name < b.name; };
@@ -24,7 +30,7 @@ bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key,
     const auto [asked, end] =
         std::equal_range(key.fields.begin(), key.fields.end(), *first, by_name);
     const bool fit = asked == end
-                         ? first->kind != Field::Kind::path && fits(first->value, "", {}, dummies)
+                         ? may_be_missing(*first, dummies)
                          : std::equal(first, last, asked, end, [&](const Field& a, const Field& b) {
                              return fits(a.value, b.value, key.hidden, dummies);
                            });

@@ -71,7 +71,8 @@ std::string_view string_after(std::string_view text, std::string_view lead, std:
     return is_there;
   };
   if (!skip(lead) ||
-      (may_be_wrapped && !skip("[") && skip("{") && !(skip("\"value\"") && skip(":"))) ||
+      (may_be_wrapped && !skip("[") && skip("{") &&
+       !((skip("\"value\"") || skip("\"S\"")) && skip(":"))) ||
       !skip(quote)) {
     return {};
   }
@@ -93,6 +94,9 @@ class Finder {
       return;
     }
     if (names_only_secrets(name)) {
+      if (value.starts_with("{\\\"") && read_strings_of_secret(value)) {
+        return;
+      }
       const bool is_version = value.find_first_not_of("^~0123456789") == value.find('.') &&
                               contains(value.substr(0, 5), '.');
       add_if(side_ == Side::request || (is_like_token(value, kShortestIssued) && !is_version) ||
@@ -109,9 +113,9 @@ class Finder {
       return;
     }
     const bool is_usual =
-        side_ == Side::request &&
-        (ends_with_any(plain, {"key", "token", "auth", "session", "signature", "ticket"}) ||
-         is_one_of(plain, {"sig", "sid", "appid", "hmac"}));
+        side_ == Side::request && (ends_with_any(plain, {"key", "token", "auth", "session",
+                                                         "signature", "ticket", "clientid"}) ||
+                                   is_one_of(plain, {"sig", "sid", "appid", "hmac"}));
     const bool counts =
         is_usual ? value.size() >= kShortestKey
                  : http::looks_like_credential(name) && is_like_token(value, kShortestUnnamed);
@@ -163,6 +167,22 @@ class Finder {
   }
 
  private:
+  // JSON within a string keeps its form, so that a replay can parse it. False if it has a list or
+  // an escape of its own, and so may have a secret that is no member's whole value.
+  bool read_strings_of_secret(std::string_view json) {
+    constexpr std::string_view kQuote = "\\\"";
+    if (contains(json, '[') || contains(json, "\\\\")) {
+      return false;
+    }
+    for (size_t end = 0; (end = json.find("\\\":", end)) != kNowhere; end += kQuote.size()) {
+      const size_t start = json.rfind(kQuote, end - 1) + kQuote.size();
+      const std::string_view value =
+          string_after(json.substr(end + kQuote.size()), ":", kQuote, false);
+      add_if(!value.empty() && start <= end, {json.substr(start, end - start), value});
+    }
+    return true;
+  }
+
   void consider_member(std::string_view name, std::string_view value, bool is_token) {
     // On a blockchain a token is a currency, and this its address.
     if (value.starts_with("0x") || !is_like_token(value, kShortestToken)) {

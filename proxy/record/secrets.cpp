@@ -9,6 +9,7 @@
 #include "larder/cache/http/url.h"
 #include "larder/proxy/body/base64.h"
 #include "larder/proxy/record/placeholders.h"
+#include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
 namespace {
@@ -306,9 +307,13 @@ void Scrubber::scrub(Exchange& exchange) const {
   http::Request& request = exchange.request;
   const KnownSecrets own = secrets_of(request);
   add_basic_user(request, exchange.caller);
+  // A response repeats what was issued as it was first given, since its caller may take that up.
+  KnownSecrets brought;
   for (const auto& [value, name] : own.names()) {
     if (issued_.contains(value)) {
       exchange.caller.insert(placeholder_for(*known_.name_of(value)));
+    } else {
+      brought.add(value, name);
     }
   }
   // A host's name stays, or the URL would be none.
@@ -317,7 +322,7 @@ void Scrubber::scrub(Exchange& exchange) const {
   request.url = request.url.substr(0, path) +
                 scrubbed(std::string_view(request.url).substr(path), own, secrets_in_url);
   scrub(request.headers, request.body, own, Side::request);
-  scrub(exchange.response.headers, exchange.response.body, own, Side::response);
+  scrub(exchange.response.headers, exchange.response.body, brought, Side::response);
 }
 
 std::set<std::string> caller_of(const http::Request& request) {
@@ -337,7 +342,13 @@ std::set<std::string> caller_of(const http::Request& request) {
 }
 
 void restore_secrets(const http::Request& request, http::Response& response) {
-  const KnownSecrets own = secrets_of(request);
+  KnownSecrets own = secrets_of(request);
+  // A dummy may be too short to be taken for a secret.
+  for (const Parameter& parameter : parameters_of(request.url)) {
+    if (parameter.is_secret()) {
+      own.add(parameter.value, parameter.name);
+    }
+  }
   std::map<std::string, std::string_view, std::less<>> values;
   for (const auto& [value, name] : own.names()) {
     if (std::none_of(value.begin(), value.end(),
@@ -348,8 +359,13 @@ void restore_secrets(const http::Request& request, http::Response& response) {
   }
   const auto restored = [&](std::string_view text) {
     return replace_placeholders(text, [&](std::string_view placeholder) {
-      const auto found = values.find(placeholder);
-      return found != values.end() ? found->second : placeholder;
+      for (const std::string_view form : {placeholder, without_digest(placeholder)}) {
+        const auto found = values.find(form);
+        if (found != values.end() && fits(placeholder, found->second, {}, Dummies::taken)) {
+          return found->second;
+        }
+      }
+      return placeholder;
     });
   };
   http::Headers headers;

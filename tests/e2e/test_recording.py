@@ -253,6 +253,10 @@ print(s3.get_object(Bucket="pantry", Key="jam")["Body"].read())"""
         self.assertEqual(self.replay(*asking_as("b", "b", "a", "a")).stdout,
                          b'["/n", 1, 2]' * 2 + b'["/n", 1, 1]["/n", 1, 3]')
 
+    def test_a_replay_may_lack_the_only_account_that_was_named(self):
+        recorded = self.record("curl", "-s", "-H", "OpenAI-Organization: org-a1", f"{self.url}/n")
+        self.assertEqual(self.replay("curl", "-s", f"{self.url}/n").stdout, recorded.stdout)
+
     def test_recording_with_no_network_loses_no_answer(self):
         self.record("curl", "-s", self.url)
         before = self.files()

@@ -51,6 +51,7 @@ TEST(RecordedSecrets, NoneIsLeftWhereverItWasSentOrRepeated) {
       {"POST /", "payload=%7B%22password%22%3A+%22s3cr%2Fet%2B77%22%7D", form},
       {"GET /?variables=%7B%22password%22%3A%22s3cr%2Fet%2B77%22%7D"},
       {"POST /", R"({"password": {"value": "s3cr/et+77"}})"},
+      {"POST /", R"({"password": {"S": "s3cr/et+77"}})"},
       {"POST /", "a:\n  access_token: s3cr/et+77\n", "Content-Type: application/yaml"},
       {"POST /", "<Login><Password>s3cr/et+77</Password></Login>", "Content-Type: text/xml"},
       {"POST /", "--b\r\nContent-Disposition: form-data; name=\"token\"\r\n\r\ns3cr/et+77\r\n--b--",
@@ -128,6 +129,26 @@ TEST(RecordedSecrets, TwoIssuedTokensStayTwo) {
   EXPECT_NE(kept[0].response.body.view(), kept[1].response.body.view());
 }
 
+TEST(RecordedSecrets, AndKeepTheirPlaceholdersWhereTheyAreRepeated) {
+  const auto call = [](const std::string& sent, const std::string& given) {
+    return exchange_of({"POST /", "", sent}, "", "Mcp-Session-Id: " + given);
+  };
+  const std::vector<Exchange> kept = all_scrubbed(
+      {call("", "issued-1"), call("", "issued-2"), call("Mcp-Session-Id: issued-2", "issued-2")});
+  EXPECT_EQ(kept[2].response.headers, kept[1].response.headers);
+}
+
+TEST(RecordedSecrets, ASecretThatIsJsonKeepsItsForm) {
+  const Exchange kept =
+      all_scrubbed(
+          {exchange_of({"POST /"},
+                       R"({"SecretString": "{\"user\": \"ann\", \"port\": 1, \"p\":\"a b\"}"})")})
+          .at(0);
+  EXPECT_EQ(
+      kept.response.body.view(),
+      R"({"SecretString": "{\"user\": \"REDACTED-user\", \"port\": 1, \"p\":\"REDACTED-p\"}"})");
+}
+
 TEST(RecordedSecrets, OrdinaryDataStays) {
   const std::string body =
       R"({"password": "Forgot your password?", "key": "PROJ-12345", "user": "alice",
@@ -152,6 +173,9 @@ TEST(RecordedSecrets, AReplayRepeatsItsOwnRequestsSecret) {
                       .at(0);
   proxy::restore_secrets(ApiCall{"GET /?api_key=dummy"}.to("https://example.com"), kept.response);
   EXPECT_EQ(kept.response.body.view(), R"({"next": "/2?api_key=dummy"})");
+  kept = all_scrubbed({exchange_of({"GET /?key=real-key-1"}, "real-key-1")}).at(0);
+  proxy::restore_secrets(ApiCall{"GET /?key=dummy"}.to("https://example.com"), kept.response);
+  EXPECT_EQ(kept.response.body.view(), "dummy");
 }
 
 TEST(RecordedSecrets, ANameWithSeveralValuesKeepsThemApart) {
@@ -173,6 +197,8 @@ TEST(RecordedSecrets, APlaceholderWithinATextStandsForOneWord) {
   EXPECT_FALSE(proxy::fits("is REDACTED-token valid?", "is any other text valid?"));
   EXPECT_FALSE(proxy::fits("is REDACTED-token valid?", "is dummy valid? No"));
   EXPECT_TRUE(proxy::fits("REDACTED-password", "a phrase of words"));
+  EXPECT_TRUE(proxy::fits(R"(fix {"a": "REDACTED-token"})", R"(fix {"a": "Bearer <token>"})"));
+  EXPECT_FALSE(proxy::fits(R"(fix {"a": "REDACTED-token"})", R"(fix {"a": "b", "c": "d"})"));
 }
 
 const proxy::RuleBook kNoRules({});
