@@ -115,7 +115,8 @@ class Programs(harness.TestCase):
         origin, proxy = self.start_origin("--sizes", "5M"), self.start_proxy("--max-body-size=1M")
         for keep in ["auto", "pinned"]:
             get = shlex.join(map(str, [BIN / "larder", "get", "-s", "--proxy", proxy.address,
-                                       "--keep", keep, "--cache-dir", self.folder / keep, origin + "/a"]))
+                                       "--keep", keep, "--cache-dir", self.folder / keep,
+                                       origin + "/a"]))
             result = run("bash", "-c", f"cmp <({get}) <({get}) && {get} --offline | wc -c",
                          timeout=20)
             self.assertEqual(int(result.stdout), 5 << 20)

@@ -172,8 +172,8 @@ print(session.get(sys.argv[1] + "/me", params={"access_token": login["access_tok
         urls = [f"{self.url}/echo/{name}" for name in [UNMARKED, UNMARKED[::-1]]]
         self.record("curl", "-s", *urls)
         self.assertIn(UNMARKED[::-1].encode(), self.replay("curl", "-s", urls[1]).stdout)
-        self.assertEqual(self.replay("curl", "-s", f"{self.url}/echo/dummy", check=False).returncode,
-                         1)
+        dummy = self.replay("curl", "-s", f"{self.url}/echo/dummy", check=False)
+        self.assertEqual(dummy.returncode, 1)
 
     def test_an_id_that_the_origin_gave_out_stays_and_has_one_file_however_it_is_recorded(self):
         self.edition, item = UNMARKED, f"{self.url}/items/{UNMARKED}"
