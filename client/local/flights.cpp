@@ -95,6 +95,9 @@ Request Flights::for_upstream(const Hop& hop) const {
                   .body = hop.request.body,
                   .follow_redirects = hop.proxy_follows,
                   .cache_for = hop.cache_for};
+  if (hop.directives.no_cache) {
+    return request;  // A Cache-Control would take the place of its Pragma.
+  }
   const bool is_safe = http::is_safe(request.method);
   const bool is_kept = hop.cache_for > Seconds(0);
   const auto time_since = [&](Reach reach, Sort sort) -> std::optional<Seconds> {

@@ -31,6 +31,8 @@ TEST_F(OwnWrites, EndThePathsCopiesInAnotherProxy) {
   phone_.forget_everything();
   clock_.advance(Seconds(5));
   EXPECT_EQ(read(url), "hit: new");
+  origin_.serve("/item?fields=name", kForAnHour, "newer");
+  EXPECT_EQ(read_with(url, "Pragma: no-cache"), "miss: newer");
 }
 
 TEST_F(OwnWrites, ThatTheInterceptorOf020ListedStillCount) {
