@@ -1,4 +1,5 @@
 #include "larder/client/remote_upstream.h"
+
 #include "larder/base/text.h"
 
 namespace larder {

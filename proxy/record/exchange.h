@@ -1,9 +1,9 @@
 #pragma once
 
 #include <optional>
+#include <set>
 #include <string>
 
-#include <set>
 #include "larder/base/error.h"
 #include "larder/base/units.h"
 #include "larder/cache/http/message.h"

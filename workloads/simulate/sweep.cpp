@@ -1,8 +1,8 @@
 #include "larder/workloads/simulate/sweep.h"
 
+#include <algorithm>
 #include <set>
 
-#include <algorithm>
 #include "larder/base/error.h"
 #include "larder/base/text.h"
 #include "larder/base/units.h"
