@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cerrno>
+#include <fstream>
 
 #include "larder/base/error.h"
 #include "larder/base/text.h"
@@ -121,6 +122,31 @@ void Acceptor::accept_waiting() {
     }
     return;
   }
+}
+
+bool is_from_own_user(int socket) {
+  const auto as_listed = [socket](auto get_name) -> std::string {
+    sockaddr_in address{};
+    socklen_t size = sizeof address;
+    if (get_name(socket, reinterpret_cast<sockaddr*>(&address), &size) != 0 ||
+        address.sin_family != AF_INET) {
+      return "none";
+    }
+    return to_upper(concat({to_hex(address.sin_addr.s_addr).substr(8), ":",
+                            to_hex(ntohs(address.sin_port)).substr(12)}));
+  };
+  // A socket that is no longer established is listed as root's.
+  const std::string other_end =
+      concat({as_listed(::getpeername), " ", as_listed(::getsockname), " 01 "});
+  constexpr size_t kUserColumn = 7;
+  std::ifstream table("/proc/net/tcp");
+  for (std::string line; std::getline(table, line);) {
+    if (contains(line, other_end)) {
+      const std::vector<std::string_view> columns = split(line, ' ');
+      return columns.size() > kUserColumn && parse_unsigned(columns[kUserColumn]) == ::geteuid();
+    }
+  }
+  return false;
 }
 
 }  // namespace larder::io

@@ -38,4 +38,7 @@ class Acceptor {
   Timer resume_;
 };
 
+/// Whether the other end of this IPv4 connection is an open socket of this process's user.
+bool is_from_own_user(int socket);
+
 }  // namespace larder::io

@@ -140,6 +140,12 @@ class HttpConversation final : public Conversation {
     form_ = target.form;
     if (!origin) {
       caller_.token = token_in(head.headers, form_);  // Within a tunnel, that of its CONNECT holds.
+      // A web page of that user's cannot choose this form.
+      if (const std::string& token = desk_.settings.own_users_token;
+          !caller_.token && !token.empty() && form_ == Target::Form::forward &&
+          caller_.is_own_user()) {
+        caller_.token = Tokens::proof_of(token);
+      }
     }
     caller_.role = desk_.tokens.role_for(caller_.token);
     const bool has_token = caller_.role > desk_.tokens.role_for(std::nullopt);

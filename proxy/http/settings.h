@@ -34,6 +34,8 @@ struct HttpSettings {
   std::shared_ptr<Authority> authority;  ///< For those. The proxy opens it if it is null.
   /// Its callers know of no proxy, and should see what they would without one.
   bool is_transparent = false;
+  /// It stands in for the one that a program of the proxy's own user does not send to its proxy.
+  std::string own_users_token;
 };
 
 }  // namespace larder::proxy

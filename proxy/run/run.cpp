@@ -66,6 +66,8 @@ Config config_of_run(const RunOptions& options, const Environment& environment) 
   Config config = load_config(options.for_proxy, {}, defaults_of_run()).value();
   refuse_ports(config);
   config.serve.tokens = {new_token()};
+  // Some programs drop a proxy's password, as Debian 13's npm does.
+  config.http.own_users_token = config.serve.tokens.front();
   if (options.cache_for > Millis(0)) {
     config.rules.cache_reads_for = std::min<Millis>(*options.cache_for, Seconds(INT32_MAX));
   }

@@ -60,6 +60,9 @@ class Caller {
   /// For after Step::must_wait: it has the input offered again. Call it from any thread.
   virtual std::function<void()> waker() = 0;
 
+  /// Whether it is a program of the proxy's own user on this machine.
+  virtual bool is_own_user() const { return false; }
+
   using Layer = std::function<std::unique_ptr<Stream>(std::unique_ptr<Stream>)>;
   /// From now on the connection's bytes go through what `wrap` makes of its stream. Returns false,
   /// and does nothing, while a reply is unsent.

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "larder/io/event_loop.h"
+#include "larder/io/socket.h"
 #include "larder/io/socket_batch.h"
 #include "larder/proxy/body/memory_budget.h"
 #include "larder/proxy/serve/door.h"
@@ -44,6 +45,7 @@ class Connection final : public Caller,
   Resume defer(bool exclusive) override;
   void note_call(uint64_t call) override { pending_.back().call = call; }
   std::function<void()> waker() override;
+  bool is_own_user() const override { return io::is_from_own_user(descriptor()); }
   bool layer(const Layer& wrap) override;
   bool has_stopped_sending() const override { return stream_->peer_state() != Stream::Peer::open; }
   bool has_unanswered_calls() const override { return !pending_.empty(); }

@@ -173,13 +173,25 @@ class Run(origins.TestCase):
         process, line = self.start_run('echo "$https_proxy $SSL_CERT_FILE"; read line')
         proxy, bundle = line.split()
         token, address = proxy.removeprefix("http://larder:").split("@")
-        refused = run("curl", "-sS", "-x", address, self.url, check=False, env=self.variables)
-        self.assertIn(b"407", refused.stderr)
+        as_a_page = run("curl", "-si", f"{address}/{self.url}", env=self.variables)
+        self.assertIn(b" 401 ", as_a_page.stdout)
         self.assertNotIn(token, Path(f"/proc/{process.pid}/cmdline").read_text())
         for file in Path(bundle).parent.iterdir():
             self.assertNotRegex(file.read_text(), f"PRIVATE KEY|{token}")
         process.communicate(b"\n")
         self.assertFalse(Path(bundle).parent.exists())
+
+    def test_only_the_users_own_programs_may_drop_the_password(self):
+        process, line = self.start_run('echo "$https_proxy $SSL_CERT_FILE"; read line')
+        proxy, bundle = line.split()
+        get = ["curl", "-sSf", "--cacert", bundle, "-x", proxy.split("@")[1], self.url]
+        run(*get, env=self.variables)
+        with self.subTest("another user"):
+            if os.geteuid() != 0:
+                self.skipTest("only root can be another user")
+            refused = run(*get, user="nobody", check=False, env=self.variables)
+            self.assertIn(b"407", refused.stderr)
+        process.communicate(b"\n")
 
     def test_an_origin_that_the_user_does_not_trust_is_refused(self):
         del self.variables["SSL_CERT_FILE"]
