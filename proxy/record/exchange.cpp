@@ -1,6 +1,7 @@
 #include "larder/proxy/record/exchange.h"
 
 #include <algorithm>
+#include <charconv>
 
 #include "larder/base/text.h"
 #include "larder/cache/http/url.h"
@@ -8,6 +9,27 @@
 #include "larder/proxy/body/transforms.h"
 
 namespace larder::proxy {
+namespace {
+
+// AWS's SDKs frame an upload so, to sign each chunk or to put a checksum behind the last.
+std::optional<std::string> without_aws_chunks(std::string_view framed) {
+  for (std::string plain;;) {
+    size_t size = 0;
+    const size_t start = framed.find("\r\n");
+    if (start == std::string_view::npos ||
+        std::from_chars(framed.data(), framed.data() + start, size, 16).ec != std::errc() ||
+        size > framed.size() - start - 2) {
+      return std::nullopt;
+    }
+    if (size == 0) {
+      return plain;
+    }
+    plain += framed.substr(start + 2, size);
+    framed.remove_prefix(std::min(start + size + 4, framed.size()));
+  }
+}
+
+}  // namespace
 
 bool remove_codings(http::Headers& headers, http::Body& body, bool is_whole) {
   std::vector<std::string_view> codings = headers.list("Content-Encoding");
@@ -15,6 +37,14 @@ bool remove_codings(http::Headers& headers, http::Body& body, bool is_whole) {
     return true;
   }
   http::Body plain = body;
+  // It is the outermost, wherever it stands in the list.
+  if (std::erase(codings, "aws-chunked") > 0) {
+    std::optional<std::string> bytes = without_aws_chunks(body.view());
+    if (!bytes) {
+      return false;
+    }
+    plain = http::Body(std::move(*bytes));
+  }
   std::reverse(codings.begin(), codings.end());
   for (const std::string_view coding : codings) {
     if (is_one_of(coding, {"identity"})) {

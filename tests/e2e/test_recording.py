@@ -244,6 +244,15 @@ print(s3.get_object(Bucket="pantry", Key="jam")["Body"].read())"""
         self.assert_replays_alike("curl", "-sd", "email=a", "-A", "Stripe/v1 NodeBindings/18",
                                   f"{self.url}/v1/customers")
 
+    def test_an_upload_in_awss_chunks_matches_by_its_content(self):
+        def put(framed):
+            return ["curl", "-sf", "-X", "PUT", "-H", "Content-Encoding: aws-chunked",
+                    "--data-binary", framed, self.url]
+
+        self.record(*put("2;chunk-signature=1\r\nja\r\n1\r\nm\r\n0\r\nx-amz-checksum-a:b\r\n\r\n"))
+        self.replay(*put("3;chunk-signature=2\r\njam\r\n0\r\n\r\n"))
+        self.assertEqual(self.replay(*put("3\r\nham\r\n0\r\n\r\n"), check=False).returncode, 22)
+
     def test_each_value_of_a_header_that_names_somebody_gets_its_own_answers(self):
         def asking_as(*tenants):
             return ["sh", "-c", "; ".join(f"curl -s -H 'X-Tenant: {tenant}' {self.url}/n"
