@@ -177,7 +177,9 @@ std::optional<std::string> CurlTunnel::receive_some() {
   if (code == CURLE_AGAIN) {
     return std::nullopt;
   }
-  if (code != CURLE_OK) {
+  // Many servers end TLS without close_notify, which a recent libcurl reports as it does a reset.
+  // A WebSocket's own frames show whether it was cut.
+  if (code != CURLE_OK && url_.scheme != "https") {
     throw Error(ErrorCode::origin_broken, "broke the connection off");
   }
   context_.metrics.origin_bytes.add_shared(count);
