@@ -38,11 +38,13 @@ public final class EndingsTest extends Scene {
   public void pinsThatRedirectToOneUrlKeepTheirOwnAnswers() throws IOException {
     counting("/results", "Cache-Control: no-cache");
     location.set("/results");
-    read(link("/cats").header("Larder-Keep", "pinned"));
-    read(link("/dogs").header("Larder-Keep", "pinned"));
+    Request.Builder cats = link("/cats");
+    Request.Builder dogs = link("/dogs");
+    read(cats.header("Larder-Keep", "pinned"));
+    read(dogs.header("Larder-Keep", "pinned"));
     larder.report(Larder.Event.OFFLINE);
-    assertEquals("GET2", send(link("/cats")).body().string());
-    assertEquals("GET4", send(link("/dogs")).body().string());
+    assertEquals("GET2", send(cats.removeHeader("Larder-Keep")).body().string());
+    assertEquals("GET4", send(dogs.removeHeader("Larder-Keep")).body().string());
   }
 
   @Test
