@@ -2,6 +2,7 @@
 
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <openssl/x509v3.h>
 
 #include "larder/base/error.h"
 #include "larder/base/files.h"
@@ -21,6 +22,16 @@ bool load_pem(const std::string& text, X509_STORE* store) {
   }
   sk_X509_INFO_pop_free(items, X509_INFO_free);
   return count > 0;
+}
+
+// OpenSSL does this at a certificate's first use. Done now, it leaves handshakes nothing to write.
+void decode_extensions(X509_STORE* store) {
+  const STACK_OF(X509_OBJECT)* objects = X509_STORE_get0_objects(store);
+  for (int i = 0; i < sk_X509_OBJECT_num(objects); ++i) {
+    if (X509* certificate = X509_OBJECT_get0_X509(sk_X509_OBJECT_value(objects, i))) {
+      X509_check_purpose(certificate, -1, 0);
+    }
+  }
 }
 
 }  // namespace
@@ -51,6 +62,7 @@ void Authorities::load_the_systems() const {
   if (!has_bundle && !has_folder) {
     X509_STORE_set_default_paths(store_.get());
   }
+  decode_extensions(store_.get());
   ERR_clear_error();
 }
 

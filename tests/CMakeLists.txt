@@ -1,3 +1,4 @@
+find_package(CURL REQUIRED)
 find_package(GTest REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(ZLIB REQUIRED)
@@ -27,7 +28,7 @@ endfunction()
 larder_tests(base)
 larder_tests(cache)
 larder_tests(idl)
-larder_tests(proxy OpenSSL::Crypto ZLIB::ZLIB)
+larder_tests(proxy OpenSSL::SSL CURL::libcurl ZLIB::ZLIB)
 larder_tests(client OpenSSL::Crypto)
 larder_tests(workloads ZLIB::ZLIB PkgConfig::ENCODERS)
 
