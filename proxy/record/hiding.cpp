@@ -6,20 +6,12 @@
 #include "larder/cache/http/url.h"
 #include "larder/proxy/record/random_words.h"
 #include "larder/proxy/record/secrets.h"
+#include "larder/proxy/record/values.h"
 
 namespace larder::proxy {
 namespace {
 
 using Words = std::set<std::string, std::less<>>;
-
-template <class Change>
-http::Headers with_values(const http::Headers& headers, Change change) {
-  http::Headers changed;
-  for (const http::Header header : headers) {
-    changed.add(header.name, change(header));
-  }
-  return changed;
-}
 
 bool is_in_a_rule(std::string_view word, const RuleBook& book) {
   return std::ranges::any_of(book.settings().rules, [&](const Rule& rule) {

@@ -9,6 +9,8 @@
 #include "larder/cache/http/url.h"
 #include "larder/proxy/body/base64.h"
 #include "larder/proxy/record/placeholders.h"
+#include "larder/proxy/record/sign_in.h"
+#include "larder/proxy/record/values.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
@@ -19,6 +21,7 @@ using Doubt = FoundSecret::Doubt;
 // A shorter value would turn up by chance. A longer one is found within a word too.
 constexpr size_t kShortestEcho = 6;
 constexpr size_t kUnmistakable = 16;
+constexpr size_t kShortestSpelling = sizeof(uint32_t);  // What start_of() reads.
 
 size_t start_of(std::string_view text) {
   uint32_t start = 0;
@@ -113,7 +116,9 @@ void KnownSecrets::add(std::string_view value, std::string_view name) {
   for (std::string spelling :
        {std::string(value), decoded, percent_encoded(decoded), to_base64(decoded),
         json_escaped(decoded, "\"\\"), json_escaped(decoded, "\"\\/")}) {
-    add_spelling(std::move(spelling), known->first);
+    if (spelling.size() >= kShortestEcho) {
+      add_spelling(std::move(spelling), known->first);
+    }
   }
 }
 
@@ -122,7 +127,7 @@ void KnownSecrets::add_as_spelled(std::string_view value) {
 }
 
 void KnownSecrets::add_spelling(std::string spelling, const std::string& value) {
-  if (spelling.size() >= kShortestEcho) {
+  if (spelling.size() >= kShortestSpelling) {
     starts_.set(start_of(spelling));
     spellings_.emplace(std::move(spelling), &value);
   }
@@ -138,12 +143,12 @@ FoundSecrets KnownSecrets::find_in(std::string_view text) const {
     return at < text.size() && (is_letter(text[at]) || is_digit(text[at]));
   };
   FoundSecrets found;
-  for (size_t at = 0; !spellings_.empty() && at + kShortestEcho <= text.size(); ++at) {
+  for (size_t at = 0; !spellings_.empty() && at + kShortestSpelling <= text.size(); ++at) {
     if (!starts_[start_of(text.substr(at))]) {
       continue;
     }
     // A spelling that starts the text also starts what the text has in common with the next lower.
-    for (std::string_view rest = text.substr(at); rest.size() >= kShortestEcho;) {
+    for (std::string_view rest = text.substr(at); rest.size() >= kShortestSpelling;) {
       auto lower = spellings_.upper_bound(rest);
       if (lower == spellings_.begin()) {
         break;
@@ -180,6 +185,7 @@ void Scrubber::learn_variable(std::string_view name, std::string_view value) {
     known_.add(value, name);
     note_doubt(value, Doubt::none);
   }
+  marked_.learn(name, value);
 }
 
 void Scrubber::learn(const Exchange& exchange) {
@@ -189,11 +195,15 @@ void Scrubber::learn(const Exchange& exchange) {
       known_.add(secret.value, secret.name);
     }
   };
+  const http::Request& request = exchange.request;
+  learn_what_headers_bring_back(request.headers);
   std::set<std::string, std::less<>> sent;
-  for_each_secret(exchange.request, [&](const FoundSecret& secret) {
+  std::vector<std::string> names;
+  for_each_secret(request, [&](const FoundSecret& secret) {
     add(secret);
     note_doubt(secret.value, secret.doubt);
     sent.emplace(secret.value);
+    names.push_back(plain_name(secret.name));
   });
   const auto add_issued = [&](const FoundSecret& secret) {
     add(secret);
@@ -202,7 +212,34 @@ void Scrubber::learn(const Exchange& exchange) {
     }
   };
   for_each_secret(exchange.response.headers, exchange.response.body, Side::response, add_issued);
-  std::ranges::for_each(new_keys_in(exchange.request, exchange.response.body.view()), add_issued);
+  const std::string_view answer = exchange.response.body.view();
+  std::ranges::for_each(new_keys_in(request, answer), add_issued);
+  const bool signs_in = is_sign_in(request, names);
+  if (!signs_in && request.method != "POST") {
+    return;
+  }
+  for (const FoundSecret& token : possible_tokens_in(answer)) {
+    // What the call itself brought is hidden as its caller's word.
+    if (contains(request.url, token.value) || contains(request.body.view(), token.value)) {
+      continue;
+    }
+    if (const std::string_view name = token.name.empty() ? "token" : token.name; signs_in) {
+      add_issued({name, token.value});
+    } else {
+      made_.emplace(token.value, name);
+    }
+  }
+}
+
+void Scrubber::learn_what_headers_bring_back(const http::Headers& headers) {
+  for (const http::Header header : headers) {
+    const auto made = made_.find(header.value.substr(header.value.rfind(' ') + 1));
+    if (made != made_.end() && !http::is_harmless(header.name) && !names_an_id(header.name) &&
+        !to_lower(header.name).starts_with("if-")) {
+      known_.add(made->first, made->second);
+      issued_.insert(made->first);
+    }
+  }
 }
 
 void Scrubber::note_doubt(std::string_view value, Doubt doubt) {
@@ -288,19 +325,14 @@ void Scrubber::scrub(http::Headers& headers, http::Body& body, const KnownSecret
     body = http::Body(std::move(text));
     remove_digests(headers);
   }
-  http::Headers clean;
-  for (const http::Header header : headers) {
+  headers = with_values(headers, [&](http::Header header) {
     const auto find = [&](std::string_view value) {
       return secrets_in_header({header.name, value}, side);
     };
-    if (side == Side::response || !http::is_credential(header.name) ||
-        may_name_something(header.name)) {
-      clean.add(header.name, scrubbed(header.value, own, find));
-    } else {
-      clean.add(header.name, placeholder_for(header.name));
-    }
-  }
-  headers = std::move(clean);
+    const bool is_all_secret = side == Side::request && http::is_credential(header.name) &&
+                               !may_name_something(header.name);
+    return is_all_secret ? placeholder_for(header.name) : scrubbed(header.value, own, find);
+  });
 }
 
 void Scrubber::scrub(Exchange& exchange) const {
@@ -323,6 +355,7 @@ void Scrubber::scrub(Exchange& exchange) const {
                 scrubbed(std::string_view(request.url).substr(path), own, secrets_in_url);
   scrub(request.headers, request.body, own, Side::request);
   scrub(exchange.response.headers, exchange.response.body, brought, Side::response);
+  marked_.scrub(exchange);
 }
 
 std::set<std::string> caller_of(const http::Request& request) {
@@ -349,7 +382,7 @@ void restore_secrets(const http::Request& request, http::Response& response) {
       own.add(parameter.value, parameter.name);
     }
   }
-  std::map<std::string, std::string_view, std::less<>> values;
+  std::map<std::string, std::string, std::less<>> values = possible_marked_words_of(request);
   for (const auto& [value, name] : own.names()) {
     if (std::none_of(value.begin(), value.end(),
                      [](char c) { return is_control(c) || contains("\"\\", c); })) {
@@ -362,17 +395,14 @@ void restore_secrets(const http::Request& request, http::Response& response) {
       for (const std::string_view form : {placeholder, without_digest(placeholder)}) {
         const auto found = values.find(form);
         if (found != values.end() && fits(placeholder, found->second, {}, Dummies::taken)) {
-          return found->second;
+          return std::string_view(found->second);
         }
       }
       return placeholder;
     });
   };
-  http::Headers headers;
-  for (const http::Header header : response.headers) {
-    headers.add(header.name, restored(header.value));
-  }
-  response.headers = std::move(headers);
+  response.headers =
+      with_values(response.headers, [&](http::Header header) { return restored(header.value); });
   if (has_placeholder(response.body.view())) {
     response.body = http::Body(restored(response.body.view()));
   }

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "larder/proxy/record/exchange.h"
+#include "larder/proxy/record/marked_words.h"
 #include "larder/proxy/record/secret_finder.h"
 
 namespace larder::proxy {
@@ -66,6 +67,7 @@ class Scrubber {
                        const std::function<FoundSecrets(std::string_view)>& find) const;
   void scrub(http::Headers& headers, http::Body& body, const KnownSecrets& own, Side side) const;
 
+  void learn_what_headers_bring_back(const http::Headers& headers);
   std::string placeholder(std::string_view name, std::string_view value) const;
   void note_doubt(std::string_view value, FoundSecret::Doubt doubt);
 
@@ -73,6 +75,9 @@ class Scrubber {
   // The least that there is about each value of a request.
   std::map<std::string, FoundSecret::Doubt, std::less<>> doubts_;
   std::set<std::string, std::less<>> issued_;  // By a response, to a call that had not sent them.
+  std::map<std::string, std::string, std::less<>>
+      made_;  // Random values that POSTs got, with names.
+  MarkedWords marked_;
 };
 
 /// What tells the caller of a replayed request from others; see Exchange::caller.

@@ -275,6 +275,77 @@ TEST(RecordedSecrets, AnIdentitysEchoANamedValueAndANewKeyGo) {
   }
 }
 
+TEST(RecordedSecrets, WhatASignInHandsOutGoesUnderAnyNameButAnIds) {
+  const std::string key = "issued0123456789abcdef";
+  const std::string id = "550e8400-e29b-41d4-a716-446655440000";
+  for (const ApiCall& call : std::vector<ApiCall>{
+           {"POST /v1/login", "", "X-Api-Key: abc"},
+           {"POST /sessions", R"({"user": "ann", "password": "x"})"},
+           {"POST /graphql", R"({"query": "mutation { signIn(password: \"x\") { s } }"})"},
+           {"GET /api?method=auth&user=ann&pass=x"}}) {
+    for (const std::string& answer : {concat({R"({"userId": ")", id, R"(", "sid": ")", key, "\"}"}),
+                                      concat({"<r><id>", id, "</id><s>", key, "</s></r>"}),
+                                      concat({"s=", key, "&uuid=", id})}) {
+      const std::vector<Exchange> kept =
+          all_scrubbed({exchange_of(call, answer), exchange_of({"GET /a?k=" + key})});
+      EXPECT_FALSE(contains(proxy::to_har(kept), "issued")) << answer;
+      EXPECT_CONTAINS(kept[0].response.body.view(), id);
+    }
+    EXPECT_FALSE(contains(proxy::to_har(all_scrubbed({exchange_of(call, key + "\n")})), "issued"));
+  }
+}
+
+TEST(RecordedSecrets, AndSoDoesWhatAPostMadeAndAHeaderThenCarries) {
+  const std::string key = "issued0123456789abcdef";
+  const std::string answer = R"({"handle": ")" + key + "\"}";
+  const auto first_answer = [&](const ApiCall& first, const ApiCall& second) {
+    return std::string(
+        all_scrubbed({exchange_of(first, answer), exchange_of(second)})[0].response.body.view());
+  };
+  EXPECT_EQ(first_answer({"POST /hello"}, {"GET /", "", "X-Acme: " + key}),
+            R"({"handle": "REDACTED-handle"})");
+  EXPECT_EQ(first_answer({"GET /shops"}, {"GET /", "", "X-Acme: " + key}), answer);
+  EXPECT_EQ(first_answer({"POST /shops"}, {"GET /", "", "X-Shop-Id: " + key}), answer);
+  EXPECT_EQ(first_answer({"POST /search", R"({"api_key": "x", "q": "login"})"}, {"GET /" + key}),
+            answer);
+}
+
+TEST(RecordedSecrets, AWordThatAVariableMarksGoesWhereItIsAWholeValue) {
+  const auto with = [](std::string text, const std::string& word) {
+    return text.replace(text.find('@'), 1, word);
+  };
+  for (const auto& [variable, word] :
+       std::vector<std::pair<std::string, std::string>>{{"ACME_PASSWORD", "swordfish"},
+                                                        {"DB_PASS", "hunter2"},
+                                                        {"CARD_PIN", "4711"},
+                                                        {"SORT_KEY", "colour"},
+                                                        {"DB_PASSWORD", "admin"}}) {
+    for (const auto& [line, body] : std::vector<std::pair<std::string, std::string>>{
+             {"POST /?a=1&k=@", "@ "}, {"POST /?@", R"({"k": "@"})"}, {"POST /?@", "<k>@</k>"}}) {
+      const auto call = [&, &line = line, &body = body](const std::string& value) {
+        const bool is_in_url = body == "@ ";
+        return ApiCall{with(line, is_in_url ? value : ""), with(body, is_in_url ? "" : value)};
+      };
+      Exchange kept = exchange_of(call(word), with(R"({"error": "@ is wrong"})", word));
+      proxy::Scrubber scrubber;
+      scrubber.learn(kept);
+      scrubber.learn_variable(variable, word);
+      scrubber.scrub(kept);
+      EXPECT_FALSE(contains(proxy::to_har({&kept, 1}), word)) << proxy::to_har({&kept, 1});
+      const http::Request other = call("another").to("https://example.com");
+      const bool may_be_data = word == "colour" || word == "admin";
+      EXPECT_NE(proxy::fits(kept.request.url, other.url) &&
+                    proxy::fits(kept.request.body.view(), other.body.view()),
+                may_be_data);
+      for (const std::string& sent : {word, std::string("dummy")}) {
+        http::Response replayed = kept.response;
+        proxy::restore_secrets(call(sent).to("https://example.com"), replayed);
+        EXPECT_EQ(replayed.body.view(), with(R"({"error": "@ is wrong"})", sent));
+      }
+    }
+  }
+}
+
 TEST(HiddenWords, NamesDatesNumbersAndImagesStayReadable) {
   Random random(1);
   http::Request request =

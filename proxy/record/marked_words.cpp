@@ -1,0 +1,103 @@
+#include "larder/proxy/record/marked_words.h"
+
+#include "larder/base/text.h"
+#include "larder/cache/http/url.h"
+#include "larder/proxy/record/placeholders.h"
+#include "larder/proxy/record/secrets.h"
+#include "larder/proxy/record/values.h"
+
+namespace larder::proxy {
+namespace {
+
+constexpr size_t kShortestMarked = 4;
+
+bool has_word(std::string_view variable, std::initializer_list<std::string_view> words) {
+  return std::ranges::any_of(split(variable, '_'),
+                             [&](std::string_view word) { return is_one_of(word, words); });
+}
+
+// As in POSTGRES_PASSWORD=postgres.
+bool is_stock_password(std::string_view variable, std::string_view value) {
+  return contains(to_lower(variable), to_lower(value)) ||
+         is_one_of(value, {"admin", "root", "user", "guest", "test", "example", "default", "true",
+                           "false", "none", "password", "secret"});
+}
+
+// A replay has no variables, so a placeholder is named after its field, and that field's turn.
+class FieldNames {
+ public:
+  std::string next(std::string_view field) {
+    const std::string name = "env" + plain_name(field);
+    const int turn = ++turns_[name];
+    return turn == 1 ? name : name + std::to_string(turn);
+  }
+
+ private:
+  std::map<std::string, int> turns_;
+};
+
+}  // namespace
+
+void MarkedWords::learn(std::string_view variable, std::string_view value) {
+  const bool is_password = names_only_secrets(variable) || to_lower(variable).ends_with("_pass") ||
+                           to_lower(variable).ends_with("_pin") ||
+                           to_lower(variable).ends_with("_pw");
+  if (value.size() >= kShortestMarked && !value.starts_with('/') &&
+      (is_password || has_word(variable, {"key", "token", "secret", "password", "pass", "pin",
+                                          "auth", "code", "license", "licence", "otp"}))) {
+    is_sure_[std::string(value)] |= is_password && !is_stock_password(variable, value);
+  }
+}
+
+void MarkedWords::scrub(Exchange& exchange) const {
+  if (is_sure_.empty()) {
+    return;
+  }
+  FieldNames names;
+  KnownSecrets sent;
+  std::map<std::string, std::string, std::less<>> stand_ins;
+  const auto without_words = [&](std::string_view text) {
+    return replaced(text, whole_values_in(text), [&](const FoundSecret& field) {
+      const std::string name = names.next(field.name);
+      const auto marked = is_sure_.find(http::decode_escapes(field.value));
+      if (marked == is_sure_.end()) {
+        return std::string(field.value);
+      }
+      const auto& [word, is_sure] = *marked;
+      sent.add_as_spelled(word);
+      return stand_ins[word] = is_sure ? placeholder_for(name) : placeholder_for(name, word);
+    });
+  };
+  const auto without_echoes = [&](std::string_view text) {
+    return replaced(text, sent.find_in(text),
+                    [&](const FoundSecret& echo) { return stand_ins.find(echo.name)->second; });
+  };
+  const auto change_body = [](auto& message, const auto& change) {
+    if (std::string body = change(message.body.view()); body != message.body.view()) {
+      message.body = http::Body(std::move(body));
+      remove_digests(message.headers);
+    }
+  };
+  exchange.request.url = without_words(exchange.request.url);
+  change_body(exchange.request, without_words);
+  if (!stand_ins.empty()) {
+    change_body(exchange.response, without_echoes);
+    exchange.response.headers = with_values(exchange.response.headers, [&](http::Header header) {
+      return without_echoes(header.value);
+    });
+  }
+}
+
+std::map<std::string, std::string, std::less<>> possible_marked_words_of(
+    const http::Request& request) {
+  FieldNames names;
+  std::map<std::string, std::string, std::less<>> words;
+  for (const std::string_view text : {std::string_view(request.url), request.body.view()}) {
+    for (const FoundSecret& field : whole_values_in(text)) {
+      words[placeholder_for(names.next(field.name))] = http::decode_escapes(field.value);
+    }
+  }
+  return words;
+}
+
+}  // namespace larder::proxy
