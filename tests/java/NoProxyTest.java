@@ -72,6 +72,19 @@ public final class NoProxyTest extends Scene {
   }
 
   @Test
+  public void directGetMayHaveWrittenUnlessItsAnswerHasLifetime() throws Exception {
+    Request.Builder item = counting("/item", FOR_AN_HOUR);
+    read(item);
+    HttpUrl url = item.build().url();
+    read(new Request.Builder().url(url.resolve("?page=2")).header("Larder-Direct", "yes"));
+    assertEquals("hit; device: GET1", read(item));
+    origin.removeContext("/item");
+    counting("/item");
+    read(new Request.Builder().url(url.resolve("?_method=PUT")).header("Larder-Direct", "yes"));
+    assertEquals("miss: GET4", read(item));
+  }
+
+  @Test
   public void frozenProxyIsLeftAloneUntilItAnswersAgain() throws Exception {
     OkHttpClient app = new OkHttpClient.Builder().readTimeout(Duration.ofSeconds(1)).build();
     open(app, new Larder.Options());

@@ -63,6 +63,9 @@ final class Detour {
         notePlacesIn(response);
       }
     }
+    if (mayHaveWritten(request, response)) {
+      noteWrite(request.url());
+    }
     if (isSafe(response.request()) && (response.code() == 401 || response.code() == 403)) {
       tellCache(response.request().url(), News.REFUSED);
     }
@@ -98,6 +101,15 @@ final class Detour {
     }
     response.body().source().timeout().timeout(chain.readTimeoutMillis(), TimeUnit.MILLISECONDS);
     return response;
+  }
+
+  /** Only the proxy knows which GETs write. One whose answer may be reused is a read. */
+  private static boolean mayHaveWritten(Request request, Response response) {
+    boolean isReusable =
+        response.cacheControl().maxAgeSeconds() > 0
+            || Instructions.asksToCache(request)
+            || Instructions.asksToPin(request);
+    return request.method().equals("GET") && response.isSuccessful() && !isReusable;
   }
 
   /** A write changes the places that its responses name too (RFC 9111, section 4.4). */
