@@ -8,9 +8,9 @@ namespace {
 // Whether the caller's own limits on age rule the response out.
 bool too_old_for_caller(const StoredResponse& stored, const Directives& request, TimePoint now) {
   const Millis remaining = time_to_live(stored, now);
-  // A reload need not ask about what cannot have changed (RFC 8246, section 2).
-  const bool age_matters = !stored.immutable || remaining <= Millis(0);
-  return request.no_cache || (request.no_guess && !states_lifetime(stored.response.headers)) ||
+  // A reload need not ask about what cannot have changed (RFC 8246, section 2), but a writer must.
+  const bool age_matters = !stored.immutable || remaining <= Millis(0) || request.wrote;
+  return request.no_cache || is_doubted_guess(stored, request, now) ||
          (request.max_age && age_matters && age_of(stored, now) >= *request.max_age) ||
          (request.min_fresh && remaining < *request.min_fresh);
 }
@@ -21,6 +21,12 @@ bool caller_refuses_stale(const Directives& request) {
 }
 
 }  // namespace
+
+bool is_doubted_guess(const StoredResponse& stored, const Directives& request, TimePoint now) {
+  const bool predates_write = request.wrote && age_of(stored, now) >= *request.wrote;
+  return (request.no_cache || request.no_guess || predates_write) &&
+         !states_lifetime(stored.response.headers);
+}
 
 Reuse judge(const StoredResponse& stored, const Directives& request, TimePoint now) {
   if (stored.always_validate || too_old_for_caller(stored, request, now)) {

@@ -99,7 +99,9 @@ Request Flights::for_upstream(const Hop& hop) const {
     return request;  // A Cache-Control would take the place of its Pragma.
   }
   const bool is_safe = http::is_safe(request.method);
-  const bool is_kept = hop.cache_for > Seconds(0);
+  if (!is_safe && hop.cache_for == Seconds(0)) {
+    return request;
+  }
   const auto time_since = [&](Reach reach, Sort sort) -> std::optional<Seconds> {
     const std::optional<TimePoint> time = holdings_.writes.latest(hop.url, reach, sort);
     if (!time) {
@@ -108,13 +110,11 @@ Request Flights::for_upstream(const Hop& hop) const {
     return std::chrono::floor<Seconds>(std::max(holdings_.clock.now() - *time, Millis(0)));
   };
   // A plain POST to a model is no reason to buy its other answers again.
-  if (const auto age = is_safe || is_kept
-                           ? time_since(Reach::path, is_safe ? Sort::post : Sort::other)
-                           : std::nullopt) {
+  if (const auto age = time_since(Reach::path, is_safe ? Sort::post : Sort::other)) {
     limit_age(request.headers, std::min(*age, hop.directives.max_age.value_or(*age)));
   }
-  // Only the proxy knows which answers a write elsewhere ends.
-  if (const auto age = is_kept ? time_since(Reach::origin, Sort::post) : std::nullopt) {
+  // Only the proxy knows which of its copies a write elsewhere ends.
+  if (const auto age = time_since(Reach::origin, Sort::post)) {
     request.headers.add("Cache-Control", "wrote=" + std::to_string(age->count()));
   }
   return request;

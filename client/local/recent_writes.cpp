@@ -14,7 +14,7 @@ namespace larder::local {
 namespace {
 
 constexpr std::string_view kFormatOfWrites = "larder-okhttp-writes 1\n";
-constexpr size_t kMostWrittenPlaces = 512;
+constexpr size_t kMostWrittenPlaces = 2048;
 
 // Without escapes and query, since a proxy takes several spellings for one URL.
 std::string digest_of_place(const http::Url& url, RecentWrites::Reach reach,

@@ -223,9 +223,12 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
   plan.meaning = meaning_of(request, plan.url, book->settings().profiles,
                             plan.rule ? std::string_view(plan.rule->api) : "", wishes.streams_body);
   choose_basis(book->settings(), request, wishes, plan);
-  plan.directives.no_guess = plan.directives.no_guess && !plan.overrides();
   if (const auto wrote = plan.directives.wrote; wrote && reads_what_writes_change(plan.meaning)) {
     plan.directives.max_age = std::min(*wrote, plan.directives.max_age.value_or(*wrote));
+  }
+  if (plan.overrides()) {  // Its lifetime is no guess.
+    plan.directives.no_guess = false;
+    plan.directives.wrote.reset();
   }
   choose_bypass(request, wishes, plan);
   if (plan.bypass) {

@@ -35,6 +35,35 @@ TEST_F(OwnWrites, EndThePathsCopiesInAnotherProxy) {
   EXPECT_EQ(read_with(url, "Pragma: no-cache"), "miss: newer");
 }
 
+TEST_F(OwnWrites, EndAnImmutableCopyInAnotherProxy) {
+  const std::string headers = "Cache-Control: max-age=3600, immutable";
+  const std::string url = origin_.serve("/avatar", headers, "old");
+  ASSERT_EQ(read(url), "miss: old");
+  origin_.serve("/avatar", headers, "new");
+  write_through_the_other({.url = url, .method = "PUT"});
+  phone_.forget_everything();
+  EXPECT_EQ(read(url), "miss: new");
+}
+
+TEST_F(OwnWrites, EndAGuessThatOnlyAnotherProxyHolds) {
+  const std::string dated = "Last-Modified: Sat, 01 Jan 2000 00:00:00 GMT";
+  const std::string cart = origin_.serve("/cart", dated, "empty");
+  const std::string terms = origin_.serve("/terms", kForAnHour, "terms");
+  const Request paid{.url = origin_.serve("/paid", "", "paid"), .cache_for = Seconds(3600)};
+  read(cart);
+  read(terms);
+  read(paid);
+  origin_.serve("/cart", dated, "full");
+  write_through_the_other({.url = origin_.serve("/cart/add", "", ""), .method = "POST"});
+  phone_.forget_everything();
+  EXPECT_EQ(read(cart), "miss: full");
+  EXPECT_EQ(read(terms), "hit: terms");
+  EXPECT_EQ(read(paid), "hit: paid");
+  phone_.forget_everything();
+  clock_.advance(Seconds(5));
+  EXPECT_EQ(read(cart), "hit: full");
+}
+
 TEST_F(OwnWrites, ThatTheInterceptorOf020ListedStillCount) {
   const std::string url = origin_.serve("/a%20b", kForAnHour, "old");
   read(url);

@@ -26,7 +26,7 @@ bool is_reload(const Directives& directives) {
 
 bool may_share(const StoredResponse& shared, const Headers& request, const Directives& directives,
                TimePoint waiting_since, TimePoint now) {
-  const bool limits_age = directives.max_age || directives.min_fresh;
+  const bool limits_age = directives.max_age || directives.min_fresh || directives.wrote;
   const bool came_after_expiry =
       waiting_since > shared.received && time_to_live(shared, waiting_since) <= Millis(0);
   return shared.fresh_on_arrival && may_answer(shared, request) && !came_after_expiry &&
