@@ -28,7 +28,8 @@ struct Exchange {
   std::optional<Error> error;
   Millis waited{};
   /// What tells apart calls that differ only in a credential: the placeholders of the secrets that
-  /// responses had handed out, and a digest of the user of Basic authentication.
+  /// responses had handed out, a digest of the user of Basic authentication, and "$" with the
+  /// name of each variable that held one.
   std::set<std::string> caller;
 };
 

@@ -23,11 +23,15 @@ bool is_stock_password(std::string_view variable, std::string_view value) {
                            "false", "none", "password", "secret"});
 }
 
-// A replay has no variables, so a placeholder is named after its field, and that field's turn.
+bool is_json_number(const FoundSecret& field, std::string_view text) {
+  return field.value.data() > text.data() && contains(": ", *(field.value.data() - 1));
+}
+
+// A replay may have no variables, so a placeholder is named after its field, and that field's turn.
 class FieldNames {
  public:
   std::string next(std::string_view field) {
-    const std::string name = "env" + plain_name(field);
+    const std::string name = concat({kOfVariable, plain_name(field)});
     const int turn = ++turns_[name];
     return turn == 1 ? name : name + std::to_string(turn);
   }
@@ -46,26 +50,53 @@ void MarkedWords::learn(std::string_view variable, std::string_view value) {
       (is_password || has_word(variable, {"key", "token", "secret", "password", "pass", "pin",
                                           "auth", "code", "license", "licence", "otp"}))) {
     is_sure_[std::string(value)] |= is_password && !is_stock_password(variable, value);
+    values_[concat({"$", variable})] = value;
   }
 }
 
-void MarkedWords::scrub(Exchange& exchange) const {
-  if (is_sure_.empty()) {
-    return;
+bool is_mark_of_variable(std::string_view mark) {
+  return mark.starts_with('$');
+}
+
+std::set<std::string> MarkedWords::variables_among(const KnownSecrets& secrets) const {
+  std::set<std::string> marks;
+  for (const auto& [mark, value] : values_) {
+    if (secrets.name_of(value) != nullptr) {
+      marks.insert(mark);
+    }
   }
+  return marks;
+}
+
+bool MarkedWords::lacks_variable(std::string_view mark) const {
+  return is_mark_of_variable(mark) && !values_.contains(mark);
+}
+
+void MarkedWords::scrub(Exchange& exchange) const {
   FieldNames names;
   KnownSecrets sent;
   std::map<std::string, std::string, std::less<>> stand_ins;
   const auto without_words = [&](std::string_view text) {
     return replaced(text, whole_values_in(text), [&](const FoundSecret& field) {
       const std::string name = names.next(field.name);
-      const auto marked = is_sure_.find(http::decode_escapes(field.value));
-      if (marked == is_sure_.end()) {
+      const std::string word = http::decode_escapes(field.value);
+      const auto marked = is_sure_.find(word);
+      const bool is_number = is_json_number(field, text);
+      // The finder, which knows the names, has left a number since its stand-in needs quotes.
+      const bool is_named =
+          names_only_secrets(field.name) && is_number && word.size() >= kShortestMarked;
+      if (marked == is_sure_.end() && !is_named) {
         return std::string(field.value);
       }
-      const auto& [word, is_sure] = *marked;
       sent.add_as_spelled(word);
-      return stand_ins[word] = is_sure ? placeholder_for(name) : placeholder_for(name, word);
+      std::string& stand_in = stand_ins[word];
+      if (is_named || is_one_of(field.name, {"pin"})) {
+        stand_in = placeholder_for(name);
+      } else {
+        stand_in =
+            marked->second ? placeholder_for_password(name, word) : placeholder_for(name, word);
+      }
+      return is_number ? concat({"\"", stand_in, "\""}) : stand_in;
     });
   };
   const auto without_echoes = [&](std::string_view text) {
@@ -86,6 +117,24 @@ void MarkedWords::scrub(Exchange& exchange) const {
       return without_echoes(header.value);
     });
   }
+}
+
+std::optional<http::Request> MarkedWords::with_dummies(http::Request request) const {
+  bool has_any = false;
+  const auto changed = [&](std::string_view text) {
+    FoundSecrets fields = whole_values_in(text);
+    std::erase_if(fields, [&](const FoundSecret& field) {
+      const auto marked = is_sure_.find(http::decode_escapes(field.value));
+      return marked == is_sure_.end() || !marked->second;
+    });
+    has_any = has_any || !fields.empty();
+    return replaced(text, fields, [&](const FoundSecret& field) {
+      return is_json_number(field, text) ? "\"dummy\"" : "dummy";
+    });
+  };
+  request.url = changed(request.url);
+  request.body = http::Body(changed(request.body.view()));
+  return has_any ? std::optional(std::move(request)) : std::nullopt;
 }
 
 std::map<std::string, std::string, std::less<>> possible_marked_words_of(

@@ -9,6 +9,7 @@ namespace larder::proxy {
 namespace {
 
 constexpr size_t kDigitsOfValue = 8;
+constexpr size_t kDigitsOfPassword = 2;
 constexpr size_t kDigitsOfLikelyKey = 16;
 constexpr std::string_view kHidden = "HIDDEN_";
 constexpr size_t kSizeOfHidden = kHidden.size() + 16;
@@ -20,7 +21,9 @@ struct Placeholder {
       : text(start.substr(0, start.find_first_not_of(kInName, kMask.size()))) {
     const std::string_view rest = start.substr(text.size());
     const std::string_view word = rest.substr(0, rest.find_first_not_of(kInName, 1));
-    if ((word.size() == 1 + kDigitsOfValue || word.size() == 1 + kDigitsOfLikelyKey) &&
+    const bool may_be_password = text.substr(kMask.size()).starts_with(kOfVariable);
+    if ((word.size() == 1 + kDigitsOfValue || word.size() == 1 + kDigitsOfLikelyKey ||
+         (word.size() == 1 + kDigitsOfPassword && may_be_password)) &&
         word.starts_with('-') &&
         word.find_first_not_of("0123456789abcdef", 1) == std::string_view::npos) {
       digest = word.substr(1);
@@ -90,6 +93,10 @@ std::string placeholder_for(std::string_view name, std::string_view value) {
 
 std::string placeholder_for_likely_key(std::string_view name, std::string_view value) {
   return concat({placeholder_for(name), "-", digest_of_value(value, kDigitsOfLikelyKey)});
+}
+
+std::string placeholder_for_password(std::string_view name, std::string_view value) {
+  return concat({placeholder_for(name), "-", digest_of_value(value, kDigitsOfPassword)});
 }
 
 std::vector<std::string_view> placeholders_in(std::string_view text) {

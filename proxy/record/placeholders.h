@@ -19,6 +19,12 @@ std::string placeholder_for(std::string_view name, std::string_view value);
 /// For a value that is more likely a key than data. Its digest is twice as long.
 std::string placeholder_for_likely_key(std::string_view name, std::string_view value);
 
+/// How the name starts if only a variable marked the value.
+inline constexpr std::string_view kOfVariable = "env";
+
+/// For such a name, and a value that could be guessed from a longer digest than its two digits.
+std::string placeholder_for_password(std::string_view name, std::string_view value);
+
 /// Each one in the text.
 std::vector<std::string_view> placeholders_in(std::string_view text);
 

@@ -42,26 +42,6 @@ bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key,
   return true;
 }
 
-// The first unused answer among those that are most likely this caller's, or else their last.
-size_t choose_answer(const std::vector<Exchange>& answers, const std::set<size_t>& unused,
-                     const http::Request& request) {
-  constexpr size_t kMostCompared = 1024;
-  const size_t start = std::min(unused.empty() ? answers.size() : *unused.begin(),
-                                answers.size() - std::min(answers.size(), kMostCompared));
-  const std::set<std::string> caller = caller_of(request);
-  size_t chosen = start;
-  ptrdiff_t most = -1;
-  for (size_t i = start; i < std::min(answers.size(), start + kMostCompared); ++i) {
-    const ptrdiff_t count = std::ranges::count_if(
-        answers[i].caller, [&](const std::string& mark) { return caller.contains(mark); });
-    if (count > most || (count == most && !unused.contains(chosen))) {
-      most = count;
-      chosen = i;
-    }
-  }
-  return chosen;
-}
-
 void give_ids_of(const Meaning& asked, const Meaning& recorded, const RuleBook& book,
                  http::Response& response) {
   if (asked.ids == recorded.ids) {
@@ -81,8 +61,12 @@ void give_ids_of(const Meaning& asked, const Meaning& recorded, const RuleBook& 
 
 // Another program's file has its secrets, which a replay need not repeat.
 Replayer::Replayer(const std::string& path, std::shared_ptr<const RuleBook> book,
+                   const std::map<std::string, std::string>& variables,
                    std::function<void(const std::string&)> report)
     : book_(std::move(book)), report_(std::move(report)) {
+  for (const auto& [name, value] : variables) {
+    variables_.learn(name, value);
+  }
   const std::vector<std::string> files = har_files_in(path);
   if (files.empty()) {
     throw UsageError(
@@ -158,11 +142,11 @@ std::vector<Replayer::Recorded*> Replayer::fitting(const Index& index, const Cal
   return found;
 }
 
-Replayer::Recorded* Replayer::find(const CallKey& key) {
+Replayer::Recorded* Replayer::find(const CallKey& key, const ReplayedCaller& caller) {
   if (const std::vector<Recorded*> found = fitting(index_, key, Dummies::refused); !found.empty()) {
     return std::ranges::max(found, {}, [&](const Recorded* one) {
-      return std::pair(one->accept == key.request.headers.first("Accept").value_or(""),
-                       !one->unused.empty());
+      return std::tuple(one->accept == key.request.headers.first("Accept").value_or(""),
+                        caller.likeness_to(one->answers), !one->unused.empty());
     });
   }
   // Where calls differ only in such a value, that is an ID, and a dummy names none of them.
@@ -199,15 +183,21 @@ Exchange Replayer::answer(const ClientRequest& call) {
     throw refuse("has a body over the limit of max-body-size, or in an unknown coding");
   }
   const CallKey key(book_, request);
-  if (Recorded* recorded = find(key)) {
-    return next_answer(*recorded, key, request);
+  const ReplayedCaller caller(request, variables_);
+  if (Recorded* recorded = find(key, caller)) {
+    return next_answer(*recorded, key, caller, request);
+  }
+  if (const std::optional<http::Request> with_dummies = variables_.with_dummies(request)) {
+    if (Recorded* recorded = find(CallKey(book_, *with_dummies), caller)) {
+      return next_answer(*recorded, key, caller, request);
+    }
   }
   // A caller with a cache of its own may have more, or less, than it had then.
   http::Request for_all = request;
   for_all.headers.remove_if(is_choosing_header);
   if (http::is_retrieval(request.method) && for_all.headers != request.headers) {
-    if (Recorded* recorded = find(CallKey(book_, for_all))) {
-      Exchange exchange = next_answer(*recorded, key, request);
+    if (Recorded* recorded = find(CallKey(book_, for_all), caller)) {
+      Exchange exchange = next_answer(*recorded, key, caller, request);
       if (exchange.ending == Exchange::Ending::whole) {
         http::tailor(exchange.response, request, system_clock().now());
       }
@@ -218,11 +208,11 @@ Exchange Replayer::answer(const ClientRequest& call) {
 }
 
 // Asking once more changes nothing, so a read gets its last answer again.
-Exchange Replayer::next_answer(Recorded& recorded, const CallKey& key,
+Exchange Replayer::next_answer(Recorded& recorded, const CallKey& key, const ReplayedCaller& caller,
                                const http::Request& request) {
   const size_t count = recorded.answers.size();
   const CallKind kind = key.meaning.kind;
-  const size_t chosen = choose_answer(recorded.answers, recorded.unused, request);
+  const size_t chosen = caller.choose(recorded.answers, recorded.unused);
   if (recorded.unused.erase(chosen) == 0 &&
       (kind == CallKind::write || kind == CallKind::unknown)) {
     throw Error(ErrorCode::invalid_request,

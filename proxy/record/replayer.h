@@ -7,6 +7,7 @@
 #include "larder/proxy/engine/interposer.h"
 #include "larder/proxy/record/call_key.h"
 #include "larder/proxy/record/exchange.h"
+#include "larder/proxy/record/replayed_caller.h"
 #include "larder/proxy/rules/traits.h"
 
 namespace larder::proxy {
@@ -16,6 +17,7 @@ class Replayer final : public Interposer {
  public:
   /// `report` hears of each different failure, up to 20, on the engine's thread. Throws UsageError.
   Replayer(const std::string& path, std::shared_ptr<const RuleBook> book,
+           const std::map<std::string, std::string>& variables,
            std::function<void(const std::string&)> report);
 
   std::shared_ptr<void> take(io::EventLoop& loop, const ClientRequest& call,
@@ -54,14 +56,16 @@ class Replayer final : public Interposer {
   static std::vector<Recorded*> fitting(const Index& index, const CallKey& key, Dummies dummies);
 
   void add(const std::string& file, bool is_larders, Exchange exchange);
-  Recorded* find(const CallKey& key);
+  Recorded* find(const CallKey& key, const ReplayedCaller& caller);
   Exchange answer(const ClientRequest& call);
-  Exchange next_answer(Recorded& recorded, const CallKey& key, const http::Request& request);
+  Exchange next_answer(Recorded& recorded, const CallKey& key, const ReplayedCaller& caller,
+                       const http::Request& request);
   std::string nearest_to(const CallKey& key) const;
   Error fail(const std::string& message);
 
   std::shared_ptr<const RuleBook> book_;
   std::function<void(const std::string&)> report_;
+  MarkedWords variables_;
   std::deque<Recorded> recorded_;
   std::map<std::string, Recorded*> by_digest_;  // Of all fields, while it loads.
   Index index_;

@@ -55,6 +55,14 @@ std::string json_escaped(std::string_view text, std::string_view which) {
   return escaped;
 }
 
+std::string xml_escaped(std::string_view text) {
+  std::string escaped;
+  for (const char c : text) {
+    escaped += c == '&' ? "&amp;" : c == '<' ? "&lt;" : c == '>' ? "&gt;" : std::string(1, c);
+  }
+  return escaped;
+}
+
 std::optional<std::string> basic_pair_of(const http::Request& request) {
   const std::string_view basic = request.headers.first("Authorization").value_or("");
   return to_lower(basic).starts_with("basic ") ? from_base64(basic.substr(6)) : std::nullopt;
@@ -64,6 +72,15 @@ void add_basic_user(const http::Request& request, std::set<std::string>& caller)
   const std::string pair = basic_pair_of(request).value_or("");
   if (const size_t colon = pair.find(':'); colon != std::string::npos && colon + 1 < pair.size()) {
     caller.insert(placeholder_for("user", pair.substr(0, colon)));
+  }
+}
+
+template <class Visit>
+void for_each_text(const http::Request& request, Visit visit) {
+  visit(request.url);
+  visit(request.body.view());
+  for (const http::Header header : request.headers) {
+    visit(header.value);
   }
 }
 
@@ -115,7 +132,7 @@ void KnownSecrets::add(std::string_view value, std::string_view name) {
   const std::string decoded = http::decode_escapes(value);
   for (std::string spelling :
        {std::string(value), decoded, percent_encoded(decoded), to_base64(decoded),
-        json_escaped(decoded, "\"\\"), json_escaped(decoded, "\"\\/")}) {
+        json_escaped(decoded, "\"\\"), json_escaped(decoded, "\"\\/"), xml_escaped(value)}) {
     if (spelling.size() >= kShortestEcho) {
       add_spelling(std::move(spelling), known->first);
     }
@@ -196,7 +213,7 @@ void Scrubber::learn(const Exchange& exchange) {
     }
   };
   const http::Request& request = exchange.request;
-  learn_what_headers_bring_back(request.headers);
+
   std::set<std::string, std::less<>> sent;
   std::vector<std::string> names;
   for_each_secret(request, [&](const FoundSecret& secret) {
@@ -204,40 +221,56 @@ void Scrubber::learn(const Exchange& exchange) {
     note_doubt(secret.value, secret.doubt);
     sent.emplace(secret.value);
     names.push_back(plain_name(secret.name));
+    if (secret.doubt == Doubt::none && made_.contains(secret.value)) {
+      issued_.emplace(secret.value);
+    }
   });
+  learn_what_is_brought_back(request, !names.empty());
+  bool has_token = false;
   const auto add_issued = [&](const FoundSecret& secret) {
-    add(secret);
+    add({secret.name.empty() ? "token" : secret.name, secret.value, secret.doubt});
     if (known_.name_of(secret.value) != nullptr && !sent.contains(secret.value)) {
       issued_.emplace(secret.value);
+      has_token = has_token || secret.doubt == Doubt::none;
     }
   };
   for_each_secret(exchange.response.headers, exchange.response.body, Side::response, add_issued);
   const std::string_view answer = exchange.response.body.view();
   std::ranges::for_each(new_keys_in(request, answer), add_issued);
-  const bool signs_in = is_sign_in(request, names);
-  if (!signs_in && request.method != "POST") {
+  if (request.method != "POST" && names.empty()) {
     return;
   }
-  for (const FoundSecret& token : possible_tokens_in(answer)) {
-    // What the call itself brought is hidden as its caller's word.
-    if (contains(request.url, token.value) || contains(request.body.view(), token.value)) {
-      continue;
-    }
-    if (const std::string_view name = token.name.empty() ? "token" : token.name; signs_in) {
-      add_issued({name, token.value});
-    } else {
-      made_.emplace(token.value, name);
+  const FoundSecrets values = random_values_in(answer, request);
+  std::ranges::for_each(tokens_among(values, request, names, has_token), add_issued);
+  if (request.method == "POST") {
+    for (const FoundSecret& value : values) {
+      made_.emplace(value.value,
+                    Made{std::string(value.name.empty() ? "token" : value.name), !names.empty()});
     }
   }
 }
 
-void Scrubber::learn_what_headers_bring_back(const http::Headers& headers) {
-  for (const http::Header header : headers) {
-    const auto made = made_.find(header.value.substr(header.value.rfind(' ') + 1));
-    if (made != made_.end() && !http::is_harmless(header.name) && !names_an_id(header.name) &&
-        !to_lower(header.name).starts_with("if-")) {
-      known_.add(made->first, made->second);
-      issued_.insert(made->first);
+// What a POST made serves as a credential if a header carries it, or if it takes the place of one.
+void Scrubber::learn_what_is_brought_back(const http::Request& request, bool has_secret) {
+  const auto consider = [&](std::string_view name, std::string_view value, bool is_in_header) {
+    const auto made = made_.find(value);
+    if (made != made_.end() && !names_an_id(made->second.name) && !names_an_id(name) &&
+        (is_in_header || made->second.took_secret)) {
+      known_.add(value, made->second.name);
+      issued_.emplace(value);
+    }
+  };
+  for (const http::Header header : request.headers) {
+    if (!http::is_harmless(header.name) && !to_lower(header.name).starts_with("if-")) {
+      consider(header.name, header.value.substr(header.value.rfind(' ') + 1), true);
+    }
+  }
+  if (has_secret || made_.empty()) {
+    return;
+  }
+  for (const std::string_view text : {std::string_view(request.url), request.body.view()}) {
+    for (const FoundSecret& field : whole_values_in(text)) {
+      consider(field.name, field.value, false);
     }
   }
 }
@@ -342,12 +375,20 @@ void Scrubber::scrub(Exchange& exchange) const {
   // A response repeats what was issued as it was first given, since its caller may take that up.
   KnownSecrets brought;
   for (const auto& [value, name] : own.names()) {
-    if (issued_.contains(value)) {
-      exchange.caller.insert(placeholder_for(*known_.name_of(value)));
-    } else {
+    if (!issued_.contains(value)) {
       brought.add(value, name);
+    } else {
+      exchange.caller.insert(placeholder_for(*known_.name_of(value)));
     }
   }
+  for_each_text(request, [&](std::string_view text) {
+    for (const FoundSecret& echo : known_.find_in(text)) {
+      if (issued_.contains(echo.name)) {
+        exchange.caller.insert(placeholder_for(*known_.name_of(echo.name)));
+      }
+    }
+  });
+  exchange.caller.merge(marked_.variables_among(own));
   // A host's name stays, or the URL would be none.
   const size_t path =
       std::min(request.url.find('/', request.url.find("//") + 2), request.url.size());
@@ -360,16 +401,11 @@ void Scrubber::scrub(Exchange& exchange) const {
 
 std::set<std::string> caller_of(const http::Request& request) {
   std::set<std::string> caller;
-  const auto add = [&](std::string_view text) {
+  for_each_text(request, [&](std::string_view text) {
     for (const std::string_view placeholder : placeholders_in(text)) {
       caller.emplace(placeholder);
     }
-  };
-  add(request.url);
-  add(request.body.view());
-  for (const http::Header header : request.headers) {
-    add(header.value);
-  }
+  });
   add_basic_user(request, caller);
   return caller;
 }
@@ -394,7 +430,9 @@ void restore_secrets(const http::Request& request, http::Response& response) {
     return replace_placeholders(text, [&](std::string_view placeholder) {
       for (const std::string_view form : {placeholder, without_digest(placeholder)}) {
         const auto found = values.find(form);
-        if (found != values.end() && fits(placeholder, found->second, {}, Dummies::taken)) {
+        // A marked word's field has matched already, whatever stands in it.
+        if (found != values.end() && (form.substr(kMask.size()).starts_with(kOfVariable) ||
+                                      fits(placeholder, found->second, {}, Dummies::taken))) {
           return std::string_view(found->second);
         }
       }

@@ -63,11 +63,17 @@ class Scrubber {
   void scrub(Exchange& exchange) const;
 
  private:
+  // A random value in the answer to a POST.
+  struct Made {
+    std::string name;
+    bool took_secret = false;
+  };
+
   std::string scrubbed(std::string_view text, const KnownSecrets& own,
                        const std::function<FoundSecrets(std::string_view)>& find) const;
   void scrub(http::Headers& headers, http::Body& body, const KnownSecrets& own, Side side) const;
 
-  void learn_what_headers_bring_back(const http::Headers& headers);
+  void learn_what_is_brought_back(const http::Request& request, bool has_secret);
   std::string placeholder(std::string_view name, std::string_view value) const;
   void note_doubt(std::string_view value, FoundSecret::Doubt doubt);
 
@@ -75,8 +81,7 @@ class Scrubber {
   // The least that there is about each value of a request.
   std::map<std::string, FoundSecret::Doubt, std::less<>> doubts_;
   std::set<std::string, std::less<>> issued_;  // By a response, to a call that had not sent them.
-  std::map<std::string, std::string, std::less<>>
-      made_;  // Random values that POSTs got, with names.
+  std::map<std::string, Made, std::less<>> made_;
   MarkedWords marked_;
 };
 

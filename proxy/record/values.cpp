@@ -23,7 +23,7 @@ FoundSecrets parameters_and_elements_in(std::string_view text) {
   for (size_t at = 0; (at = text.find_first_of("=>", at)) != std::string_view::npos; ++at) {
     const std::string_view name = last_name_of(text.substr(0, at));
     const char lead = at > name.size() ? text[at - name.size() - 1] : '&';
-    if (name.empty() || !contains(text[at] == '=' ? "?&" : "<:", lead)) {
+    if (name.empty() || !contains(text[at] == '=' ? "?&\n" : "<:", lead)) {
       continue;
     }
     const size_t end = std::min(text.find_first_of(kEndsOfValue, at + 1), text.size());
@@ -35,11 +35,26 @@ FoundSecrets parameters_and_elements_in(std::string_view text) {
   return values;
 }
 
+void add_whole_numbers(std::string_view json, FoundSecrets& values) {
+  for (size_t at = 0; (at = json.find("\":", at)) != std::string_view::npos; ++at) {
+    const std::string_view rest =
+        json.substr(std::min(json.find_first_not_of(' ', at + 2), json.size()));
+    const std::string_view number = rest.substr(0, rest.find_first_not_of("0123456789"));
+    const std::string_view name = last_name_of(json.substr(0, at));
+    if (!name.empty() && !number.empty() && number.size() < rest.size() &&
+        contains(",} \r\n", rest[number.size()])) {
+      values.push_back({name, number});
+    }
+  }
+}
+
 }  // namespace
 
 FoundSecrets whole_values_in(std::string_view text) {
   FoundSecrets values = strings_in(text);
   std::erase_if(values, [](const FoundSecret& one) { return contains(one.value, ' '); });
+  add_whole_numbers(text, values);
+  std::ranges::sort(values, {}, [](const FoundSecret& one) { return one.value.data(); });
   if (values.empty()) {
     values = parameters_and_elements_in(text);
   }

@@ -5,7 +5,7 @@
 // The values of a message, whatever they are.
 namespace larder::proxy {
 
-/// Each JSON string, parameter and XML element without white space in it, with its name, in order.
+/// Each JSON string or whole number, parameter and XML element without a space, in order.
 /// A text of one word is a value without a name.
 FoundSecrets whole_values_in(std::string_view text);
 

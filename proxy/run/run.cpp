@@ -162,7 +162,7 @@ int run_command(Arguments arguments, const Environment& environment) {
     prepare_to_record(*options->record);
     config.interposer = &recorder.emplace();
   } else if (options->replay) {
-    config.interposer = &replayer.emplace(*options->replay, book, say);
+    config.interposer = &replayer.emplace(*options->replay, book, environment, say);
   }
 
   const auto [ending, summary, has_had_requests] =

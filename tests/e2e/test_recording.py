@@ -214,6 +214,42 @@ for user in sys.argv[3:]:
                 bobs = self.record(*command, "ann", "bob").stdout.splitlines()[1]
                 self.assertEqual(self.replay(*command, "bob").stdout.strip(), bobs)
 
+    def test_so_does_one_whose_token_has_no_known_name_anywhere(self):
+        def answer(request):
+            body, user = request.read_body(), b"bob" if "bob" in request.path else b"ann"
+            request.send(200, {}, UNMARKED.encode() + body if request.path == "/login" else user)
+
+        script = """import sys, requests
+tokens = {user: requests.post(sys.argv[1] + "/login", data=user).text for user in ["ann", "bob"]}
+for user in sys.argv[2:]:
+    assert requests.get(sys.argv[1] + "/me", params={"s": tokens[user]}).text == user"""
+        command = [sys.executable, "-c", script, self.start_app(answer).url]
+        self.record(*command, "ann", "bob")
+        self.assertNotIn(UNMARKED, repr(self.files()))
+        self.replay(*command, "ann", "bob")
+        self.replay(*command, "bob", "ann")
+
+    def test_a_pin_in_a_variable_is_left_out_and_any_other_there_does_for_it(self):
+        def pay(code):
+            return ["sh", "-c", f'curl -sf --json "{{\\"code\\": {code}}}" {self.url}/n']
+
+        self.record(*pay("$CARD_PIN"), CARD_PIN="471193")
+        self.assertNotIn("471193", repr(self.files()))
+        self.replay(*pay("$CARD_PIN"), CARD_PIN="1111")
+        self.assertNotEqual(self.replay(*pay(2222), CARD_PIN="1111", check=False).returncode, 0)
+
+    def test_each_variables_key_gets_its_own_answers(self):
+        def calls(*variables):
+            return ["sh", "-c", "; ".join(f'curl -s -H "Authorization: Bearer ${name}" {self.url}/n'
+                                          for name in variables)]
+
+        both = calls("ADMIN_TOKEN", "VIEWER_TOKEN")
+        recorded = self.record(*both, ADMIN_TOKEN=KEY + "1", VIEWER_TOKEN=KEY + "2").stdout
+        viewers = self.replay(*calls("VIEWER_TOKEN"), ADMIN_TOKEN="dummy1", VIEWER_TOKEN="dummy2")
+        self.assertTrue(recorded.endswith(viewers.stdout) and viewers.stdout)
+        for variables in [{"ADMIN_TOKEN": "dummy", "VIEWER_TOKEN": "dummy"}, {}]:
+            self.assertEqual(self.replay(*both, **variables).stdout, recorded)
+
     def test_an_idempotency_key_that_comes_back_changes_no_file(self):
         def pay(*keys):
             return ["sh", "-c", "; ".join(f"curl -sd a -H 'Idempotency-Key: {UNMARKED}{key}' "

@@ -282,16 +282,63 @@ TEST(RecordedSecrets, WhatASignInHandsOutGoesUnderAnyNameButAnIds) {
            {"POST /v1/login", "", "X-Api-Key: abc"},
            {"POST /sessions", R"({"user": "ann", "password": "x"})"},
            {"POST /graphql", R"({"query": "mutation { signIn(password: \"x\") { s } }"})"},
-           {"GET /api?method=auth&user=ann&pass=x"}}) {
-    for (const std::string& answer : {concat({R"({"userId": ")", id, R"(", "sid": ")", key, "\"}"}),
-                                      concat({"<r><id>", id, "</id><s>", key, "</s></r>"}),
-                                      concat({"s=", key, "&uuid=", id})}) {
+           {"GET /api?method=auth&user=ann&pass=x"},
+           {"POST /RPC2", "<methodCall><methodName>auth.login</methodName></methodCall>"}}) {
+    for (const std::string& answer :
+         {concat({R"({"userId": ")", id, R"(", "sid": ")", key, "\"}"}),
+          concat({"<r><id>", id, "</id><s>", key, "</s></r>"}), concat({"s=", key, "&uuid=", id}),
+          concat({"OK ", id, "\n", key}), concat({"id=", id, "\nAuth=", key, "\n"})}) {
       const std::vector<Exchange> kept =
           all_scrubbed({exchange_of(call, answer), exchange_of({"GET /a?k=" + key})});
       EXPECT_FALSE(contains(proxy::to_har(kept), "issued")) << answer;
       EXPECT_CONTAINS(kept[0].response.body.view(), id);
     }
     EXPECT_FALSE(contains(proxy::to_har(all_scrubbed({exchange_of(call, key + "\n")})), "issued"));
+  }
+}
+
+TEST(RecordedSecrets, ASignInsOtherValuesStayBesideItsToken) {
+  const std::string user = R"("user": {"name": "JohnSmith1985x", "customer": "cus_NffrFeUfNV2Hib",
+    "org": "550e8400-e29b-41d4-a716-446655440000"}})";
+  const ApiCall call{"POST /login", R"({"password": "x"})"};
+  for (const Exchange& exchange :
+       {exchange_of(call,
+                    R"({"token": "issued0123456789", "refresh": "issued9876543210", )" + user),
+        exchange_of(call, R"({"t": "issued0123456789abcdef", )" + user),
+        exchange_of(call, "{" + user, "Set-Cookie: session=issued-1"),
+        exchange_of({"POST /api", call.body}, R"({"sessionId": "issued0123456789", )" + user)}) {
+    const std::vector<Exchange> kept = all_scrubbed({exchange});
+    EXPECT_CONTAINS(kept[0].response.body.view(), user);
+    EXPECT_FALSE(contains(proxy::to_har(kept), "issued")) << exchange.response.body.view();
+  }
+}
+
+TEST(RecordedSecrets, WhatTakesAKeysPlaceInALaterCallIsAToken) {
+  const std::string key = "issued0123456789abcdef0123456789";
+  const ApiCall trade{"POST /exchange", R"({"api_key": "x"})"};
+  const auto is_left = [&](const ApiCall& first, const std::string& name, const ApiCall& second) {
+    const std::string answer = concat({"{\"", name, "\": \"", key, "\"}"});
+    return contains(proxy::to_har(all_scrubbed({exchange_of(first, answer), exchange_of(second)})),
+                    key);
+  };
+  EXPECT_FALSE(is_left(trade, "value", {"GET /me?s=" + key}));
+  EXPECT_FALSE(is_left(trade, "value", {"POST /me", "<a><h>" + key + "</h></a>"}));
+  EXPECT_FALSE(is_left({"POST /login"}, "id", {"GET /"}));
+  EXPECT_TRUE(is_left(trade, "value", {"GET /status?api_key=x&s=" + key}));
+  EXPECT_TRUE(is_left(trade, "id", {"GET /status?s=" + key}));
+}
+
+TEST(RecordedSecrets, ANumberOrEscapedXmlGoesToo) {
+  for (const auto& [value, body] : std::vector<std::pair<std::string, std::string>>{
+           {"471193", R"({"n": 5, "pin": 471193})"},
+           {"", R"({"password":471193})"},
+           {"a<b&471193x", "<v>a&lt;b&amp;471193x</v>"}}) {
+    Exchange kept = exchange_of({"POST /", body});
+    proxy::Scrubber scrubber;
+    scrubber.learn_variable(value.starts_with('a') ? "APP_PASSWORD" : "CARD_PIN", value);
+    scrubber.scrub(kept);
+    EXPECT_FALSE(contains(kept.request.body.view(), "471193")) << body;
+    EXPECT_CONTAINS(kept.request.body.view(), body.starts_with('{') ? "\"REDACTED-" : ">REDACTED-");
   }
 }
 
@@ -333,10 +380,9 @@ TEST(RecordedSecrets, AWordThatAVariableMarksGoesWhereItIsAWholeValue) {
       scrubber.scrub(kept);
       EXPECT_FALSE(contains(proxy::to_har({&kept, 1}), word)) << proxy::to_har({&kept, 1});
       const http::Request other = call("another").to("https://example.com");
-      const bool may_be_data = word == "colour" || word == "admin";
-      EXPECT_NE(proxy::fits(kept.request.url, other.url) &&
-                    proxy::fits(kept.request.body.view(), other.body.view()),
-                may_be_data);
+
+      EXPECT_FALSE(proxy::fits(kept.request.url, other.url) &&
+                   proxy::fits(kept.request.body.view(), other.body.view()));
       for (const std::string& sent : {word, std::string("dummy")}) {
         http::Response replayed = kept.response;
         proxy::restore_secrets(call(sent).to("https://example.com"), replayed);
