@@ -40,8 +40,9 @@ local::TrackedResponse RemoteUpstream::call_fetch(const Request& request, const 
   }
   // After any other code its callers would take it for a read, and try elsewhere or by ranges.
   const auto lost = [](std::string_view cause) {
-    return Error(ErrorCode::origin_broken,
-                 concat({"this write may have taken effect, but its answer is lost: ", cause}));
+    return local::FailedWrite(
+        ErrorCode::origin_broken,
+        concat({"this write may have taken effect, but its answer is lost: ", cause}));
   };
   try {
     return call_to_the_end(request, Abridger::in_full(request), {}, Retry::only_if_unsent,
@@ -52,7 +53,7 @@ local::TrackedResponse RemoteUpstream::call_fetch(const Request& request, const 
     throw lost("the call was given up");
   } catch (const Error& error) {
     if (error.code() != ErrorCode::too_large && error.code() < ErrorCode::proxy_unreachable) {
-      throw;
+      throw local::FailedWrite(error.code(), error.what());
     }
     throw lost(error.what());
   }

@@ -10,7 +10,8 @@ bool too_old_for_caller(const StoredResponse& stored, const Directives& request,
   const Millis remaining = time_to_live(stored, now);
   // A reload need not ask about what cannot have changed (RFC 8246, section 2), but a writer must.
   const bool age_matters = !stored.immutable || remaining <= Millis(0) || request.wrote;
-  return request.no_cache || is_doubted_guess(stored, request, now) ||
+  const bool doubts_guess = request.no_guess || predates_write(stored, request, now);
+  return request.no_cache || (doubts_guess && !states_lifetime(stored.response.headers)) ||
          (request.max_age && age_matters && age_of(stored, now) >= *request.max_age) ||
          (request.min_fresh && remaining < *request.min_fresh);
 }
@@ -22,10 +23,8 @@ bool caller_refuses_stale(const Directives& request) {
 
 }  // namespace
 
-bool is_doubted_guess(const StoredResponse& stored, const Directives& request, TimePoint now) {
-  const bool predates_write = request.wrote && age_of(stored, now) >= *request.wrote;
-  return (request.no_cache || request.no_guess || predates_write) &&
-         !states_lifetime(stored.response.headers);
+bool predates_write(const StoredResponse& stored, const Directives& request, TimePoint now) {
+  return request.wrote && age_of(stored, now) >= *request.wrote;
 }
 
 Reuse judge(const StoredResponse& stored, const Directives& request, TimePoint now) {

@@ -21,8 +21,8 @@ inline bool is_about_to_expire(const StoredResponse& stored, TimePoint now) {
   return time_to_live(stored, now) <= time_to_live(stored, stored.received) / 10;
 }
 
-/// Whether it states no lifetime, and the caller has a reason not to trust a guessed one.
-bool is_doubted_guess(const StoredResponse& stored, const Directives& request, TimePoint now);
+/// Whether it is older than the write that the caller tells of.
+bool predates_write(const StoredResponse& stored, const Directives& request, TimePoint now);
 
 enum class Reuse {
   fresh,

@@ -77,6 +77,9 @@ Response Flight::take_response() {
   if (error && is_unsent) {
     throw Unsent(error->code(), error->what());
   }
+  if (error && is_failed_write) {
+    throw FailedWrite(error->code(), error->what());
+  }
   if (error) {
     throw Error(error->code(), error->what());
   }
@@ -191,6 +194,7 @@ void Flights::run(const FlightPtr& flight, Deadline deadline, Lock& lock) {
     // Whoever still waits sends a request of their own.
   } catch (const Error& error) {
     flight->is_unsent = dynamic_cast<const Unsent*>(&error) != nullptr;
+    flight->is_failed_write = dynamic_cast<const FailedWrite*>(&error) != nullptr;
     flight->error.emplace(error.code(), error.what());
   } catch (const std::exception& error) {
     flight->error.emplace(ErrorCode::proxy_unreachable, error.what());

@@ -21,6 +21,7 @@ struct Flight {
   std::optional<Response> response;
   std::optional<Error> error;
   bool is_unsent = false;
+  bool is_failed_write = false;
   std::optional<Held> kept;
   Latch done;
 

@@ -93,7 +93,8 @@ Hop plan_hop(const http::Url& url, http::Request request, const Request& wishes,
   const auto bypass =
       http::why_bypassed(hop.request, hop.directives, hop.cache_for > Seconds(0) && is_read);
   hop.bypasses = bypass || hop.cache_for < Seconds(0);
-  hop.is_write = !http::is_safe(method) && bypass == http::NotStored::method;
+  hop.is_write = (!http::is_safe(method) && bypass == http::NotStored::method) ||
+                 http::stands_for_another_method(hop.request.headers);
   if (hop.bypasses) {
     return hop;
   }

@@ -53,6 +53,10 @@ bool has_written(const Hop& hop, const Response& response) {
               : hop.cache_for > Seconds(0) && response.not_stored_reason != "poll");
 }
 
+bool is_failed_write(const std::exception& error) {
+  return dynamic_cast<const FailedWrite*>(&error) != nullptr;
+}
+
 // Without what may have sent it past the cache.
 http::Request as_plain_read(http::Request request) {
   request.headers.remove_if([](std::string_view name) {
@@ -108,8 +112,8 @@ Response LocalCache::answer_or_write(const Hop& hop, Deadline deadline, Lock& lo
     return response;
   } catch (const Unsent&) {
     throw;
-  } catch (const std::exception&) {
-    if (may_write) {
+  } catch (const std::exception& error) {
+    if (may_write || is_failed_write(error)) {
       take_write(hop.request.method, hop.url, {hop.url.key()}, Fate::doubted);
     }
     throw;
@@ -311,8 +315,8 @@ Response LocalCache::pass_through(const Hop& hop, Deadline deadline, Lock& lock)
     response = holdings_.upstream.fetch(request, deadline);
   } catch (const Unsent&) {
     throw;
-  } catch (const std::exception&) {
-    if (hop.is_write) {
+  } catch (const std::exception& error) {
+    if (hop.is_write || is_failed_write(error)) {
       take_write(hop.request.method, hop.url, {hop.url.key()}, Fate::doubted);
     }
     throw;

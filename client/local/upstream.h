@@ -1,10 +1,17 @@
 #pragma once
 
+#include "larder/base/error.h"
 #include "larder/cache/consistency/messages.h"
 #include "larder/client/deadline.h"
 #include "larder/client/types.h"
 
 namespace larder::local {
+
+/// The failure of a GET that the proxy has found to be a write. It may have taken effect.
+class FailedWrite : public Error {
+ public:
+  using Error::Error;
+};
 
 struct TrackedResponse {
   Response response;

@@ -73,10 +73,13 @@ void Fetch::aim(const http::StoredResponse* stored) {
   }
   had_a_copy_ = true;
   // An origin ignores If-Modified-Since in a POST (RFC 9110, section 13.1.3).
-  // And a date cannot tell two changes in one second apart, which a reload of a guess is there for.
+  // And a date cannot tell two changes in one second apart, as a writer or a doubter needs it to.
   const http::Headers& headers = stored->response.headers;
-  const bool needs_tag = plan_->query_method == "POST" ||
-                         http::is_doubted_guess(*stored, plan_->directives, parts_.clock.now());
+  const http::Directives& directives = plan_->directives;
+  const bool is_doubted_guess =
+      (directives.no_cache || directives.no_guess) && !http::states_lifetime(headers);
+  const bool needs_tag = plan_->query_method == "POST" || is_doubted_guess ||
+                         http::predates_write(*stored, directives, parts_.clock.now());
   if (needs_tag ? headers.has("ETag") : http::has_validator(headers) || request_.method == "HEAD") {
     validated_ = *stored;
     request_ = http::with_validators(std::move(request_), http::validators_of(*stored));

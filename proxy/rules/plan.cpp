@@ -226,9 +226,9 @@ Plan make_plan(const std::shared_ptr<const RuleBook>& book, http::Url url,
   if (const auto wrote = plan.directives.wrote; wrote && reads_what_writes_change(plan.meaning)) {
     plan.directives.max_age = std::min(*wrote, plan.directives.max_age.value_or(*wrote));
   }
-  if (plan.overrides()) {  // Its lifetime is no guess.
+  if (plan.overrides()) {  // Its lifetime is no guess, so a write counts only through max-age.
     plan.directives.no_guess = false;
-    plan.directives.wrote.reset();
+    plan.directives.wrote = plan.directives.wrote ? plan.directives.max_age : std::nullopt;
   }
   choose_bypass(request, wishes, plan);
   if (plan.bypass) {

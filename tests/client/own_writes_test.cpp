@@ -85,6 +85,47 @@ TEST_F(OwnWrites, ByGetCountToo) {
   EXPECT_EQ(read(url), "miss: new");
 }
 
+TEST_F(OwnWrites, WithAnotherMethodInAHeaderCountToo) {
+  const std::string url = origin_.serve("/item", kForAnHour, "old");
+  read(url);
+  origin_.serve("/item", kForAnHour, "new");
+  write_through_the_other({.url = url, .headers = headers_from("X-HTTP-Method-Override: PUT")});
+  EXPECT_EQ(read(url), "miss: new");
+}
+
+TEST_F(OwnWrites, ByGetCountWhenTheirAnswerIsLost) {
+  int round = 0;
+  for (Request write : {Request(), Request{.cache_for = Seconds(3600)},
+                        Request{.headers = headers_from("Cache-Control: no-store")}}) {
+    const std::string path = concat({"/", std::to_string(++round), "/graphql?query="});
+    const std::string url = origin_.serve(path + "%7Ba%7D", kForAnHour, "old");
+    read(url);
+    origin_.serve(path + "%7Ba%7D", kForAnHour, "new");
+    write.url = origin_.serve_and_close(path + "mutation%7Bb%7D", "");
+    EXPECT_THROW(write_through_the_other(write), Error);
+    open();
+    clock_.advance(Seconds(5));
+    EXPECT_EQ(read(url), "miss: new");
+  }
+}
+
+TEST_F(OwnWrites, AreNotHiddenByADateOfTheSameSecond) {
+  const auto serve = [&](const std::string& body) {
+    return origin_.on("/item", [=](const http::Request& request, Socket& socket) {
+      const bool is_unchanged = request.headers.has("If-Modified-Since");
+      socket.send(
+          raw_response(is_unchanged ? 304 : 200,
+                       "Cache-Control: max-age=600\nLast-Modified: Sat, 01 Jan 2000 00:00:00 GMT",
+                       is_unchanged ? "" : body));
+    });
+  };
+  const std::string url = serve("old");
+  read(url);
+  serve("new");
+  write_through_the_other({.url = url, .method = "PUT"});
+  EXPECT_EQ(read(url), "miss: new");
+}
+
 TEST_F(OwnWrites, EndAQueryButNoPaidAnswer) {
   const auto post = [&](const std::string& path, const std::string& body) {
     return Request{.url = origin_.url(path),

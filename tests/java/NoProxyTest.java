@@ -85,6 +85,19 @@ public final class NoProxyTest extends Scene {
   }
 
   @Test
+  public void directMutationCountsThoughItAsksToBeCachedAndStreamDoesNot() throws Exception {
+    HttpUrl url = counting("/graphql", "Content-Type: text/plain").build().url();
+    Request.Builder query = new Request.Builder().url(url.resolve("?a=1"));
+    query.header("Larder-Cache-For", "1h");
+    read(query);
+    read(new Request.Builder().url(url).header("Accept", "text/event-stream"));
+    assertEquals("hit; device: GET1", read(query));
+    Request.Builder write = new Request.Builder().url(url.resolve("?query=mutation%7Bb%7D"));
+    read(write.header("Larder-Cache-For", "1h").header("Larder-Direct", "yes"));
+    assertEquals("miss: GET4", read(query));
+  }
+
+  @Test
   public void frozenProxyIsLeftAloneUntilItAnswersAgain() throws Exception {
     OkHttpClient app = new OkHttpClient.Builder().readTimeout(Duration.ofSeconds(1)).build();
     open(app, new Larder.Options());

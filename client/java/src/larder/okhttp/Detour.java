@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
+import java.util.regex.Pattern;
 import okhttp3.HttpUrl;
 import okhttp3.Interceptor.Chain;
 import okhttp3.Request;
@@ -17,6 +18,9 @@ final class Detour {
   }
 
   private static final List<String> SAFE_METHODS = Arrays.asList("GET", "HEAD", "OPTIONS", "QUERY");
+  private static final List<String> OVERRIDES =
+      Arrays.asList("X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override");
+  private static final Pattern MUTATION = Pattern.compile("\\bmutation\\s*\\w*\\s*[({@]");
   private static final int PATIENCE_MS = 1500;
   private static final long REST_NANOS = TimeUnit.SECONDS.toNanos(30);
 
@@ -51,19 +55,20 @@ final class Detour {
   }
 
   Response send(Chain chain, Request request, String reason) throws IOException {
-    if (!isSafe(request)) {
+    boolean writes = !isSafe(request) || saysThatItWrites(request);
+    if (writes) {
       noteWrite(request.url()); // The app may end before the write does.
     }
     Response response = null;
     try {
       response = chain.proceed(Instructions.withoutAny(request));
     } finally {
-      if (!isSafe(request)) {
+      if (writes) {
         noteWrite(request.url());
         notePlacesIn(response);
       }
     }
-    if (mayHaveWritten(request, response)) {
+    if (!writes && mayHaveWritten(request, response)) {
       noteWrite(request.url());
     }
     if (isSafe(response.request()) && (response.code() == 401 || response.code() == 403)) {
@@ -103,13 +108,23 @@ final class Detour {
     return response;
   }
 
-  /** Only the proxy knows which GETs write. One whose answer may be reused is a read. */
+  private static boolean saysThatItWrites(Request request) {
+    String query = request.url().queryParameter("query");
+    boolean namesMethod = request.url().queryParameter("_method") != null;
+    for (String name : OVERRIDES) {
+      namesMethod |= request.header(name) != null;
+    }
+    return namesMethod || (query != null && MUTATION.matcher(query).find());
+  }
+
+  /** Only the proxy knows which other GETs write. A stream, or an answer to reuse, is a read. */
   private static boolean mayHaveWritten(Request request, Response response) {
-    boolean isReusable =
+    boolean isRead =
         response.cacheControl().maxAgeSeconds() > 0
             || Instructions.asksToCache(request)
-            || Instructions.asksToPin(request);
-    return request.method().equals("GET") && response.isSuccessful() && !isReusable;
+            || Instructions.asksToPin(request)
+            || String.valueOf(request.header("Accept")).contains("text/event-stream");
+    return request.method().equals("GET") && response.isSuccessful() && !isRead;
   }
 
   /** A write changes the places that its responses name too (RFC 9111, section 4.4). */
