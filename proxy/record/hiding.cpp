@@ -4,8 +4,8 @@
 
 #include "larder/base/text.h"
 #include "larder/cache/http/url.h"
+#include "larder/proxy/record/known_secrets.h"
 #include "larder/proxy/record/random_words.h"
-#include "larder/proxy/record/secrets.h"
 #include "larder/proxy/record/values.h"
 
 namespace larder::proxy {

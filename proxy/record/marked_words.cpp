@@ -3,7 +3,6 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/url.h"
 #include "larder/proxy/record/placeholders.h"
-#include "larder/proxy/record/secrets.h"
 #include "larder/proxy/record/values.h"
 
 namespace larder::proxy {

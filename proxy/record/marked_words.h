@@ -6,10 +6,9 @@
 #include <string>
 
 #include "larder/proxy/record/exchange.h"
+#include "larder/proxy/record/known_secrets.h"
 
 namespace larder::proxy {
-
-class KnownSecrets;
 
 bool is_mark_of_variable(std::string_view mark);
 
