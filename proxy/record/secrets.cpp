@@ -29,15 +29,6 @@ void add_basic_user(const http::Request& request, std::set<std::string>& caller)
 }
 
 template <class Visit>
-void for_each_text(const http::Request& request, Visit visit) {
-  visit(request.url);
-  visit(request.body.view());
-  for (const http::Header header : request.headers) {
-    visit(header.value);
-  }
-}
-
-template <class Visit>
 void for_each_secret(const http::Headers& headers, const http::Body& body, Side side, Visit visit) {
   for (const http::Header header : headers) {
     std::ranges::for_each(secrets_in_header(header, side), visit);
@@ -87,7 +78,6 @@ void Scrubber::learn(const Exchange& exchange) {
     }
   };
   const http::Request& request = exchange.request;
-
   std::set<std::string, std::less<>> sent;
   std::vector<std::string> names;
   for_each_secret(request, [&](const FoundSecret& secret) {

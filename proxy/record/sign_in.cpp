@@ -15,8 +15,8 @@ namespace {
 constexpr size_t kStartOfBody = 1024;
 
 bool ends_like_sign_in(std::string_view name) {
-  static constexpr std::array<std::string_view, 6> kEnds = {"login", "logon",        "signin",
-                                                            "auth",  "authenticate", "authorize"};
+  static constexpr std::array<std::string_view, 5> kEnds = {"login", "logon", "signin", "auth",
+                                                            "authenticate"};
   const std::string plain = plain_name(name);
   return std::ranges::any_of(kEnds, [&](auto end) { return plain.ends_with(end); });
 }
@@ -81,10 +81,10 @@ FoundSecrets random_values_in(std::string_view answer, const http::Request& requ
       values.push_back({{}, word});
     }
   }
-  const std::vector<std::string_view> in_url = random_words_in(request.url);
-  const std::vector<std::string_view> in_body = random_words_in(request.body.view());
-  std::set<std::string_view> brought(in_url.begin(), in_url.end());
-  brought.insert(in_body.begin(), in_body.end());
+  std::set<std::string_view> brought;
+  for_each_text(request, [&](std::string_view text) {
+    std::ranges::copy(random_words_in(text), std::inserter(brought, brought.end()));
+  });
   std::erase_if(values, [&](const FoundSecret& one) {
     const std::string_view value = one.value;
     const bool is_address = contains(value, ":/") || contains(value, ":\\/") ||

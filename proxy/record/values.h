@@ -9,6 +9,15 @@ namespace larder::proxy {
 /// A text of one word is a value without a name.
 FoundSecrets whole_values_in(std::string_view text);
 
+template <class Visit>
+void for_each_text(const http::Request& request, Visit visit) {
+  visit(request.url);
+  visit(request.body.view());
+  for (const http::Header header : request.headers) {
+    visit(header.value);
+  }
+}
+
 template <class Change>
 http::Headers with_values(const http::Headers& headers, Change change) {
   http::Headers changed;

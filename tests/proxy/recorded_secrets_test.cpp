@@ -328,6 +328,16 @@ TEST(RecordedSecrets, WhatTakesAKeysPlaceInALaterCallIsAToken) {
   EXPECT_TRUE(is_left(trade, "id", {"GET /status?s=" + key}));
 }
 
+TEST(RecordedSecrets, AnEchoOfAHeaderAndAPaymentsReferenceAreNoTokens) {
+  const std::string word = "data0123456789abcdef";
+  const std::string answer = R"({"ref": ")" + word + "\"}";
+  const Exchange echo = exchange_of({"POST /", "", "X-Acme: " + word}, answer);
+  EXPECT_EQ(all_scrubbed({echo, echo})[1].request.headers, echo.request.headers);
+  EXPECT_EQ(
+      all_scrubbed({exchange_of({"POST /orders/1/authorize"}, answer)})[0].response.body.view(),
+      answer);
+}
+
 TEST(RecordedSecrets, ANumberOrEscapedXmlGoesToo) {
   for (const auto& [value, body] : std::vector<std::pair<std::string, std::string>>{
            {"471193", R"({"n": 5, "pin": 471193})"},
