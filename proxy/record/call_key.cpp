@@ -5,6 +5,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/internal/query.h"
 #include "larder/cache/http/vary.h"
+#include "larder/proxy/record/exchange.h"
 #include "larder/proxy/record/hiding.h"
 #include "larder/proxy/record/secret_finder.h"
 #include "larder/proxy/rules/digest.h"
@@ -41,6 +42,7 @@ CallKey::CallKey(const std::shared_ptr<const RuleBook>& book, http::Request aske
     return !http::is_token(name) || http::is_hop_by_hop(name) || dates_a_signature(name) ||
            is_one_of(name, {"Host", "Content-Length", "Expect", "Proxy-Authorization"});
   });
+  remove_digests(request.headers);  // The body itself is compared, less its secrets.
   // A recording hides only some of the words, so calls are compared with all of them hidden.
   http::Request compared = request;
   hidden = hide_random_words(compared, *book);

@@ -29,7 +29,7 @@ struct Exchange {
   Millis waited{};
   /// What tells apart calls that differ only in a credential: the placeholders of the secrets that
   /// responses had handed out, a digest of the user of Basic authentication, and "$" with the
-  /// name of each variable that held one.
+  /// name of each variable that held one, or else hint_at() them.
   std::set<std::string> caller;
 };
 

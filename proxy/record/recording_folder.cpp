@@ -11,6 +11,7 @@
 #include "larder/proxy/record/call_key.h"
 #include "larder/proxy/record/har.h"
 #include "larder/proxy/record/hiding.h"
+#include "larder/proxy/record/secrets.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
@@ -166,6 +167,7 @@ SavedFiles save_recording(const std::string& folder, const std::shared_ptr<const
   SavedFiles saved;
   std::vector<CallFile> files;
   for (auto& [digest, answers] : calls) {
+    drop_needless_hints(answers);
     const auto old = earlier.find(digest);
     if (old == earlier.end()) {
       ++saved.added;

@@ -17,9 +17,11 @@ ptrdiff_t count_shared(const Exchange& answer, const std::set<std::string>& mark
 }  // namespace
 
 ReplayedCaller::ReplayedCaller(const http::Request& request, const MarkedWords& variables)
-    : variables_(&variables),
-      tokens_(caller_of(request)),
-      sent_variables_(variables.variables_among(secrets_of(request))) {}
+    : variables_(&variables), tokens_(caller_of(request)) {
+  const KnownSecrets secrets = secrets_of(request);
+  sent_variables_ = variables.variables_among(secrets);
+  hint_ = secrets.names().empty() ? "" : hint_at(secrets);
+}
 
 ptrdiff_t ReplayedCaller::likeness_to(std::span<const Exchange> answers) const {
   ptrdiff_t most = 0;
@@ -47,7 +49,7 @@ size_t ReplayedCaller::choose(std::span<const Exchange> answers,
     const bool is_alike =
         sent_variables_.empty() ? std::ranges::none_of(marks, is_mark_of_variable) : shared > 0;
     return std::tuple(count_shared(answers[i], tokens_), unused.contains(i),
-                      knows_variables && is_alike);
+                      knows_variables && is_alike, marks.contains(hint_));
   };
   size_t chosen = start;
   for (size_t i = start + 1; i < answers.size(); ++i) {

@@ -14,6 +14,8 @@ class ReplayedCaller {
   /// `variables` are the replay's own, and must outlive this.
   ReplayedCaller(const http::Request& request, const MarkedWords& variables);
 
+  const std::set<std::string>& tokens() const { return tokens_; }
+
   /// The most of its tokens that any of the recorded calls had.
   ptrdiff_t likeness_to(std::span<const Exchange> answers) const;
 
@@ -24,6 +26,7 @@ class ReplayedCaller {
   const MarkedWords* variables_;
   std::set<std::string> tokens_;
   std::set<std::string> sent_variables_;
+  std::string hint_;
 };
 
 }  // namespace larder::proxy

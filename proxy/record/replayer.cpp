@@ -122,6 +122,7 @@ void Replayer::add(const std::string& file, bool is_larders, Exchange exchange) 
       index_for_dummies_[hidden].emplace(key.digest(hidden.names, is_larders), recorded);
     }
   }
+  issuers_.note(recorded, exchange);
   recorded->unused.insert(recorded->answers.size());
   recorded->answers.push_back(std::move(exchange));
 }
@@ -210,6 +211,10 @@ Exchange Replayer::answer(const ClientRequest& call) {
 // Asking once more changes nothing, so a read gets its last answer again.
 Exchange Replayer::next_answer(Recorded& recorded, const CallKey& key, const ReplayedCaller& caller,
                                const http::Request& request) {
+  if (issuers_.are_for_others(recorded.answers, caller.tokens())) {
+    throw Error(ErrorCode::invalid_request, concat({"was recorded only for another user, in ",
+                                                    printable(recorded.file), "; record again"}));
+  }
   const size_t count = recorded.answers.size();
   const CallKind kind = key.meaning.kind;
   const size_t chosen = caller.choose(recorded.answers, recorded.unused);

@@ -7,6 +7,7 @@
 #include "larder/proxy/engine/interposer.h"
 #include "larder/proxy/record/call_key.h"
 #include "larder/proxy/record/exchange.h"
+#include "larder/proxy/record/issuers.h"
 #include "larder/proxy/record/replayed_caller.h"
 #include "larder/proxy/rules/traits.h"
 
@@ -66,6 +67,7 @@ class Replayer final : public Interposer {
   std::shared_ptr<const RuleBook> book_;
   std::function<void(const std::string&)> report_;
   MarkedWords variables_;
+  Issuers issuers_;
   std::deque<Recorded> recorded_;
   std::map<std::string, Recorded*> by_digest_;  // Of all fields, while it loads.
   Index index_;

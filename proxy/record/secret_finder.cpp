@@ -6,6 +6,7 @@
 #include "larder/cache/http/internal/masking.h"
 #include "larder/cache/http/url.h"
 #include "larder/proxy/record/placeholders.h"
+#include "larder/proxy/record/random_words.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
@@ -93,7 +94,9 @@ class Finder {
         name.size() > kLongestSecretName) {
       return;
     }
-    if (names_only_secrets(name)) {
+    // Vault's secret_id is one, and AWS's SecretId names one.
+    if (names_only_secrets(name) ||
+        (plain_name(name).ends_with("secretid") && random_words_in(value) == std::vector{value})) {
       if (value.starts_with("{\\\"") && read_strings_of_secret(value)) {
         return;
       }
@@ -347,7 +350,7 @@ bool names_only_secrets(std::string_view name) {
                                                                    "devicecode",
                                                                    "passwordconfirm",
                                                                    "passwordconfirmation",
-                                                                   "secretid",
+
                                                                    "secretstring",
                                                                    "connectionstring"});
 }

@@ -9,6 +9,7 @@
 #include "larder/proxy/record/placeholders.h"
 #include "larder/proxy/record/sign_in.h"
 #include "larder/proxy/record/values.h"
+#include "larder/proxy/rules/digest.h"
 #include "larder/proxy/rules/query.h"
 
 namespace larder::proxy {
@@ -214,7 +215,11 @@ void Scrubber::scrub(Exchange& exchange) const {
       }
     }
   });
-  exchange.caller.merge(marked_.variables_among(own));
+  std::set<std::string> variables = marked_.variables_among(own);
+  if (variables.empty() && !brought.names().empty()) {
+    exchange.caller.insert(hint_at(brought));
+  }
+  exchange.caller.merge(variables);
   // A host's name stays, or the URL would be none.
   const size_t path =
       std::min(request.url.find('/', request.url.find("//") + 2), request.url.size());
@@ -223,6 +228,26 @@ void Scrubber::scrub(Exchange& exchange) const {
   scrub(request.headers, request.body, own, Side::request);
   scrub(exchange.response.headers, exchange.response.body, brought, Side::response);
   marked_.scrub(exchange);
+}
+
+std::string hint_at(const KnownSecrets& secrets) {
+  constexpr size_t kDigitsOfHint = 2;
+  Digest digest;
+  for (const auto& [value, name] : secrets.names()) {
+    digest.add(value);
+  }
+  return "#" + digest.hex().substr(0, kDigitsOfHint);
+}
+
+void drop_needless_hints(std::span<Exchange> answers) {
+  if (std::ranges::all_of(answers, [&](const Exchange& one) {
+        return one.caller == answers.front().caller ||
+               one.response.status == answers.front().response.status;
+      })) {
+    for (Exchange& answer : answers) {
+      std::erase_if(answer.caller, [](const std::string& mark) { return mark.starts_with('#'); });
+    }
+  }
 }
 
 std::set<std::string> caller_of(const http::Request& request) {

@@ -3,6 +3,7 @@
 #include <functional>
 #include <map>
 #include <set>
+#include <span>
 #include <string>
 
 #include "larder/proxy/record/exchange.h"
@@ -46,6 +47,14 @@ class Scrubber {
   std::map<std::string, Made, std::less<>> made_;
   MarkedWords marked_;
 };
+
+/// A mark as in Exchange::caller. It tells a test's right password from its wrong one, and is too
+/// short to guess either by.
+std::string hint_at(const KnownSecrets& secrets);
+
+/// From the answers of one call, unless its secrets made a difference. A new key then changes no
+/// file.
+void drop_needless_hints(std::span<Exchange> answers);
 
 /// What tells the caller of a replayed request from others; see Exchange::caller.
 std::set<std::string> caller_of(const http::Request& request);

@@ -238,6 +238,41 @@ for user in sys.argv[2:]:
         self.replay(*pay("$CARD_PIN"), CARD_PIN="1111")
         self.assertNotEqual(self.replay(*pay(2222), CARD_PIN="1111", check=False).returncode, 0)
 
+    def test_a_call_that_was_recorded_for_another_user_alone_fails(self):
+        script = """import sys, requests
+tokens = [requests.post(sys.argv[1] + "/enter", data=user).json()["access_token"]
+          for user in ["ann", "ann", "bob"]]
+requests.get(sys.argv[1] + "/me", headers={"Authorization": "Bearer " + tokens[int(sys.argv[2])]})"""
+        command = [sys.executable, "-c", script, self.url]
+        self.record(*command, 1)
+        self.replay(*command, 0)
+        self.assertIn(b"another user", self.replay(*command, 2, check=False).stderr)
+
+    def test_a_right_and_a_wrong_password_keep_their_own_answers(self):
+        def answer(request):
+            request.send(200 if b"right" in request.read_body() else 401, {})
+
+        url = self.start_app(answer).url
+
+        def statuses(way, *passwords):
+            calls = [f"curl -s -w '%{{http_code}} ' -d password={one} {url}" for one in passwords]
+            return way("sh", "-c", "; ".join(calls)).stdout
+
+        self.assertEqual(statuses(self.record, "wrong", "right"), b"401 200 ")
+        self.assertEqual(statuses(self.replay, "right"), b"200 ")
+        self.assertEqual(statuses(self.replay, "dummy", "dummy"), b"401 200 ")
+
+    def test_the_name_of_a_secret_and_a_bodys_checksum_are_no_credentials(self):
+        def asking_for(name):
+            return ["curl", "-sf", "--json", json.dumps({"SecretId": name}), f"{self.url}/n"]
+
+        self.record(*asking_for("prod/database"))
+        self.assertNotEqual(self.replay(*asking_for("test/stripe"), check=False).returncode, 0)
+        self.record(*asking_for(UNMARKED))
+        self.assertNotIn(UNMARKED, repr(self.files()))
+        self.assert_replays_alike("curl", "-sf", "-XPUT", "-H", "x-amz-checksum-crc32: AAAAAA==",
+                                  "--json", '{"password": "example-pw"}', self.url)
+
     def test_each_variables_key_gets_its_own_answers(self):
         def calls(*variables):
             return ["sh", "-c", "; ".join(f'curl -s -H "Authorization: Bearer ${name}" {self.url}/n'
