@@ -28,6 +28,12 @@ std::string file_name_of(std::string_view key) {
   return concat({to_hex(hash_bytes(key)), kEntrySuffix});
 }
 
+uint64_t hash_in(std::string_view file_name) {
+  uint64_t hash = 0;
+  std::from_chars(file_name.data(), file_name.data() + file_name.size(), hash, 16);
+  return hash;
+}
+
 bool is_lack_of_room(int error) {
   return error == ENOSPC || error == EDQUOT;
 }
@@ -89,8 +95,7 @@ std::vector<std::string> DiskStore::catch_up() {
     return changed;
   }
   for (const std::string& name : journal_->take_changes()) {
-    uint64_t hash = 0;
-    std::from_chars(name.data(), name.data() + name.size(), hash, 16);
+    const uint64_t hash = hash_in(name);
     if (const std::shared_ptr<const Indexed> known = entry_with_hash(hash)) {
       changed.push_back(known->key);
       remove_from_index(id_of(hash));
@@ -263,6 +268,19 @@ void DiskStore::for_each(const std::function<void(const Label&)>& visit) {
   for (const Cache<Indexed>* index : {&evictable_, &pinned_}) {
     index->scan(0, SIZE_MAX, [&](std::string_view /*id*/, const Label& label) { visit(label); });
   }
+}
+
+bool DiskStore::remove_strays() {
+  folder_->rewind();
+  for (std::string name; succeeded(folder_->next_name(name));) {
+    if (name.empty()) {
+      return true;
+    }
+    if (name.ends_with(kEntrySuffix) && !entry_with_hash(hash_in(name))) {
+      remove_file(name);
+    }
+  }
+  return false;
 }
 
 bool DiskStore::commit_removals() {

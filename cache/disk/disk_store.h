@@ -128,6 +128,10 @@ class DiskStore {
   /// `visit` must not change the store. Files that it cannot index are removed.
   void for_each(const std::function<void(const Label&)>& visit);
 
+  /// Removes the files that were put there behind its back, which the next start would index.
+  /// The index must be complete. Returns false if the folder cannot be read.
+  bool remove_strays();
+
   /// Makes the removals so far last through a loss of power. Returns false while any of them fails.
   bool commit_removals();
 

@@ -72,6 +72,21 @@ TEST_F(DiskTier, EveryKindOfPurgeReachesWhatIsOnDiskAlone) {
   EXPECT_EQ(get(url).outcome, Outcome::miss);
 }
 
+TEST_F(DiskTier, APurgeOfEverythingTakesFilesThatWereRestoredMeanwhile) {
+  namespace fs = std::filesystem;
+  const std::string url = origin_.serve("/a", kCacheable, "old");
+  get(url);
+  restart_on_disk();
+  const ScratchFolder backup;
+  fs::copy(folder_.path(), backup.path(), fs::copy_options::recursive);
+  EXPECT_EQ(client_.purge(url), 1);
+  fs::copy(backup.path(), folder_.path(),
+           fs::copy_options::recursive | fs::copy_options::skip_existing);
+  client_.purge_everything();
+  restart_on_disk();
+  EXPECT_EQ(get(url).outcome, Outcome::miss);
+}
+
 TEST_F(DiskTier, SecretsAreNotWritten) {
   get(origin_.serve("/cookie", concat({kCacheable, ", public\nSet-Cookie: a=hunter2"}), "hello"));
   get(origin_.serve("/key", kCacheable, "hello"), "X-Api-Key: hunter2");

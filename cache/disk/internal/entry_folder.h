@@ -26,6 +26,7 @@ class EntryFolder {
 
   /// Leaves `name` empty after the last.
   int next_name(std::string& name);
+  void rewind() { ::rewinddir(folder_.get()); }
 
   Entry read(const std::string& name, bool with_value);
   /// With `syncs`, a loss of power leaves the old file or the new one, whole.

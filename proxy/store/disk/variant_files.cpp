@@ -221,7 +221,11 @@ bool VariantFiles::work_some() {
       ended.done(ended.dropped);
     }
   }
-  const bool will_last = finished_.empty() || store_.commit_removals();
+  const bool took_everything = std::ranges::any_of(finished_, [](const Erasure& erasure) {
+    return erasure.invalidation.selection.kind == http::Selection::Kind::everything;
+  });
+  const bool will_last = finished_.empty() ||
+                         ((!took_everything || store_.remove_strays()) && store_.commit_removals());
   for (const Erasure& erasure : std::exchange(finished_, {})) {
     erasure.done(will_last ? Result<uint64_t>(erasure.dropped)
                            : Error(ErrorCode::overloaded, trouble()));
