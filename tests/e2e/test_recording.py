@@ -242,7 +242,8 @@ for user in sys.argv[2:]:
         script = """import sys, requests
 tokens = [requests.post(sys.argv[1] + "/enter", data=user).json()["access_token"]
           for user in ["ann", "ann", "bob"]]
-requests.get(sys.argv[1] + "/me", headers={"Authorization": "Bearer " + tokens[int(sys.argv[2])]})"""
+token = tokens[int(sys.argv[2])]
+requests.get(sys.argv[1] + "/me", headers={"Authorization": "Bearer " + token})"""
         command = [sys.executable, "-c", script, self.url]
         self.record(*command, 1)
         self.replay(*command, 0)
