@@ -42,6 +42,14 @@ bool has_fitting_secrets(const std::vector<Field>& recorded, const CallKey& key,
   return true;
 }
 
+http::Request without_secrets(http::Request request) {
+  Exchange exchange{std::move(request)};
+  Scrubber scrubber;
+  scrubber.learn(exchange);
+  scrubber.scrub(exchange);
+  return std::move(exchange.request);
+}
+
 void give_ids_of(const Meaning& asked, const Meaning& recorded, const RuleBook& book,
                  http::Response& response) {
   if (asked.ids == recorded.ids) {
@@ -188,8 +196,10 @@ Exchange Replayer::answer(const ClientRequest& call) {
   if (Recorded* recorded = find(key, caller)) {
     return next_answer(*recorded, key, caller, request);
   }
-  if (const std::optional<http::Request> with_dummies = variables_.with_dummies(request)) {
-    if (Recorded* recorded = find(CallKey(book_, *with_dummies), caller)) {
+  // A placeholder within a text stands for one word, and one with a digest for no other password.
+  for (const std::optional<http::Request>& plainer :
+       {std::optional(without_secrets(request)), variables_.with_dummies(request)}) {
+    if (Recorded* recorded = plainer ? find(CallKey(book_, *plainer), caller) : nullptr) {
       return next_answer(*recorded, key, caller, request);
     }
   }

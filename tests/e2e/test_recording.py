@@ -274,6 +274,11 @@ requests.get(sys.argv[1] + "/me", headers={"Authorization": "Bearer " + token})"
         self.assert_replays_alike("curl", "-sf", "-XPUT", "-H", "x-amz-checksum-crc32: AAAAAA==",
                                   "--json", '{"password": "example-pw"}', self.url)
 
+    def test_a_passphrase_that_recurs_within_a_text_matches_again(self):
+        body = {"password": "correct horse battery", "note": "say correct horse battery twice"}
+        self.assert_replays_alike("curl", "-sf", "--json", json.dumps(body), f"{self.url}/echo")
+        self.assertNotIn("horse", repr(self.files()))
+
     def test_each_variables_key_gets_its_own_answers(self):
         def calls(*variables):
             return ["sh", "-c", "; ".join(f'curl -s -H "Authorization: Bearer ${name}" {self.url}/n'
