@@ -23,6 +23,7 @@ IN_ANDROID = {
     "java.util.concurrent": "ConcurrentHashMap ExecutorService Executors ThreadFactory TimeUnit",
     "java.util.concurrent.atomic": "AtomicBoolean",
     "java.util.concurrent.locks": "Lock ReadWriteLock ReentrantReadWriteLock",
+    "java.util.regex": "Matcher Pattern",
 }
 
 
