@@ -5,6 +5,7 @@
 #include "larder/base/text.h"
 #include "larder/cache/http/internal/secret_shapes.h"
 #include "larder/cache/http/url.h"
+#include "larder/cache/http/vary.h"
 #include "larder/proxy/body/base64.h"
 #include "larder/proxy/record/placeholders.h"
 #include "larder/proxy/record/sign_in.h"
