@@ -89,7 +89,7 @@ void MarkedWords::scrub(Exchange& exchange) const {
       }
       sent.add_as_spelled(word);
       std::string& stand_in = stand_ins[word];
-      if (is_named || is_one_of(field.name, {"pin"})) {
+      if (is_named || (marked->second && is_one_of(field.name, {"pin"}))) {
         stand_in = placeholder_for(name);
       } else {
         stand_in =

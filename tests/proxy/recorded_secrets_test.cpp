@@ -338,6 +338,15 @@ TEST(RecordedSecrets, AnEchoOfAHeaderAndAPaymentsReferenceAreNoTokens) {
       answer);
 }
 
+TEST(RecordedSecrets, APinThatMayBeDataMatchesNoOther) {
+  Exchange kept = exchange_of({"GET /?pin=560001"});
+  proxy::Scrubber scrubber;
+  scrubber.learn_variable("POSTAL_CODE", "560001");
+  scrubber.scrub(kept);
+  EXPECT_TRUE(proxy::fits(kept.request.url, "https://example.com/?pin=560001"));
+  EXPECT_FALSE(proxy::fits(kept.request.url, "https://example.com/?pin=110001"));
+}
+
 TEST(RecordedSecrets, ANumberOrEscapedXmlGoesToo) {
   for (const auto& [value, body] : std::vector<std::pair<std::string, std::string>>{
            {"471193", R"({"n": 5, "pin": 471193})"},
